@@ -2,15 +2,15 @@
 
 import json
 
-from ergosde.analysis.assumptions import check_assumptions
-from ergosde.analysis.claims.table import Study
-from ergosde.analysis.coupling import compare_with_reference
-from ergosde.analysis.law_records import law_of, record_law
-from ergosde.analysis.long_run import analyse_long_run
-from ergosde.analysis.rates import collect_rates
-from ergosde.analysis.summary import summarise
+from ergosde.paper.claims.table import Study
 from ergosde.simulation.store import Shards, write_shard
+from ergosde.study.accuracy.coupling import compare_with_reference
+from ergosde.study.accuracy.law_records import law_of, record_law
+from ergosde.study.accuracy.rates import collect_rates
+from ergosde.study.longrun.long_run import analyse_long_run
 from ergosde.study.plan import Plan
+from ergosde.study.summary import summarise
+from ergosde.theory import check_assumptions
 
 
 def plan_for(model, starts, steps, t_end, **keys):

@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize, stats
 
 import ergosde as es
-from ergosde.analysis.assumptions import certificate
+from ergosde.theory import certificate
 
 MODELS = Path(__file__).parents[1] / "config" / "models"
 

@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from ergosde.analysis import ks
-from ergosde.analysis.ks import ks_test
-from ergosde.analysis.samples import as_sample
+from ergosde.distances import ks
+from ergosde.distances.ks import ks_test
+from ergosde.distances.samples import as_sample
 from ergosde.errors import ErgosdeError
 
 

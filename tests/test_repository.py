@@ -20,10 +20,16 @@ PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
     {"model"},
-    {"simulation", "laws"},
-    {"analysis"},
+    {"schemes"},
+    {"simulation"},
+    {"laws"},
+    {"distances"},
+    {"estimates"},
+    {"learned", "theory"},
     {"plots"},
+    {"report"},
     {"study"},
+    {"paper"},
     {"cli", "__main__"},
 ]
 
@@ -55,7 +61,9 @@ def test_imports_point_one_way():
     package = ROOT / "src/ergosde"
     for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
         own = path.relative_to(package).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
+        tree = ast.parse(path.read_text())
+        for_types = [node for node in tree.body if "if TYPE_CHECKING" in ast.unparse(node)]
+        for node in set(ast.walk(tree)).difference(*map(ast.walk, for_types)):
             if isinstance(node, ast.ImportFrom):
                 top, other, *_ = [*node.module.split("."), ""]
                 assert top != "snakemake" or own == "cli", path

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import ergosde as es
-from ergosde.simulation.schemes import SCHEMES
+from ergosde.schemes import SCHEMES
 
 GEOMETRIC = es.Model(variables="x", drift="-x/2", diffusion="s*x", parameters={"s": 1})
 STEPS = 2.0 ** -np.arange(6, 11)

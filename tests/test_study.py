@@ -6,13 +6,13 @@ from scipy import stats
 from studies import laws_for, plan_for, run_study, stored
 
 import ergosde as es
-from ergosde.analysis.answers import answers, with_error
-from ergosde.analysis.batches import BATCHES, LineDistance
-from ergosde.analysis.claims.theory import theory_claims
-from ergosde.analysis.coupling import compare_with_reference
-from ergosde.analysis.fits import fit_order
-from ergosde.analysis.settling import assess_settling, ks_on_lines
+from ergosde.estimates.batches import BATCHES, LineDistance
+from ergosde.estimates.fits import fit_order
+from ergosde.paper.claims.theory import theory_claims
+from ergosde.report.answers import answers, with_error
 from ergosde.simulation import store
+from ergosde.study.accuracy.coupling import compare_with_reference
+from ergosde.study.longrun.settling import assess_settling, ks_on_lines
 from ergosde.study.pilot import run_pilot
 
 STEPS = [1 / 4, 1 / 8, 1 / 16, 1 / 32]

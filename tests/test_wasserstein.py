@@ -10,9 +10,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 import ergosde as es
-from ergosde.analysis import transport
-from ergosde.analysis.law_records import sample_distances
-from ergosde.analysis.wasserstein import wasserstein_estimate
+from ergosde.distances import transport
+from ergosde.distances.wasserstein import wasserstein_estimate
+from ergosde.study.accuracy.law_records import sample_distances
 
 MODELS = Path(__file__).parents[1] / "config" / "models"
 

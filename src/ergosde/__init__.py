@@ -1,31 +1,33 @@
 """Where an SDE settles in the long run, and how far a simulation is from that."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ergosde._moved import MovedModules
 from ergosde._version import __version__
 from ergosde.errors import ErgosdeError, ErgosdeWarning, NoInvariantLawError, UnresolvedLawError
 
 if TYPE_CHECKING:
-    from ergosde.analysis.assumptions import check_assumptions
-    from ergosde.analysis.ks import ks_test
-    from ergosde.analysis.wasserstein import wasserstein
+    from ergosde.distances.ks import ks_test
+    from ergosde.distances.wasserstein import wasserstein
     from ergosde.laws.stationary import stationary_law
     from ergosde.model.reader import load_model
     from ergosde.model.sde import Model
     from ergosde.simulation.ensemble import simulate
     from ergosde.simulation.store import open_ensemble
+    from ergosde.theory import check_assumptions
 
 # Imported on first use: SymPy, Numba, xarray and POT together take seconds to load.
 _MODULES = {
     "Model": "model.sde",
-    "check_assumptions": "analysis.assumptions",
-    "ks_test": "analysis.ks",
+    "check_assumptions": "theory",
+    "ks_test": "distances.ks",
     "load_model": "model.reader",
     "open_ensemble": "simulation.store",
     "simulate": "simulation.ensemble",
     "stationary_law": "laws.stationary",
-    "wasserstein": "analysis.wasserstein",
+    "wasserstein": "distances.wasserstein",
 }
 
 __all__ = [
@@ -43,6 +45,8 @@ __all__ = [
     "stationary_law",
     "wasserstein",
 ]
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -137,7 +137,7 @@ rule costs:
         runtime=per_attempt(10),
     params:
         identities=identities_of(for_costs),
-        code=fingerprint("analysis/cost"),
+        code=fingerprint("study.accuracy.cost"),
     script:
         "../scripts/costs.py"
 

@@ -36,9 +36,9 @@ FORMATS = ["png", "pdf"]
 other_models, other_ensembles = {}, {}
 
 # Snakemake does not track imported code, so each rule has a hash of its own among its params.
-SOLVER_CODE = fingerprint("model", "simulation")
-LAW_CODE = fingerprint("model", "laws", "analysis")
-PLOT_CODE = fingerprint("plots")
+SOLVER_CODE = fingerprint("simulation.engine")
+LAW_CODE = fingerprint("study.summary", "study.longrun.long_run", "study.accuracy.law_records")
+PLOT_CODE = fingerprint("plots.rates")
 
 
 wildcard_constraints:

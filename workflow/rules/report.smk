@@ -15,7 +15,7 @@ rule answers:
         mem_mb=per_attempt(200),
         runtime=per_attempt(2),
     params:
-        code=fingerprint("analysis/answers", "study/report"),
+        code=fingerprint("report.front_page"),
     script:
         "../scripts/answers.py"
 

@@ -41,7 +41,7 @@ checkpoint pilot:
         runtime=per_attempt(10),
     params:
         starts=lambda w: project.given_starts(w.model),
-        code=[SOLVER_CODE, fingerprint("study/pilot")],
+        code=[SOLVER_CODE, fingerprint("study.pilot")],
     script:
         "../scripts/pilot.py"
 

@@ -1,8 +1,8 @@
-from ergosde.analysis.assumptions import check_assumptions
 from ergosde.files import write_json
 from ergosde.jobs import begin_job
 from ergosde.model.reader import load_stored
 from ergosde.simulation.uniqueness import pole_warning, safe_step
+from ergosde.theory import check_assumptions
 
 begin_job(snakemake.log[0])
 model = load_stored(snakemake.input[0])

@@ -1,10 +1,10 @@
-from ergosde.analysis.claims import examples
-from ergosde.analysis.claims.table import Study, as_markdown
-from ergosde.analysis.claims.theory import theory_claims
-from ergosde.analysis.law_records import law_of
 from ergosde.files import read_dataset, read_json, write_json, write_text
 from ergosde.jobs import begin_job
+from ergosde.paper.claims import examples
+from ergosde.paper.claims.table import Study, as_markdown
+from ergosde.paper.claims.theory import theory_claims
 from ergosde.simulation.store import open_expected
+from ergosde.study.accuracy.law_records import law_of
 
 begin_job(snakemake.log[0])
 files, settings = snakemake.input, snakemake.params

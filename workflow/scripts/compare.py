@@ -1,8 +1,8 @@
-from ergosde.analysis.coupling import compare_with_reference
-from ergosde.analysis.law_records import distances_from_ensembles, law_of
 from ergosde.files import read_dataset, write_dataset
 from ergosde.jobs import begin_job
 from ergosde.simulation.store import open_expected
+from ergosde.study.accuracy.coupling import compare_with_reference
+from ergosde.study.accuracy.law_records import distances_from_ensembles, law_of
 
 begin_job(snakemake.log[0])
 ensembles = open_expected(snakemake.input.shards, snakemake.params.identities)

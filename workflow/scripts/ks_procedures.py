@@ -1,6 +1,6 @@
-from ergosde.analysis.empirical import compare_procedures
 from ergosde.files import read_dataset, write_dataset
 from ergosde.jobs import begin_job
+from ergosde.paper.procedures import compare_procedures
 from ergosde.simulation.store import open_expected
 
 begin_job(snakemake.log[0])

@@ -1,7 +1,7 @@
-from ergosde.analysis.law_records import record_law
 from ergosde.files import read_dataset, write_dataset
 from ergosde.jobs import begin_job
 from ergosde.model.reader import load_stored
+from ergosde.study.accuracy.law_records import record_law
 
 begin_job(snakemake.log[0])
 model = load_stored(snakemake.input.model)

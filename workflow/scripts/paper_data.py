@@ -1,6 +1,6 @@
-from ergosde.analysis.empirical import consecutive_tests, kernel_densities, kernel_surface
 from ergosde.files import write_dataset
 from ergosde.jobs import begin_job
+from ergosde.paper.procedures import consecutive_tests, kernel_densities, kernel_surface
 from ergosde.simulation.store import open_expected
 
 begin_job(snakemake.log[0])

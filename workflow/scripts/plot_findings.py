@@ -1,6 +1,6 @@
 from ergosde.files import read_dataset
 from ergosde.jobs import begin_job
-from ergosde.plots import empirical
+from ergosde.paper import figures as empirical
 from ergosde.plots.style import save
 
 begin_job(snakemake.log[0])

@@ -1,8 +1,8 @@
-from ergosde.analysis.law_records import law_of
-from ergosde.analysis.long_run import analyse_long_run
 from ergosde.files import read_dataset, read_json, write_dataset
 from ergosde.jobs import begin_job
 from ergosde.simulation.store import open_expected
+from ergosde.study.accuracy.law_records import law_of
+from ergosde.study.longrun.long_run import analyse_long_run
 
 begin_job(snakemake.log[0])
 files = snakemake.input

@@ -1,7 +1,7 @@
-from ergosde.analysis.rates import collect_rates
-from ergosde.analysis.summary import summarise
 from ergosde.files import read_dataset, read_json, write_dataset, write_json
 from ergosde.jobs import begin_job
+from ergosde.study.accuracy.rates import collect_rates
+from ergosde.study.summary import summarise
 
 begin_job(snakemake.log[0])
 files = snakemake.input

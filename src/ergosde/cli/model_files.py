@@ -20,9 +20,9 @@ def init(file: str) -> None:
 
 
 def check(file: str) -> None:
-    from ergosde.analysis.assumptions import check_assumptions
     from ergosde.simulation.uniqueness import pole_warning, safe_step, safe_step_text
     from ergosde.study.project import Project
+    from ergosde.theory import check_assumptions
 
     (model,) = Project({"models": [file]}).models.values()
     print(model, check_assumptions(model), sep="\n\n")

@@ -10,10 +10,10 @@ from typing import Any
 
 import yaml
 
-from ergosde.analysis.answers import answers
 from ergosde.errors import ErgosdeError, quote
 from ergosde.files import read_json, write_text
 from ergosde.model.yamlfile import YamlFile
+from ergosde.report.answers import answers
 from ergosde.study.config import PAPER_MODELS, Config
 from ergosde.study.project import Project, bundled_model, hold_folder, workflow_root
 

@@ -15,9 +15,9 @@ from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.files import STAMP
+from ergosde.schemes import SCHEMES
 from ergosde.simulation.kernel import native
 from ergosde.simulation.kernel.layout import GROUP, TASK, work_size
-from ergosde.simulation.schemes import SCHEMES
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -126,7 +126,7 @@ def load_normals() -> int:
 
         return noise.generate(width)
 
-    return native.load(f"normals {width}", generate).address("normals")
+    return native.load(f"normals {width}", generate, "simulation.kernel.noise").address("normals")
 
 
 def _load_driver(name: str) -> int:
@@ -135,7 +135,7 @@ def _load_driver(name: str) -> int:
 
         return pointers.export(driver.FUNCTIONS[name], name)
 
-    return native.load(name, generate).address(name)
+    return native.load(name, generate, "simulation.kernel.driver").address(name)
 
 
 def _load_stepper(run: Run) -> native.Library:
@@ -146,7 +146,7 @@ def _load_stepper(run: Run) -> native.Library:
 
     structure = run.model | {"parameters": list(run.model["parameters"])}
     identity = json.dumps([structure, run.scheme, lane_width(run.dimension)], sort_keys=True)
-    return native.load(identity, generate)
+    return native.load(identity, generate, "simulation.engine")
 
 
 def compile_run(run: Run) -> tuple[Callable[[int], int], dict[str, int]]:

@@ -11,11 +11,11 @@ from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.model.sde import Model
+from ergosde.schemes import find_scheme
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import Paths, Run, available_threads, integrate
 from ergosde.simulation.grid import step_of, times_of, whole_ratio
 from ergosde.simulation.kernel.layout import CAUSES
-from ergosde.simulation.schemes import find_scheme
 from ergosde.simulation.store import CAUSE_ATTRIBUTES, failure_times
 from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning
 

@@ -43,7 +43,7 @@ class Ensemble:
     def identity(self) -> str:
         """A hash of all that decides the stored values, the solver's source included."""
         content = [asdict(self.run), self.x0, self.paths, self.save_steps, self.stream]
-        content.append(fingerprint("model", "simulation"))
+        content.append(fingerprint("simulation.engine"))
         return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
 
     def work(self, paths: int) -> float:

@@ -14,8 +14,8 @@ from ergosde.files import free_bytes, read_json, size_text
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
+from ergosde.schemes import SCHEMES
 from ergosde.simulation.grid import step_of, whole_ratio
-from ergosde.simulation.schemes import SCHEMES
 from ergosde.study.config import PAPER_MODELS, Config
 from ergosde.study.ensembles import Ensemble
 from ergosde.study.plan import REFINEMENT, Plan

@@ -85,11 +85,14 @@ def cache_folder() -> Path:
     return user_cache_path("ergosde")
 
 
-def load(content: str, generate: Callable[[], str]) -> Library:
-    """The code that content identifies, compiled from generate() if no cache has it."""
+def load(content: str, generate: Callable[[], str], module: str) -> Library:
+    """The code that content identifies, compiled from generate() if no cache has it.
+
+    module is the one that writes the code, so that a change to it compiles the code again.
+    """
     with _lock:
         if content not in _loaded:
-            sources = fingerprint("model", "simulation/kernel", "simulation/schemes")
+            sources = fingerprint(module)
             identity = (content, sources, host(), llvm.get_process_triple(), llvmlite.__version__)
             key = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
             path = cache_folder() / f"{key}.kernel"

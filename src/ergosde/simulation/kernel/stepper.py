@@ -3,11 +3,11 @@
 from llvmlite import ir
 
 from ergosde.model.sde import Model
+from ergosde.schemes.base import Scheme, Step
 from ergosde.simulation.kernel import newton
 from ergosde.simulation.kernel.lanes import Function, Lanes, Variable
 from ergosde.simulation.kernel.layout import GROUP, PARAMETERS, RADIUS, THETA, H
 from ergosde.simulation.kernel.point import Point
-from ergosde.simulation.schemes.base import Scheme, Step
 
 
 def generate(model: Model, scheme: Scheme, width: int) -> str:

@@ -1,1 +1,0 @@
-"""Statistics of ensembles and laws. Everything here returns data and draws nothing."""

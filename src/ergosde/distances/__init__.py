@@ -1,0 +1,1 @@
+"""Kolmogorov–Smirnov tests and Wasserstein distances, between samples and laws."""

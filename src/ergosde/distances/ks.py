@@ -1,0 +1,229 @@
+"""Kolmogorov–Smirnov tests: two samples in any dimension, or a sample and a law on the line."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse, stats
+
+from ergosde.arrays import Array
+from ergosde.distances.samples import as_sample
+from ergosde.errors import ErgosdeError
+from ergosde.laws.base import Law
+
+Counts = NDArray[np.signedinteger[Any]]
+
+MAX_DIMENSION = 64
+MAX_WORK_PLANE = 5 * 10**8
+"""The limit on N × (permutations + 1,000) for N pooled points in two dimensions."""
+MAX_WORK_SPACE = 10**11
+"""The limit on N² × (permutations + 100) for N pooled points in three or more."""
+_BATCH = 2**23  # points × permutations held in memory at once
+
+
+@dataclass(frozen=True)
+class KSResult:
+    """The outcome of `ks_test`."""
+
+    statistic: float
+    """A difference of probabilities, in [0, 1], not scaled by the sample sizes."""
+    pvalue: float
+    method: str
+    pvalue_se: float | None = None
+    """The p-value's Monte Carlo standard error; None where nothing was permuted."""
+    permutations: int | None = None
+
+
+def ks_test(
+    a: ArrayLike | Law, b: ArrayLike | Law, *, permutations: int = 999, seed: int = 0
+) -> KSResult:
+    """Test whether two samples share a law, or whether a sample follows a given 1-D law.
+
+    The p-value is valid only if all points are independent, within and between the samples.
+    The same paths at two nearby times are not, and give p-values near 1.
+
+    **One dimension.** The statistic is sup |F − G| for the two distribution functions, and the
+    p-value is SciPy's: exact for up to 10,000 points a sample, asymptotic beyond. Ties make it
+    conservative. A law may stand on either side, and is taken as exact and continuous.
+
+    **Two or more dimensions** (Fasano and Franceschini, MNRAS 225, 1987). Each point splits
+    space into 2^d orthants. Let D_a be the largest difference between the two samples' shares
+    of an orthant about a point of `a`, and D_b the same about a point of `b`. The statistic is
+    (D_a + D_b) / 2. A coordinate equal to the centre's counts as below it, so every point lies
+    in exactly one orthant, and ties or a constant coordinate do no harm.
+
+    The statistic's null law depends on the samples' law, so the pooled points are relabelled at
+    random `permutations` times, from `seed`. If k relabellings score at least as high as the
+    data, p = (k + 1) / (permutations + 1). This holds its level at any sample size, and is never
+    below 1 / (permutations + 1). Once 2^d nears the sample size most orthants hold one point or
+    none, and the test, still valid, loses power: test the marginals too.
+
+    **Limits.** With N pooled points, N × (permutations + 1,000) may reach 5e8 in two dimensions,
+    and N² × (permutations + 100) may reach 1e11 in 3 to 64. Larger problems are refused.
+    """
+    for name, value, least in (("permutations", permutations, 1), ("seed", seed, 0)):
+        if isinstance(value, bool) or not isinstance(value, Integral) or value < least:
+            raise ErgosdeError(f"{name} must be an integer of at least {least}, not {value!r}.")
+    if _is_law(a) and _is_law(b):
+        raise ErgosdeError("ks_test needs a sample. To compare two laws, use wasserstein.")
+    if _is_law(a):
+        return _against_law(b, "b", a)
+    if _is_law(b):
+        return _against_law(a, "a", b)
+    return _two_samples(a, b, int(permutations), int(seed))
+
+
+def _is_law(x: object) -> bool:
+    return hasattr(x, "dimension") and (isinstance(x, Law) or hasattr(x, "cdf"))
+
+
+def _against_law(sample: Any, name: str, law: Any) -> KSResult:
+    if law.dimension != 1:
+        raise ErgosdeError(
+            f"ks_test takes a law in one dimension only, and this one has {law.dimension}. "
+            "Compare with law.sample(n) instead."
+        )
+    x = as_sample(sample, name)
+    if x.shape[1] != 1:
+        raise ErgosdeError(
+            f"The law has one dimension, but {name} has shape {x.shape}. Pass one variable."
+        )
+    result = stats.ks_1samp(x[:, 0], law.cdf)
+    if not math.isfinite(result.statistic):
+        raise ErgosdeError(
+            f"The law's cdf is not finite at every point of {name}. Define it on the whole line."
+        )
+    return KSResult(float(result.statistic), float(result.pvalue), "one-sample")
+
+
+def _two_samples(a: Any, b: Any, permutations: int, seed: int) -> KSResult:
+    x, y = as_sample(a, "a"), as_sample(b, "b")
+    if x.shape[1] != y.shape[1]:
+        raise ErgosdeError(
+            f"a has shape {x.shape} and b has shape {y.shape}. "
+            "Pass samples of shape (n, d) with the same d."
+        )
+    if x.shape[1] == 1:
+        return _on_line(x[:, 0], y[:, 0])
+    return _fasano_franceschini(x, y, permutations, seed)
+
+
+def _on_line(x: Array, y: Array) -> KSResult:
+    if max(len(x), len(y)) <= 10_000:
+        with warnings.catch_warnings():
+            # SciPy only warns when it abandons the exact formula; the result must say so.
+            warnings.simplefilter("error", RuntimeWarning)
+            try:
+                result = stats.ks_2samp(x, y, method="exact")
+            except RuntimeWarning:
+                pass
+            else:
+                return KSResult(float(result.statistic), float(result.pvalue), "two-sample, exact")
+    result = stats.ks_2samp(x, y, method="asymp")
+    return KSResult(float(result.statistic), float(result.pvalue), "two-sample, asymptotic")
+
+
+def _fasano_franceschini(x: Array, y: Array, permutations: int, seed: int) -> KSResult:
+    n, m = len(x), len(y)
+    points = np.concatenate([x, y])
+    _check_size(n + m, points.shape[1], permutations)
+    gaps_about = _gaps_in_plane if points.shape[1] == 2 else _gaps_in_space
+
+    # Summed over a set, these weights give n·m times the difference of the samples' shares.
+    # Integers keep the comparison of a relabelling with the data free of rounding.
+    labels = np.repeat([m, -n], [n, m]).astype(np.int32 if 4 * n * m < 2**31 else np.int64)
+    rng = np.random.default_rng(seed)
+    batch = max(1, _BATCH // (n + m))
+    parts = []
+    for start in range(0, permutations + 1, batch):
+        rows = rng.permuted(np.tile(labels, (min(batch, permutations + 1 - start), 1)), axis=1)
+        if start == 0:
+            rows[0] = labels
+        weights = np.ascontiguousarray(rows.T)
+        gaps = gaps_about(points, weights)
+        parts.append((gaps * (weights > 0)).max(axis=0) + (gaps * (weights < 0)).max(axis=0))
+    scores = np.concatenate(parts)
+
+    pvalue = int(np.count_nonzero(scores >= scores[0])) / (permutations + 1)
+    # Shrunk towards ½, so that the error is not zero when every relabelling scores as high.
+    share = pvalue * (permutations + 1) / (permutations + 2)
+    return KSResult(
+        statistic=int(scores[0]) / (2 * n * m),
+        pvalue=pvalue,
+        method="Fasano–Franceschini, permutation",
+        pvalue_se=math.sqrt(share * (1 - share) / permutations),
+        permutations=permutations,
+    )
+
+
+def _check_size(size: int, dimension: int, permutations: int) -> None:
+    if dimension > MAX_DIMENSION:
+        raise ErgosdeError(
+            f"ks_test takes at most {MAX_DIMENSION} dimensions, and these samples have "
+            f"{dimension}. Check that points are rows, or test fewer variables."
+        )
+    if dimension == 2:
+        work, limit = size * (permutations + 1000), MAX_WORK_PLANE
+    else:
+        work, limit = size**2 * (permutations + 100), MAX_WORK_SPACE
+    if work > limit:
+        raise ErgosdeError(
+            f"A test of {size:,} points in {dimension} dimensions with {permutations:,} "
+            f"permutations is {work / limit:.3g} times the size limit of ks_test. "
+            "Use fewer points or fewer permutations."
+        )
+
+
+def _gaps_in_plane(points: Array, weights: Counts) -> Counts:
+    """The largest |total weight| of a quadrant about each point, for each column of weights.
+
+    A sweep from left to right keeps the weights passed so far in a Fenwick tree over heights,
+    which costs N log N a column where direct counting costs N².
+    """
+    size = len(points)
+    order = np.argsort(points, axis=0)
+    # From SciPy 1.18, ranks are floats.
+    across, up = stats.rankdata(points, method="max", axis=0).astype(np.intp).T
+    left = weights[order[:, 0]].cumsum(axis=0, dtype=weights.dtype)[across - 1]
+    below = weights[order[:, 1]].cumsum(axis=0, dtype=weights.dtype)[up - 1]
+
+    tree = list(np.zeros((size + 1, weights.shape[1]), weights.dtype))
+    corner = np.zeros_like(weights)
+    sweep, heights = order[:, 0].tolist(), up.tolist()
+    passed = 0
+    for i in sweep:
+        for j in sweep[passed : across[i]]:
+            node, weight = heights[j], weights[j]
+            while node <= size:
+                tree[node] += weight
+                node += node & -node
+        passed = across[i]
+        node, total = heights[i], corner[i]
+        while node:
+            total += tree[node]
+            node &= node - 1
+
+    gaps = np.abs(corner)
+    # The weights sum to zero, which gives the fourth quadrant.
+    for quadrant in (left - corner, below - corner, corner - left - below):
+        np.maximum(gaps, np.abs(quadrant), out=gaps)
+    return gaps
+
+
+def _gaps_in_space(points: Array, weights: Counts) -> Counts:
+    """The same in any dimension. Only occupied orthants are visited: at most N, not 2^d."""
+    size, dimension = points.shape
+    bits = np.uint64(1) << np.arange(dimension, dtype=np.uint64)
+    ones = np.ones(size, weights.dtype)
+    gaps = np.empty_like(weights)
+    for i, centre in enumerate(points):
+        orthant = (points > centre) @ bits
+        order = np.argsort(orthant)
+        edges = np.concatenate([[0], np.flatnonzero(np.diff(orthant[order])) + 1, [size]])
+        members = sparse.csr_array((ones, order, edges), shape=(len(edges) - 1, size))
+        gaps[i] = np.abs(members @ weights).max(axis=0)
+    return gaps

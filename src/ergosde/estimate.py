@@ -1,0 +1,33 @@
+"""A number with its error, and how the two are written."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Whatever returns one says what its error covers."""
+
+    value: float
+    error: float
+
+    def __float__(self) -> float:
+        return self.value
+
+    def __str__(self) -> str:
+        return with_error(self.value, self.error)
+
+
+def with_error(value: float | None, error: float | None) -> str:
+    """A value to the second digit of its error."""
+    if value is None or not math.isfinite(value):
+        return "not finite"
+    if not error:
+        return f"{value:.6g}"
+    if not math.isfinite(error):
+        return f"{value:.3g} ± ∞"
+    size = math.floor(math.log10(max(abs(value), error)))
+    power = size if abs(size) > 4 else 0
+    places = min(15, max(0, 1 + power - math.floor(math.log10(error))))
+    text = f"{value / 10.0**power:z.{places}f} ± {error / 10.0**power:.{places}f}"
+    return f"({text})e{power}" if power else text

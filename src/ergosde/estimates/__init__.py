@@ -1,0 +1,1 @@
+"""Numbers with errors, from paths: scales, fits, batch means and long-run means."""

@@ -1,0 +1,1 @@
+"""The settings, figures and claims of Liu, Mao and Wu. The library does not know them."""

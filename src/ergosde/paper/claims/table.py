@@ -1,0 +1,45 @@
+"""The rows of the claims table, and the results that they are judged from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from ergosde.study.plain import plain
+
+_MARKS = {"supported": "🟢", "not supported": "🔴", "inconclusive": "⚪"}
+
+
+@dataclass(frozen=True)
+class Study:
+    """The results for one model."""
+
+    summary: dict[str, Any]
+    settling: xr.Dataset
+    rates: xr.Dataset
+
+
+def claim(
+    key: str, statement: str, criterion: str, measured: str, holds: Any, **values: Any
+) -> dict[str, Any]:
+    """One row. holds is None where the results cannot decide."""
+    verdict = "inconclusive" if holds is None else "supported" if holds else "not supported"
+    row = {"id": key, "statement": statement, "measured": measured, "criterion": criterion}
+    return row | {"verdict": verdict, "values": plain(values)}
+
+
+def as_markdown(claims: Iterable[dict[str, Any]]) -> str:
+    lines = [
+        "# The claims of Liu, Mao and Wu",
+        "",
+        "Every verdict is computed from the results. A measurement can support a theorem on an",
+        "example, but not prove it. Ranges in brackets are intervals, and ± is a standard error.",
+        "",
+        "| Statement | Measured | Criterion | Verdict |",
+        "|---|---|---|---|",
+    ]
+    for row in claims:
+        cells = [row[key].replace("|", r"\|") for key in ("statement", "measured", "criterion")]
+        lines.append(f"| {' | '.join(cells)} | {_MARKS[row['verdict']]} {row['verdict']} |")
+    return "\n".join(lines) + "\n"

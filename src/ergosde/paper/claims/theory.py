@@ -1,0 +1,209 @@
+"""The theorems, propositions and lemmas, on one example."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergosde.paper.claims.table import Study, claim
+from ergosde.report.answers import with_error, with_interval
+from ergosde.study.plain import interval
+
+Row = dict[str, Any]
+SIGMAS = 4.5
+"""Among some hundred comparisons, chance exceeds this many standard errors once in 1,000 runs."""
+
+
+def departure_from_chain(rates: xr.Dataset) -> float | None:
+    """The largest gap between a simulated moment and that of π̂_h, in standard errors."""
+    if "law_mean" not in rates:
+        return None
+    bem, gaps = rates.sel(scheme="bem"), []
+    for name in "mean", "covariance":
+        simulated, error, law, law_error = (
+            bem[key].transpose("h", ...).values
+            for key in (name, f"{name}_se", f"law_{name}", f"law_{name}_error")
+        )
+        gap = np.where(np.isnan(simulated), np.inf, abs(simulated - law) / (error + law_error))
+        gaps.append(np.nanmax(gap))
+    return float(max(gaps))
+
+
+def theory_claims(key: str, example: str, study: Study) -> Iterator[Row]:
+    def row(name: str, source: str, statement: str, *rest: Any, **values: Any) -> Row:
+        return claim(f"{name}.{key}", f"{source}, on {example}: {statement}", *rest, **values)
+
+    for part in _foundations, _long_run, _convergence:
+        yield from part(row, study)
+
+
+def _foundations(row: Any, study: Study) -> Iterator[Row]:
+    summary, settling = study.summary, study.settling
+    found = summary["assumptions"]
+    q, l1, l2 = (float(found[name]) for name in ("q", "l1_max", "l2_max"))
+    yield row(
+        "assumptions",
+        "Assumptions 2.1 to 2.4",
+        "they hold.",
+        f"l₁ ≥ 2 and l₂ ≥ 4q − 3 = {4 * q - 3:g} are feasible",
+        f"q = {q:g}, l₁ up to {l1:.4g}, l₂ up to {l2:.4g} ({found['evidence']})",
+        found["holds"],
+        q=q,
+        l1_max=l1,
+        l2_max=l2,
+    )
+    failed, paths = summary["failed_paths"], summary["simulated_paths"]
+    yield row(
+        "lemma2.1",
+        "Lemma 2.1",
+        "every BEM step has a solution.",
+        "no path fails",
+        f"{failed:,} of {paths:,} paths fail",
+        failed == 0,
+        failed_paths=failed,
+        paths=paths,
+    )
+
+    bounded = partial(
+        row, "proposition3.1", "Proposition 3.1", "moments up to order l₂ + 1 stay bounded."
+    )
+    index = float(study.rates.get("exact_tail_index", np.nan))
+    if np.isfinite(index):
+        yield bounded(
+            "π has every moment up to the largest feasible l₂ + 1",
+            f"moments of π are finite below order {index:.3g}, and l₂ + 1 ≤ {l2 + 1:.3g}",
+            index > l2 + 1,
+            tail_index=index,
+        )
+    else:
+        late = settling.sel(power=10).sel(time=slice(settling["time"][-1] / 2, None))
+        first, last = (late.isel(time=i) for i in (0, -1))
+        rise = (last["moment"] - first["moment"]) / np.hypot(last["moment_se"], first["moment_se"])
+        ends = [
+            with_error(float(each["moment"]), float(each["moment_se"])) for each in (first, last)
+        ]
+        yield bounded(
+            f"E|X|¹⁰ rises by less than {SIGMAS} standard errors over the second half of the run",
+            f"E|X|¹⁰ goes from {ends[0]} to {ends[1]}",
+            rise < SIGMAS,
+            rise=rise,
+        )
+    yield _order_row(
+        partial(row, "proposition3.2", "Proposition 3.2", "paths are ½-Hölder in mean square."),
+        interval(settling["holder"]),
+        0.5,
+    )
+
+
+def _order_row(row: Any, order: dict[str, float] | None, least: float, sound: Any = True) -> Row:
+    criterion = f"the order's interval reaches {least:g}, and lies above {0.8 * least:g}"
+    if order is None:
+        return dict(row(criterion, "too few resolved points", None if sound else sound))
+    holds = order["high"] >= least and (order["low"] > 0.8 * least or None)
+    doubt = "" if sound else "; the simulation does not confirm the laws"
+    return dict(row(criterion, f"order {with_interval(order)}{doubt}", sound and holds, **order))
+
+
+def _long_run(row: Any, study: Study) -> Iterator[Row]:
+    summary, settling = study.summary, study.settling
+    settled = summary["verdict"] == "stationary"
+    yield row(
+        "theorem4.1",
+        "Theorems 3.1 and 4.1",
+        "the SDE and BEM each have one invariant law.",
+        "π exists, and every start settles into π̂_h",
+        f"{settling.sizes['start']} starts: {summary['verdict']}; "
+        f"p = {float(settling['law_pvalue']):.2g} against π̂_h",
+        settled and ("exact_mean" in study.rates or None),
+        pvalue=settling["law_pvalue"],
+    )
+    xi1 = float(settling.get("xi1", np.nan))
+    for key, source, statement, name in [
+        ("theorem4.1-rate", "Theorem 4.1", "π̂_h is approached exponentially.", "approach_rate"),
+        ("lemma4.2-rate", "Lemma 4.2", "two starts contract exponentially.", "contraction_rate"),
+    ]:
+        rate = interval(settling[name])
+        measured = f"rate {with_interval(rate)}" if rate else "too few resolved points"
+        holds = rate["low"] >= xi1 if rate and np.isfinite(xi1) else None
+        yield row(
+            key,
+            source,
+            statement,
+            f"the rate is at least ξ₁ = {xi1:.3g}",
+            measured,
+            holds,
+            rate=rate,
+            xi1=xi1,
+        )
+
+    second = settling.sel(power=2)
+    resolved = settling["separation"] > 1e-9
+    for key, source, statement, value, bound in [
+        (
+            "lemma4.1",
+            "Lemma 4.1",
+            "the second moment is bounded.",
+            second["moment"],
+            "moment_bound",
+        ),
+        (
+            "lemma4.2",
+            "Lemma 4.2",
+            "the distance between two starts is bounded.",
+            settling["separation"].where(resolved),
+            "separation_bound",
+        ),
+    ]:
+        ratio = float((value / settling.get(bound, np.nan)).max())
+        yield row(
+            key,
+            source,
+            statement,
+            "below the printed bound at every saved time",
+            f"at most {ratio:.3g} of the bound",
+            None if np.isnan(ratio) else ratio < 1,
+            ratio=ratio,
+        )
+
+
+def _convergence(row: Any, study: Study) -> Iterator[Row]:
+    rates = study.rates
+    bem = rates.sel(scheme="bem")
+    gap = departure_from_chain(rates)
+    sound = None if gap is None else gap < SIGMAS
+    yield row(
+        "scheme",
+        "The BEM method",
+        "simulated paths have its invariant law π̂_h.",
+        f"at every h, means and covariances lie within {SIGMAS} standard errors of π̂_h's",
+        "π̂_h was not computed" if gap is None else f"at most {gap:.3g} standard errors",
+        sound,
+        gap=gap,
+    )
+    strong = partial(row, "theorem4.2", "Theorem 4.2", "the strong order is at least ½.")
+    if bem["saturated"][-1]:
+        yield strong("paths follow their reference", "they part from it at the finest h", False)
+    else:
+        yield _order_row(strong, interval(bem["late_order"]), 0.5, sound is not False)
+
+    late = bem["t"] > bem["t"].max("saved") / 2
+    early_peak = bem["strong"].where(~late).max("saved")
+    # A heavy tail makes single times noisy, so the late half is judged by its median.
+    growth = float((bem["strong"].where(late).median("saved") / early_peak).max())
+    yield row(
+        "theorem4.2-uniform",
+        "Theorem 4.2",
+        "the strong error is uniform in time.",
+        "at every h, its median over the second half is below 1.1 times its peak in the first",
+        f"at most {growth:.3g} times, up to t = {float(bem['t'].max()):g}",
+        None if np.isnan(growth) else growth < 1.1,
+        growth=growth,
+    )
+    for r in rates["r"].values if "distance" in rates else [1]:
+        statement = f"W_r(π̂_h, π) = O(h^(r/2)) for r = {r:g}."
+        order = interval(rates["distance_order"].sel(r=r)) if "distance" in rates else None
+        yield _order_row(
+            partial(row, f"theorem4.3-r{r:g}", "Theorem 4.3", statement), order, r / 2, sound
+        )

@@ -1,0 +1,67 @@
+"""Directions in which ensembles shrink to a point.
+
+A test of distributions would see such a direction change for ever, on ever smaller scales.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ergosde.arrays import Array
+from ergosde.distances.samples import survivors
+from ergosde.model.sde import Model
+from ergosde.simulation.engine import integrate
+from ergosde.simulation.store import Shards
+
+SHRUNK = 0.01
+"""A collapse is complete once the spread is this share of its largest value."""
+_PATHS = 256
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Collapse:
+    collapsed: NDArray[np.bool_]
+    """For each direction."""
+    remaining: Array
+    """For each collapsed direction, how far paths still are from the point at the end; else 0."""
+    time: float
+    """From when every collapse is complete."""
+
+
+def find_collapse(model: Model, ensembles: Sequence[Shards], lines: Array) -> Collapse:
+    """A direction collapses if its spread has shrunk by mid-run, and its noise dies out.
+
+    The noise is judged on a few paths that run on for twice as long again: on the way in from a
+    far start, multiplicative noise falls too, but then levels off.
+    """
+    times = ensembles[0].times
+    states = np.concatenate([each.read(each.paths[:_PATHS]) for each in ensembles], axis=1)
+    clouds = [survivors(state) for state in states]
+    run = replace(ensembles[0].run, steps=2 * ensembles[0].run.steps)
+    later = survivors(integrate(run, clouds[-1], 2**60, np.array([run.steps])).state[0])
+    if len(later) == 0:
+        return Collapse(np.zeros(len(lines), dtype=bool), np.zeros(len(lines)), 0.0)
+
+    with np.errstate(all="ignore"):
+        point = np.median(later @ lines.T, axis=0)
+        spread = np.array([np.quantile(abs(x @ lines.T - point), 0.95, axis=0) for x in clouds])
+        rounding = np.maximum(
+            _ROUNDING * np.median(abs(later - later.mean(axis=0)), axis=0) @ abs(lines.T),
+            1e-12 * np.median(abs(later), axis=0) @ abs(lines.T),
+        )
+        resolved = np.where(spread > rounding, spread, 0)
+        g_end, g_later = model.diffusion_at(clouds[-1]), model.diffusion_at(later)
+        noise_end, noise_later = (
+            np.median(abs(lines @ g).sum(2), axis=0) for g in (g_end, g_later)
+        )
+        cancelled = _ROUNDING * np.median((abs(lines) @ abs(g_later)).sum(2), axis=0)
+    middle = times.searchsorted(times[-1] / 2)
+    complete = resolved <= SHRUNK * resolved.max(axis=0)
+    quiet = noise_later <= np.maximum(noise_end / 10, cancelled + rounding / times[-1] ** 0.5)
+    collapsed = complete[middle:].all(axis=0) & (resolved[-1] <= resolved[middle] / 2) & quiet
+    open_times = np.flatnonzero(~complete[:, collapsed].all(axis=1))
+    time = times[open_times[-1] + 1] if len(open_times) else 0
+    return Collapse(collapsed, np.where(collapsed, spread[-1], 0), float(time))
