@@ -31,7 +31,7 @@ def folder(tmp_path):
 
 
 def test_shards_open_lazily_as_what_simulate_gives(tmp_path, monkeypatch):
-    monkeypatch.setattr("ergosde.simulation.store.BUFFER_VALUES", 200)
+    monkeypatch.setattr("ergosde.simulation.store.write.BUFFER_VALUES", 200)
     opened = es.open_ensemble(stored(tmp_path, ensemble(), 4000).parts[0][2].parent)
     direct = es.simulate(MODEL, [1, 2], 0.1, 2, 300, 2**63, save_at=[0, 0.3, 2], on_failure="mark")
     assert opened["state"].chunks is not None and opened["failed"].dtype == bool

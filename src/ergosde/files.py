@@ -1,5 +1,6 @@
 """Files that are either whole or absent."""
 
+import errno
 import json
 import os
 import secrets
@@ -11,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from ergosde._version import __version__
 from ergosde.errors import ErgosdeError
+from ergosde.netcdf import load, opened, save
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -34,8 +36,7 @@ def atomic(path: PathLike) -> Iterator[Path]:
             if leftover.name[:-13] == temporary.name[:-13] and leftover.suffix == ".part":
                 leftover.unlink(missing_ok=True)
         yield temporary
-        with temporary.open("rb") as file:
-            os.fsync(file.fileno())
+        _flush(temporary)
         temporary.replace(path)
     except (OSError, RuntimeError) as error:
         # HDF5 reports a full disk as a bare RuntimeError, or as a denied permission.
@@ -50,6 +51,15 @@ def atomic(path: PathLike) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows flushes only what is open for writing.
+        try:
+            os.fsync(file.fileno())
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP):  # No such service.
+                raise
 
 
 def free_bytes(path: Path) -> int:
@@ -78,7 +88,7 @@ def write_json(path: PathLike, data: Mapping[str, Any]) -> None:
 
 def write_dataset(path: PathLike, dataset: "xr.Dataset") -> None:
     with atomic(path) as temporary:
-        dataset.assign_attrs(STAMP).to_netcdf(temporary, engine="netcdf4")
+        save(temporary, dataset.assign_attrs(STAMP))
 
 
 @contextmanager
@@ -88,10 +98,12 @@ def reading(path: PathLike) -> Iterator[None]:
         yield
     except FileNotFoundError:
         raise ErgosdeError(f"{path} does not exist. Check the path, or run the study.") from None
-    except (OSError, RuntimeError, ValueError) as error:
+    except OSError as error:
+        raise ErgosdeError(f"Cannot read {path}: {error.strerror or error}.") from error
+    except (RuntimeError, ValueError) as error:
         raise ErgosdeError(
             f"Cannot read {path}: it is truncated, damaged or not a result of ergosde ({error}). "
-            "Delete it and run the study again."
+            "If a study wrote it, move it away and run the study again."
         ) from error
 
 
@@ -99,24 +111,35 @@ def check_version(path: PathLike, attributes: Mapping[str, Any]) -> None:
     version = attributes.get("format_version")
     if version is None:
         raise ErgosdeError(f"{path} is not a result of ergosde: it has no format_version.")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise ErgosdeError(
-            f"{path} has format_version {version}, and this release reads {FORMAT_VERSION}. "
-            "Upgrade ergosde to a newer release."
+            f"{path} has format_version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}. Upgrade ergosde to a newer release."
         )
 
 
 def read_json(path: PathLike) -> dict[str, Any]:
     with reading(path):
-        data = dict(json.loads(Path(path).read_text(encoding="utf-8")))
-    check_version(path, data)
+        data = json.loads(Path(path).read_text(encoding="utf-8"))
+    check_version(path, data if isinstance(data, dict) else {})
     return {key: value for key, value in data.items() if key not in STAMP}
 
 
 def read_dataset(path: PathLike) -> "xr.Dataset":
-    import xarray as xr
-
     with reading(path):
-        dataset = xr.load_dataset(path, engine="netcdf4")
+        dataset = load(Path(path))
     check_version(path, dataset.attrs)
     return dataset
+
+
+def identity_of(path: PathLike) -> str | None:
+    """The stamp of the settings and inputs that made a result, if it can be read and has one."""
+    try:
+        if Path(path).suffix == ".json":
+            identity = read_json(path).get("identity")
+        else:
+            with reading(path), opened(Path(path)) as file:
+                identity = file.__dict__.get("identity")
+    except ErgosdeError:
+        return None
+    return identity if isinstance(identity, str) else None

@@ -1,0 +1,114 @@
+"""Simulate an ensemble that is to be kept. Failures are marked, and do not stop it."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ergosde.files import PathLike, atomic
+from ergosde.netcdf import created, exclusive
+from ergosde.simulation.engine import Run, integrate
+from ergosde.simulation.grid import times_of
+from ergosde.simulation.store.base import (
+    CAUSE_ATTRIBUTES,
+    DIMENSIONS,
+    Ensemble,
+    InMemory,
+    fields_of,
+    index_of,
+)
+
+if TYPE_CHECKING:
+    import netCDF4
+
+BUFFER_VALUES = 2**22
+"""The most states that are held in memory at once on their way to a file: 32 MB."""
+
+
+def shard_bytes(times: int, paths: int, dimension: int, regimes: bool = False) -> int:
+    """An upper estimate of a shard's size."""
+    return 40_000 + int(1.05 * paths * (8 * times * (dimension + regimes) + 18))
+
+
+def simulate_in_memory(
+    run: Run,
+    x0: Sequence[float],
+    paths: range,
+    save_steps: Sequence[int],
+    attributes: Mapping[str, Any],
+    threads: int = 1,
+) -> Ensemble:
+    """What ``write_shard`` and ``Shards`` give, without the file."""
+    saves = np.array(save_steps, dtype=np.int64)
+    values = _simulate(run, x0, paths, saves, threads)
+    return InMemory(values, times_of(saves, run.h), paths, _described(run, x0, attributes))
+
+
+def write_shard(
+    path: PathLike,
+    run: Run,
+    x0: Sequence[float],
+    paths: range,
+    save_steps: Sequence[int],
+    attributes: Mapping[str, Any],
+    threads: int = 1,
+) -> None:
+    """Simulate a range of paths straight to a file, a buffer at a time."""
+    saves = np.array(save_steps, dtype=np.int64)
+    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // (len(saves) * run.dimension), 2**18)))
+    size = -(-len(paths) // buffers)
+    with atomic(path) as temporary, created(temporary) as file:
+        with exclusive():
+            file.setncatts(_described(run, x0, attributes) | {"first_path": paths.start})
+            _write_coordinates(file, run, saves, paths)
+        for begin in range(0, len(paths), size):
+            block = slice(begin, min(begin + size, len(paths)))
+            fields = _simulate(run, x0, paths[block], saves, threads)
+            with exclusive():
+                file["path"][block] = np.arange(paths[block].start, paths[block].stop)
+                for name, values in fields.items():
+                    if not begin:
+                        _define(file, name, values)
+                    file[name][index_of(name, block)] = values
+            del fields, values  # Or two buffers would be held.
+
+
+def _described(run: Run, x0: Sequence[float], attributes: Mapping[str, Any]) -> dict[str, Any]:
+    return {**run.attributes(), **attributes, "x0": x0}
+
+
+def _simulate(
+    run: Run, x0: Sequence[float], paths: range, saves: NDArray[np.int64], threads: int
+) -> dict[str, NDArray[Any]]:
+    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), run.dimension))
+    return fields_of(integrate(run, start, paths.start, saves, threads=threads), run.h)
+
+
+def _write_coordinates(
+    file: "netCDF4.Dataset", run: Run, saves: NDArray[np.int64], paths: range
+) -> None:
+    names = np.array([name.encode() for name in run.model["variables"]])
+    letters = f"string{names.itemsize}"  # The name that xarray gives to this dimension.
+    sizes = {"time": len(saves), "path": len(paths), "variable": len(names)}
+    for name, length in (sizes | {letters: names.itemsize}).items():
+        file.createDimension(name, length)
+    file.createVariable("time", "f8", "time")[:] = times_of(saves, run.h)
+    file.createVariable("path", "i8", "path")
+    variable = file.createVariable("variable", "S1", ("variable", letters))
+    variable[:] = names.view("S1").reshape(len(names), -1)
+    variable.setncattr("_Encoding", "utf-8")
+
+
+def _define(file: "netCDF4.Dataset", name: str, buffer: NDArray[Any]) -> None:
+    """A field over time is cut into one chunk for each time and buffer, with a checksum."""
+    chunks = {"chunksizes": (1, *buffer.shape[1:]), "fletcher32": True, "chunk_cache": 2**20}
+    layout: dict[str, Any] = chunks if "time" in DIMENSIONS[name] else {}
+    is_flag = buffer.dtype == bool
+    variable = file.createVariable(
+        name, "i1" if is_flag else buffer.dtype, DIMENSIONS[name], **layout
+    )
+    if is_flag:
+        variable.setncattr("dtype", "bool")  # How xarray stores a flag.
+    if name == "failure_cause":
+        variable.setncatts(CAUSE_ATTRIBUTES)
