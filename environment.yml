@@ -7,6 +7,8 @@ dependencies:
   - python>=3.11
   - dask>=2024.8
   - filelock>=3.16
+  - jinja2>=3.1
+  - latex2mathml>=3.77
   - llvmlite>=0.45
   - matplotlib>=3.10
   - mpmath>=1.3
@@ -21,6 +23,7 @@ dependencies:
   - scipy>=1.15
   - snakemake>=9.13
   - sympy>=1.14
+  - threadpoolctl>=3.5
   - tqdm>=4.66
   - xarray>=2026.2
   - pip
