@@ -34,7 +34,7 @@ lock: $(UV)
 		--no-annotate pyproject.toml --group dev --output-file requirements.lock
 
 schema: .venv/ready
-	$(BIN)/python -c 'import json; from ergosde.study.config import Config; \
+	$(BIN)/python -c 'import json; from ergosde.paper.config import Config; \
 		print(json.dumps(Config.model_json_schema(), indent=2))' > workflow/schemas/config.schema.json
 
 $(UV):

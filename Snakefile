@@ -12,11 +12,7 @@ report: "workflow/report/answers.rst"
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/simulation.smk"
-include: "workflow/rules/analysis.smk"
-include: "workflow/rules/plots.smk"
-include: "workflow/rules/paper.smk"
-include: "workflow/rules/report.smk"
+include: "workflow/rules/tasks.smk"
 
 
 rule all:
@@ -28,4 +24,4 @@ rule all:
 
 onstart:
     with user_errors():
-        hold_folder(project.results)
+        hold_folder(pipeline.results)

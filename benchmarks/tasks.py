@@ -1,6 +1,7 @@
 """The work that is timed. Each function prepares a task, inside a worker."""
 
 import ctypes
+import json
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -14,10 +15,10 @@ from benchmarks.peers import PEERS, Solver
 from benchmarks.timing import Task
 from benchmarks.workloads import WORKLOADS
 from ergosde.arrays import Array
-from ergosde.files import write_json
+from ergosde.graph.task import Storage
 from ergosde.simulation import engine
 from ergosde.simulation.kernel.layout import GROUP
-from ergosde.study.ensembles import Ensemble
+from ergosde.study.ensembles import Simulation
 
 
 def peer(name: str, workload: str) -> Solver:
@@ -97,14 +98,14 @@ def kernel(name: str, paths: int, steps: int) -> Task:
 def job(name: str, paths: int, steps: int, folder: Path) -> Task:
     """The same paths as ``kernel``, through the process that the workflow's rule starts."""
     run = _run(name, steps)
-    write_json(folder / "model.json", {"name": name, "model": run.model})
-    shard = Ensemble("benchmark", run, 0, list(WORKLOADS[name].x0), paths, [steps]).job("all")
-    files = [str(folder / file) for file in ("model.json", "all.nc", "log")]
-    return command([sys.executable, "-m", "ergosde.simulation.job", files[0], shard, *files[1:]])
+    task = Simulation("benchmark", run, 0, list(WORKLOADS[name].x0), paths, [steps])
+    described = task.job(Storage(str(folder), "", "", 1), str(folder / "all.nc"))
+    arguments = [sys.executable, "-m", "ergosde.graph.jobs", str(folder / "log")]
+    return command(arguments, json.dumps(described))
 
 
-def command(arguments: Sequence[str]) -> Task:
+def command(arguments: Sequence[str], text: str = "") -> Task:
     def run(seed: int) -> None:
-        subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(arguments, input=text.encode(), check=True, stdout=subprocess.DEVNULL)
 
     return run

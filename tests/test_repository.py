@@ -13,7 +13,7 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
-from ergosde.study.config import PAPER_MODELS, Config
+from ergosde.paper.config import PAPER_MODELS, Config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -22,6 +22,7 @@ LAYERS = [
     {"model"},
     {"schemes"},
     {"simulation"},
+    {"graph"},
     {"laws"},
     {"distances"},
     {"estimates"},

@@ -6,6 +6,7 @@ executor: cluster-generic
 cluster-generic-submit-cmd: submit.sh
 cluster-generic-status-cmd: status.sh
 cluster-generic-cancel-cmd: cancel.sh
+cluster-generic-sidecar-cmd: watch.sh
 
 # Jobs in the queue at once, and cores for the short jobs that stay on the login node.
 jobs: 100

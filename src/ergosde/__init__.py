@@ -16,6 +16,8 @@ if TYPE_CHECKING:
     from ergosde.model.sde import Model
     from ergosde.simulation.ensemble import simulate
     from ergosde.simulation.store import open_ensemble
+    from ergosde.study.result import open_study
+    from ergosde.study.run import run_study
     from ergosde.theory import check_assumptions
 
 # Imported on first use: SymPy, Numba, xarray and POT together take seconds to load.
@@ -25,6 +27,8 @@ _MODULES = {
     "ks_test": "distances.ks",
     "load_model": "model.reader",
     "open_ensemble": "simulation.store",
+    "open_study": "study.result",
+    "run_study": "study.run",
     "simulate": "simulation.ensemble",
     "stationary_law": "laws.stationary",
     "wasserstein": "distances.wasserstein",
@@ -41,6 +45,8 @@ __all__ = [
     "ks_test",
     "load_model",
     "open_ensemble",
+    "open_study",
+    "run_study",
     "simulate",
     "stationary_law",
     "wasserstein",

@@ -14,7 +14,12 @@ MOVED = {
     "analysis.coupling": "study.accuracy.coupling",
     "analysis.fits": "estimates.fits",
     "analysis.law_records": "study.accuracy.law_records",
+    "analysis.long_run": "study.longrun.long_run",
+    "analysis.rates": "study.accuracy.rates",
+    "analysis.settling": "study.longrun.settling",
+    "analysis.summary": "study.summary",
     "simulation.schemes": "schemes",
+    "study.config": "paper.config",
 }
 """A module inside a package that is listed here has moved with it."""
 

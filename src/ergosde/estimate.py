@@ -31,3 +31,13 @@ def with_error(value: float | None, error: float | None) -> str:
     places = min(15, max(0, 1 + power - math.floor(math.log10(error))))
     text = f"{value / 10.0**power:z.{places}f} ± {error / 10.0**power:.{places}f}"
     return f"({text})e{power}" if power else text
+
+
+def to_digits(value: float | None, error: float | None, digits: int = 6) -> str:
+    """A value to so many digits, with its error unless all of those digits are right."""
+    if value is None or not math.isfinite(value) or not error or not math.isfinite(error):
+        return with_error(value, error)
+    if abs(value) <= error:
+        return f"0 ± {error + abs(value):.1g}"
+    last_digit = 10.0 ** (math.floor(math.log10(abs(value))) - digits + 1)
+    return f"{value:.{digits}g}" if error < last_digit / 2 else with_error(value, error)

@@ -18,7 +18,7 @@ def _file(module: str) -> Path | None:
 
 @cache
 def _source(module: str) -> tuple[bytes, list[str]]:
-    """A module's text, and the modules of ergosde that it imports, at the top or in a function.
+    """A module's text, with that of its templates, and the modules of ergosde that it imports.
 
     A pattern finds them, since parsing the whole package would take a third of a second.
     """
@@ -29,6 +29,8 @@ def _source(module: str) -> tuple[bytes, list[str]]:
     for package, names in _IMPORT.findall(text.decode()):
         inside = [f"{package}.{name}".lstrip(".") for name in re.findall(r"\w+", names)]
         imported += [name for name in inside if name.islower() and _file(name)] or [package]
+    for template in sorted(file.parent.glob(f"{file.stem}.[!p]*")):
+        text += template.read_bytes()
     return text, [name for name in imported if name and name not in _INERT]
 
 

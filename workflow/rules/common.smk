@@ -1,13 +1,18 @@
+"""What joins the rules to the graph of tasks. A rule names a task by its key."""
+
+import json
 import re
 import sys
 from contextlib import contextmanager
-from pathlib import Path
+from dataclasses import dataclass, field
 
-from ergosde import ErgosdeError, load_model
-from ergosde.fingerprint import fingerprint
-from ergosde.simulation.engine import Run
-from ergosde.study.ensembles import Ensemble
-from ergosde.study.project import Project, bundled_model, hold_folder
+from ergosde import ErgosdeError
+from ergosde.graph import results, worker
+from ergosde.graph.task import FORMATS
+from ergosde.paper import graph as paper
+from ergosde.paper.pipeline import Pipeline
+from ergosde.plots.catalogue import FIGURES as PLOTS, Plot
+from ergosde.study.project import hold_folder, stale_notice
 
 
 @contextmanager
@@ -21,134 +26,131 @@ def user_errors():
 
 
 with user_errors():
-    project = Project(config)
+    pipeline = Pipeline(config)
+    # Snakemake puts a module's prefix before the paths of rules, so DECLARED goes without it.
+    pipeline.place(str)
+    DECLARED = pipeline.storage
+    pipeline.place(workflow.modifier.path_modifier.replace_prefix)
     if workflow.is_main_process:
-        project.check_disk()
+        pipeline.check_disk()
 
-RESULTS, FIGURES = project.config.results, project.config.figures
-STUDY = f"{RESULTS}/{{model}}"
-LOGS = f"{RESULTS}/logs"
+RESULTS, FIGURES = DECLARED.results, DECLARED.figures
 ENVIRONMENT = "../../environment.yml"
-EXPONENTS = list(dict.fromkeys([1.0, *project.config.exponents]))
-FORMATS = ["png", "pdf"]
-
-# Models and ensembles outside any study, by the folder that they have in the results.
-other_models, other_ensembles = {}, {}
-
-# Snakemake does not track imported code, so each rule has a hash of its own among its params.
-SOLVER_CODE = fingerprint("simulation.engine")
-LAW_CODE = fingerprint("study.summary", "study.longrun.long_run", "study.accuracy.law_records")
-PLOT_CODE = fingerprint("plots.rates")
+COMMAND = "printf %s {params.job:q} | {params.python:q} -m ergosde.graph.jobs {log:q} {params.worker:q}"
+warned = set()
 
 
 wildcard_constraints:
-    model="|".join(map(re.escape, project.models)),
+    model="|".join(map(re.escape, pipeline.all_studies)),
+    owner=r"(paper/)?[^/]+",
+    number=r"[0-9]\w*",
     h=r"[0-9.e+-]+",
 
 
-def per_attempt(amount):
-    """A resource that is raised on each retry. amount may be a function of the wildcards."""
+def pilot_result(task):
+    """Until the pilot has run, Snakemake defers whoever asks."""
+    checkpoints.pilot.get(model=task.key.rpartition("/")[0])
+    return results.read(**task.source(pipeline.storage))
+
+
+pipeline.resolve = pilot_result
+
+
+def task_of(key, wildcards):
+    with user_errors():
+        return pipeline.find(key.format(**wildcards))
+
+
+def own_files(task, wildcards):
+    """The files that one job writes, as they lie on the disk."""
+    if shard := wildcards.get("shard"):
+        return [f"{pipeline.storage.results}/{task.key}/{shard}.nc"]
+    return task.files(pipeline.storage)
+
+
+def redo_if_stale(task, wildcards):
+    """A file says what made it. Snakemake's own records can be lost, or describe an older file."""
+    if not workflow.is_main_process:
+        return
+    stale = [file for file in own_files(task, wildcards) if results.is_stale(file, task.identity)]
+    workflow.dag.forcefiles.update(stale)
+    folder = pipeline.results / task.key.partition("/")[0]
+    if stale and task.simulates and folder not in warned:
+        warned.add(folder)
+        logger.warning(stale_notice(folder))
+
+
+def inputs(key):
+    def files(wildcards):
+        task = task_of(key, wildcards)
+        redo_if_stale(task, wildcards)
+        found = [file for other in task.inputs for file in other.files(DECLARED)]
+        # These count by what they say, which is in the task's identity, and not by their age.
+        found = [ancient(file) if file.endswith("/model.json") else file for file in found]
+        return found + [ancient(each.files(DECLARED)[0]) for each in pipeline.pilots_of(task)]
+
+    return files
+
+
+def parameters(key):
+    """Snakemake reruns a job when a param changes, unless its function takes the output."""
+
+    def job(wildcards, output):
+        task = task_of(key, wildcards)
+        return json.dumps(task.job(pipeline.storage, own_files(task, wildcards)[0]))
+
+    def address(wildcards, output):
+        return worker.start() if workflow.is_main_process and not workflow.dryrun else ""
+
+    return {
+        "identity": lambda wildcards: task_of(key, wildcards).identity,
+        "job": job,
+        "python": lambda wildcards, output: sys.executable,
+        "worker": address,
+    }
+
+
+def per_attempt(key, need):
+    """A resource of the task's, which is raised on each retry."""
 
     def resource(wildcards, attempt):
-        return attempt * int(amount(wildcards) if callable(amount) else amount)
+        task = task_of(key, wildcards)
+        return attempt * int(getattr(task, need)(own_files(task, wildcards)[0]))
 
     return resource
 
 
-def pilot_file(name):
-    """The pilot's output, if the study needs one. Until it exists, Snakemake defers the caller."""
-    if name in project.models and project.pilot_keys(name):
-        return [checkpoints.pilot.get(model=name).output[0]]
-    return []
+@dataclass
+class Declared:
+    """What one rule differs in from the others."""
+
+    key: str
+    output: object
+    local: bool
+    log_name: str = ""
+    extra: dict = field(default_factory=dict)
+
+    @property
+    def log(self):
+        return f"{RESULTS}/logs/{self.log_name or re.sub(r'[.](json|nc)$', '', self.key)}.log"
 
 
-def plan_of(wildcards):
-    pilot_file(wildcards.model)
-    return project.plan(wildcards.model)
+def simulation(shards, local):
+    key = "{owner}/ensembles/{ensemble}"
+    output = f"{RESULTS}/{key}/{{shard,{shards}}}.nc"
+    return Declared(key, output, local, "{owner}/{ensemble}/{shard}")
 
 
-def shards_of(select):
-    """An input function for the ensembles that select(plan, wildcards) names."""
-    return lambda w: project.shard_files(w.model, select(plan_of(w), w))
+def in_report(file, folder="paper", name="claims", caption="claims"):
+    """A file, marked for the page that snakemake --report writes."""
+    labels = {"figure": name, "format": file.rpartition(".")[2]}
+    category = "The paper" if folder == "paper" else folder
+    return report(file, caption=f"../report/{caption}.rst", category=category, labels=labels)
 
 
-def identities_of(select):
-    return lambda w: [each.identity for each in select(project.plan(w.model), w)]
-
-
-def each_step(pattern):
-    """An input function for one file for each h."""
-    return lambda w: [pattern.format(model=w.model, h=h) for h in plan_of(w).steps]
-
-
-def stored_model(wildcards):
-    name = wildcards.owner
-    model = project.models.get(name) or other_models[name]
-    return {"name": model.name, "model": model.to_dict()}
-
-
-def ensemble_of(wildcards):
-    if wildcards.owner in other_ensembles:
-        return other_ensembles[wildcards.owner][wildcards.ensemble]
-    return project.plan(wildcards.owner).ensembles[wildcards.ensemble]
-
-
-def shard_minutes(wildcards):
-    """At 20 ns for each unit of work, which is several times what a recent core takes."""
-    ensemble = ensemble_of(wildcards)
-    return 5 + ensemble.work(len(ensemble.paths_of(wildcards.shard))) * 20e-9 / 60
-
-
-def shard_megabytes(wildcards):
-    """Compiling a kernel, one buffer of states, and the two Snakemakes that wrap a Slurm job."""
-    ensemble = ensemble_of(wildcards)
-    return 800 + min(100, 3e-6 * ensemble.size(len(ensemble.paths_of(wildcards.shard))))
-
-
-def comparison_minutes(wildcards):
-    """At 1 MB of ensemble a second."""
-    ensembles = at_step(project.plan(wildcards.model), wildcards)
-    return 5 + sum(each.size(each.paths) for each in ensembles) / 60e6
-
-
-def at_step(plan, wildcards):
-    return plan.coarse(float(wildcards.h)) + plan.reference(float(wildcards.h))
-
-
-def for_settling(plan, wildcards):
-    return plan.settling + plan.twin
-
-
-def for_costs(plan, wildcards):
-    runs = [each for h in plan.steps for each in plan.coarse(h)]
-    return [each for each in runs if each.run.seed == plan.seeds[0]] + plan.settling[:1]
-
-
-def figure_files(path, caption, category):
-    """A figure as PNG and PDF, both in the report."""
-    shown = {"caption": f"../report/{caption}.rst", "category": category}
-    labels = {kind: {"figure": Path(path).name, "format": kind} for kind in FORMATS}
-    return [report(f"{FIGURES}/{path}.{kind}", labels=labels[kind], **shown) for kind in FORMATS]
-
-
-def study_figure(name):
-    return figure_files(f"{{model}}/{name}", name, "{model}")
-
-
-def chain_laws(wildcards):
-    """BEM's law at each h, where laws can be computed."""
-    if project.models[wildcards.model].dimension > 2:
-        return []
-    return each_step(f"{STUDY}/laws/h{{h}}.nc")(wildcards)
-
-
-def all_figures():
-    paths = []
-    for name in project.models:
-        kinds = ["density", "settling", "approach", "strong", "sampled", "wasserstein"]
-        kinds += ["schemes"] if len(project.plan(name).schemes) > 1 else []
-        paths += [f"{name}/{kind}" for kind in kinds]
-    if project.covers_paper:
-        kinds = ["fig1", "fig2", "fig3", "fig4", "ks_example1", "ks_example2", "control"]
-        paths += [f"paper/{kind}" for kind in kinds]
-    return [f"{FIGURES}/{path}.{kind}" for path in paths for kind in FORMATS]
+def drawing(folder, names):
+    key, choice = f"{folder}/{{figure}}", "|".join(sorted(names))
+    files = [f"{FIGURES}/{folder}/{{figure,{choice}}}.{kind}" for kind in FORMATS]
+    output = [in_report(file, folder, "{figure}", "figure") for file in files]
+    extra = {"caption": lambda wildcards: Plot(task_of(key, wildcards).function).caption}
+    return Declared(key, output, True, f"{folder}/figures/{{figure}}", extra)

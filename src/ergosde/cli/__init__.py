@@ -46,6 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         option("--out", default=".", metavar="DIR", help="where to write (default: here)")
         option("--cores", "-c", type=_cores, metavar="N", help="cores to use (default: all)")
         option("--profile", metavar="DIR", help="a Snakemake profile, or slurm or cluster-generic")
+        option("--verbose", action="store_true", help="show Snakemake's account of each job")
         many = {"nargs": "+", "action": "extend", "default": []}
         option("--config", "-C", metavar="KEY=VALUE", help="override settings", **many)  # type: ignore[arg-type]
         option("--configfile", "--configfiles", metavar="FILE", help="read settings", **many)  # type: ignore[arg-type]
@@ -65,6 +66,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     try:
         if arguments.command in ("run", "paper"):
+            from ergosde.graph import worker
+
+            if not {"-n", "--dry-run", "--dryrun"}.intersection(rest):
+                worker.start()  # It imports while this process does.
             from ergosde.cli.run import run
 
             return run(arguments, rest)

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 import sympy as sp
 
+from ergosde.model.functions import atan2, mod, where
+
 
 def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
     """∂expr/∂x, wherever it exists.
@@ -15,6 +17,9 @@ def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
         return sp.S.One
     if x not in expr.free_symbols or isinstance(expr, sp.sign):
         return sp.S.Zero
+    if isinstance(expr, where):
+        condition, *branches = expr.args
+        return where(condition, *(derivative(branch, x) for branch in branches))
     terms = []
     for i, argument in enumerate(expr.args):
         inner = derivative(argument, x)
@@ -31,8 +36,19 @@ def _partial(expr: sp.Expr, i: int) -> sp.Expr:
     if expr.is_Pow:
         base, exponent = expr.args
         return expr * sp.log(base) if i else exponent * base ** (exponent - 1)
+    if isinstance(expr, sp.Abs):
+        return sp.sign(expr.args[0])
     # Steps become signs, since SymPy would print Heaviside as a nest of conditions.
     return expr.fdiff(i + 1).replace(sp.Heaviside, lambda z, *_: (1 + sp.sign(z)) / 2)
+
+
+def switches(expr: sp.Expr | sp.Matrix) -> list[sp.Expr]:
+    """Expressions z such that expr can jump only where one of them is 0."""
+    zeros = {step.args[0] for step in expr.atoms(sp.sign)}
+    zeros |= {sp.sin(sp.pi * rest.args[0] / rest.args[1]) for rest in expr.atoms(mod)}
+    zeros |= {angle.args[0] for angle in expr.atoms(atan2)}
+    zeros |= {c for choice in expr.atoms(where) if not (c := choice.args[0]).has(sp.sign)}
+    return sorted(zeros, key=sp.default_sort_key)
 
 
 def jacobian(column: Sequence[sp.Expr], symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:

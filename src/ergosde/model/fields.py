@@ -2,26 +2,40 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Integral, Real
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
 
 LARGEST = sys.float_info.max
 
 
-def _exact_number(value: Any) -> Any:
+def _exact_number(value: Any, evaluate: Callable[[str], Any] | None = None) -> Any:
+    """evaluate gives the value of a formula that is not constant, from a model's parameters."""
     if isinstance(value, str):
         from ergosde.model.formula import parse_number  # SymPy is slow to load.
 
         try:
-            number = parse_number(value)
+            try:
+                number = parse_number(value)
+                value = int(number) if number.is_Integer else float(number)
+            except ErgosdeError:
+                if evaluate is None:
+                    raise
+                value = evaluate(value)
         except ErgosdeError as error:
             raise ValueError(str(error)) from None
-        value = int(number) if number.is_Integer else float(number)
     if not is_number(value):
         raise ValueError(f"expected a number, not {quote(value)}.")
     if not -LARGEST <= value <= LARGEST:
@@ -33,22 +47,32 @@ def is_number(value: Any) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _number(value: Any) -> float:
-    return float(_exact_number(value))
+def _number(value: Any, info: ValidationInfo) -> float:
+    return float(_exact_number(value, info.context))
 
 
-def _whole(value: Any) -> int:
-    number = _exact_number(value)
+def _quantity(value: Any) -> float | str:
+    """A number, or a formula that is left until the parameters are known."""
+    try:
+        return float(_exact_number(value))
+    except ValueError:
+        if isinstance(value, str):
+            return value
+        raise
+
+
+def _whole(value: Any, info: ValidationInfo) -> int:
+    number = _exact_number(value, info.context)
     if not isinstance(number, Integral) and not float(number).is_integer():
         raise ValueError(f"expected a whole number, not {quote(value)}.")
     return int(number)
 
 
-def _bound(value: Any) -> float:
+def _bound(value: Any) -> float | str:
     word = str(value).strip().lower().replace("−", "-").replace(".", "")
     if word.lstrip("+-") in ("inf", "infinity", "∞", "oo"):
         return -math.inf if word.startswith("-") else math.inf
-    return _number(value)
+    return _quantity(value)
 
 
 def listed(value: Any) -> list[Any]:
@@ -65,7 +89,8 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**64)]
-Bound = Annotated[float, BeforeValidator(_bound)]
+Quantity = Annotated[float | str, BeforeValidator(_quantity)]
+Bound = Annotated[float | str, BeforeValidator(_bound)]
 Listed = BeforeValidator(listed)
 
 
@@ -97,13 +122,16 @@ class Settings(BaseModel):
         return ""
 
     @classmethod
-    def checked(cls, data: Any) -> Self:
-        """Validate data, and raise the first fault as an InvalidSetting."""
+    def checked(cls, data: Any, evaluate: Callable[[str], Any] | None = None, *at: str) -> Self:
+        """Validate data, and raise the first fault as an InvalidSetting, under the key at.
+
+        evaluate gives the value of a number that is written with parameters.
+        """
         try:
-            return cls.model_validate(data)
+            return cls.model_validate(data, context=evaluate)
         except ValidationError as error:
             fault = error.errors()[0]
-        key = tuple(part for part in fault["loc"] if part != "[key]")
+        key = (*at, *(part for part in fault["loc"] if part != "[key]"))
         cause = fault.get("ctx", {}).get("error")
         if isinstance(cause, _UnknownKey):
             raise InvalidSetting((*key, cause.args[0]), cause.args[1])

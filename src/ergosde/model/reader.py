@@ -2,9 +2,9 @@
 
 import os
 from pathlib import Path
+from typing import Any
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
-from ergosde.files import read_json
 from ergosde.model.sde import Model
 from ergosde.model.spec import ModelSpec
 from ergosde.model.yamlfile import YamlFile
@@ -22,7 +22,6 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         return Model(**dict(spec), name=file.path.stem)
 
 
-def load_stored(path: str) -> Model:
-    """Read the model.json of a study's results."""
-    stored = read_json(path)
-    return Model(**stored["model"], name=stored["name"])
+def rebuild(name: str, keys: dict[str, Any]) -> Model:
+    """The model with these keys, which come from ``Model.source`` or ``Model.to_dict``."""
+    return Model(**keys, name=name)

@@ -1,6 +1,7 @@
 """A checked, symbolic SDE."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from copy import deepcopy
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any
@@ -11,20 +12,32 @@ from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
+from ergosde.model import display, variants
 from ergosde.model.calculus import ito_correction, jacobian, noise_interaction
-from ergosde.model.formula import exact, parse_formula, real, safe_exponent
+from ergosde.model.checks import check_period, check_study
+from ergosde.model.correlation import mixture
+from ergosde.model.definitions import Formulas
+from ergosde.model.domain import interval_of
+from ergosde.model.evaluate import Field
+from ergosde.model.exact import bind
+from ergosde.model.parameters import Parameters
+from ergosde.model.regimes import Regimes, generator
+from ergosde.model.scope import TIME, Node, Scope
 from ergosde.model.spec import ModelSpec, StudySpec
-
-Field = Callable[[ArrayLike], Array]
 
 
 class Model:
     """The SDE dX = μ(X) dt + g(X) dW. The arguments are the keys of a model file.
 
-    ``mu`` (d × 1, always in Itô form) and ``g`` (d × m) are SymPy matrices in ``symbols`` and
-    ``parameter_symbols``. Those are named x0, x1, … and p0, p1, …, so that no user's text
-    reaches generated code.
+    ``mu`` (d × 1, always in Itô form) and ``g`` (d × m, for independent noises) are SymPy matrices
+    in ``symbols``, ``parameter_symbols``, ``time`` and the symbols of ``delays``. Those are named
+    x0, x1, … and p0, p1, …, so that no user's text reaches generated code.
+
+    ``parameter_table`` has the values of ``parameter_symbols``, with a row for each regime: first
+    ``parameters``, then those that switch, then the weights that correlate the noises.
     """
+
+    time = TIME
 
     def __init__(
         self,
@@ -46,106 +59,174 @@ class Model:
         self.variables = tuple(spec.variables)
         self.dimension = len(self.variables)
         self.calculus = spec.calculus
-        self.bounds = tuple(spec.domain.get(name, (-np.inf, np.inf)) for name in self.variables)
         self.symbols = sp.symbols(f"x:{self.dimension}", real=True)
-        self.parameter_symbols = tuple(
-            sp.Symbol(f"p{i}", real=True) for i in range(len(spec.parameters))
+        self._numbers = numbers = Parameters(spec)
+        self.intervals = tuple(interval_of(name, spec, numbers) for name in self.variables)
+        self.bounds = tuple((interval.low, interval.high) for interval in self.intervals)
+        self._read_coefficients(self._read_parameters())
+        self.observables: Mapping[str, sp.Expr] = MappingProxyType(
+            {name: self.parse(text, "observables", name) for name, text in spec.observables.items()}
         )
-        self._values = dict(zip(self.parameter_symbols, spec.parameters.values(), strict=True))
-        names = (*self.variables, *spec.parameters)
-        self._names = dict(zip(names, self.symbols + self.parameter_symbols, strict=True))
+        self.period = self._read_period()
+        self.study = self.checked_study(StudySpec.checked(spec.study, numbers.evaluate, "study"))
 
-        mu = sp.Matrix(self._parse(spec.drift, "drift"))
-        entries = self._parse(spec.diffusion, "diffusion")
-        is_matrix = isinstance(entries[0], list)
-        self.g = sp.ImmutableMatrix(entries if is_matrix else sp.diag(*entries))
-        self.noises = self.g.cols
+    def _read_parameters(self) -> sp.Matrix | None:
+        """Set the parameters and the regimes, and return the matrix that correlates the noises."""
+        spec, numbers = self._spec, self._numbers
+        named = {name: [value] * numbers.count for name, value in numbers.fixed.items()}
+        named |= numbers.switched
+        columns = {sp.Symbol(f"p{i}", real=True): v for i, v in enumerate(named.values())}
+        names = (*self.variables, *named)
+        self.symbol_names = dict(zip((*self.symbols, *columns), names, strict=True))
+        factor = None
+        if spec.correlation is not None:
+            factor, weights = mixture(spec.correlation, numbers, len(columns))
+            columns |= weights
+        self.parameter_symbols = tuple(columns)
+        table = np.array(list(columns.values()), dtype=float).reshape(-1, numbers.count)
+        self.parameter_table = np.ascontiguousarray(table.T)
+        self.parameter_table.flags.writeable = False
+        switched = range(len(numbers.fixed), len(columns)) if spec.regimes else ()
+        self._values = {p: v[0] for i, (p, v) in enumerate(columns.items()) if i not in switched}
+        self.regimes = None
+        if spec.regimes:
+            rates = [
+                [numbers.number(rate, "regimes", "rates", i, j) for j, rate in enumerate(row)]
+                for i, row in enumerate(spec.regimes.rates)
+            ]
+            self.regimes = Regimes(generator(rates), tuple(switched))
+        return factor
+
+    def _read_coefficients(self, factor: sp.Matrix | None) -> None:
+        spec = self._spec
+        names = {name: Node(symbol) for symbol, name in self.symbol_names.items()}
+        cases = [
+            dict(zip(self.parameter_symbols, map(sp.Float, row), strict=True))
+            for row in self.parameter_table
+        ]
+        scope = Scope({"t": Node(TIME)} | names, cases, self.symbols, fixed=self._values)
+        self._formulas = Formulas(spec, scope)
+        mu = sp.Matrix(spec.by_variable(self._formulas.read(spec.drift, "drift")))
+        entries = spec.by_variable(self._formulas.read(spec.diffusion, "diffusion"))
+        g = sp.Matrix(entries) if isinstance(entries[0], list) else sp.diag(*entries)
+        if factor is not None:
+            if factor.rows != g.cols:
+                reason = f"expected a row for each of the {g.cols} noise(s), not {factor.rows}."
+                raise InvalidSetting(("correlation",), reason)
+            g *= factor
+        self.g, self.noises = sp.ImmutableMatrix(g), g.cols
         if spec.calculus == "stratonovich":
             mu += ito_correction(self.g, self.symbols)
         self.mu = sp.ImmutableMatrix(mu)
-        self.study = self.checked_study(spec.study)
+        used = self.mu.free_symbols | self.g.free_symbols
+        self.depends_on_time = TIME in used
+        self.delays = tuple(delay for delay in scope.delays.values() if delay.symbol in used)
+        self.delay_formulas = {delay.symbol: key for key, delay in scope.delays.items()}
 
-    def _parse(self, item: Any, *key: str | int) -> Any:
-        if isinstance(item, list):
-            return [self._parse(entry, *key, i) for i, entry in enumerate(item)]
-        try:
-            return parse_formula(item, self._names, self._values)
-        except ErgosdeError as error:
-            raise InvalidSetting(key, str(error)) from None
+    def _read_period(self) -> float | None:
+        if self._spec.period is None:
+            return None
+        period = self._numbers.number(self._spec.period, "period")
+        if period <= 0:
+            raise InvalidSetting(("period",), f"it must be greater than 0, not {period:g}.")
+        if self._formulas.scope.names["t"].expr != TIME:
+            reason = "the model has a t of its own, so no formula can use the time. Rename it."
+            raise InvalidSetting(("period",), reason)
+        if not self.depends_on_time:
+            return None
+        check_period(self, period)
+        return period
+
+    def parse(self, text: str, *key: str) -> sp.Expr:
+        """A formula in this model's names, as an expression. key names it in an error."""
+        if not isinstance(text, str):
+            raise ErgosdeError(f"Expected a formula as text, such as 'x^2', not {quote(text)}.")
+        expr = self._formulas.read(text, *key)
+        kept = {(delay.variable, delay.lag): delay.symbol for delay in self.delays}
+        for delay in self._formulas.scope.delays.values():
+            if expr.has(delay.symbol):
+                if (delay.variable, delay.lag) not in kept:
+                    term = f"{self.variables[delay.variable]}(t - {delay.lag:g})"
+                    reason = f"{term} is not kept: only delayed terms of the drift or noise are."
+                    raise InvalidSetting(key, reason)
+                expr = expr.xreplace({delay.symbol: kept[delay.variable, delay.lag]})
+        return expr
 
     def checked_study(self, study: StudySpec) -> StudySpec:
-        """The study, with its starts checked against this model."""
-        starts = study.starts
-        if starts is None:
-            return study
-        for i, start in enumerate(starts):
-            if len(start) != self.dimension:
-                reason = f"a start needs {self.dimension} coordinate(s), not {quote(start)}."
-                hint = " Give a list of lists, such as [[1, 2]]." if self.dimension > 1 else ""
-                raise InvalidSetting(("study", "starts", i), reason + hint)
-            if not self.contains(start):
-                reason = f"{quote(start)} is outside the domain, or a formula is undefined there."
-                raise InvalidSetting(("study", "starts", i), reason)
+        """The study, with its starts and its sweep checked against this model."""
+        check_study(self, study)
         return study
 
     @property
     def parameters(self) -> Mapping[str, float]:
-        return MappingProxyType(self._spec.parameters)
+        """The values of the parameters that do not switch, derived ones among them."""
+        return MappingProxyType(self._numbers.fixed)
+
+    @property
+    def has_boundaries(self) -> bool:
+        return any((box.below, box.above) != ("open", "open") for box in self.intervals)
+
+    @property
+    def extra_terms(self) -> list[str]:
+        """In words, what the coefficients depend on beside the present state."""
+        terms = [f"the delayed term {self.display(delay.symbol)}" for delay in self.delays[:1]]
+        terms += ["regimes that switch"] * bool(self.regimes)
+        return terms + ["coefficients that depend on the time t"] * self.depends_on_time
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the coefficients depend on the present state alone."""
+        return not (self.delays or self.regimes or self.depends_on_time)
+
+    def require_plain(self, what: str) -> None:
+        if not self.is_plain:
+            raise ErgosdeError(
+                f"{what[:1].upper()}{what[1:]} does not apply to {self.name}, which has "
+                f"{' and '.join(self.extra_terms)}. It needs coefficients of the state alone."
+            )
+
+    def source(self) -> dict[str, Any]:
+        """The keys as written, without the study: a number that uses a parameter is a formula."""
+        return variants.as_json(self._spec)
 
     def to_dict(self) -> dict[str, Any]:
         """The SDE as strict JSON data, without the study. ``Model(**data)`` rebuilds it."""
-        data = self._spec.model_dump(exclude={"study", "format_version"})
-        data["domain"] = {
-            name: [end if np.isfinite(end) else str(end) for end in interval]
-            for name, interval in data["domain"].items()
-        }
-        return data
+        return variants.in_numbers(self, self._numbers)
+
+    def dynamics(self) -> dict[str, Any]:
+        """``to_dict`` without the observables: all that the paths depend on."""
+        return {key: value for key, value in self.to_dict().items() if key != "observables"}
+
+    def with_parameters(self, /, **values: Any) -> "Model":
+        """This model with other values, and all that is derived from them anew. It has no sweep."""
+        study = variants.study_without(self._spec.study, "sweep")
+        return Model(**variants.with_parameters(self.source(), values), study=study, name=self.name)
+
+    def in_regime(self, regime: int) -> "Model":
+        """The model that holds while the chain stays in a regime. It has no study."""
+        return Model(**variants.in_regime(self.to_dict(), regime), name=self.name)
+
+    def frozen(self, t: float = 0.0, regime: int = 0) -> "Model":
+        """A plain model for searches: this one at a time and in a regime, with delays of 0."""
+        if self.is_plain:
+            return self
+        keys = variants.in_regime(self.dynamics(), regime)
+        return Model(**variants.at_time(keys, t), name=self.name)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        study = self.study.model_dump(exclude_none=True)
-        return _rebuild, (self.to_dict() | {"name": self.name, "study": study},)
+        return _rebuild, (self.source() | {"name": self.name, "study": deepcopy(self._spec.study)},)
 
     def bind(self, expr: Any) -> Any:
-        """An expression or matrix with the parameters replaced by their exact values."""
-        in_exponents = set().union(*(power.exp.free_symbols for power in expr.atoms(sp.Pow)))
-        values = {
-            symbol: safe_exponent(exact(value)) if symbol in in_exponents else exact(value)
-            for symbol, value in self._values.items()
-        }
-        return expr.xreplace(values)
+        """An expression or matrix with exact values for the parameters that do not switch."""
+        return bind(expr, self._values)
 
     def display(self, expr: sp.Expr) -> str:
         """An expression as text, in the user's names."""
-        expr = sp.sympify(expr, strict=True)
-        named = {symbol: sp.Symbol(name, real=True) for name, symbol in self._names.items()}
-        decimals = {q: sp.Float(q, 15) for q in expr.atoms(sp.Rational) if q.q > 4}
-        return str(sp.sstr(expr.xreplace(named | decimals), full_prec=False)).replace("**", "^")
+        return display.text_of(self, expr)
 
     def numeric(self, matrix: Any) -> Field:
         """A function from points (..., d) to values (..., rows, columns); NaN where undefined."""
-        matrix = sp.Matrix(matrix)
-        places = [index for index in np.ndindex(matrix.shape) if matrix[index] != 0]
-        # NumPy's functions reject Python integers beyond 64 bits.
-        large = {n: sp.Float(n, 17) for n in matrix.atoms(sp.Integer) if abs(n) > 2**53}
-        entries = [real(matrix[index]).xreplace(large) for index in places]
-        arguments = self.symbols + self.parameter_symbols
-        function = sp.lambdify(arguments, entries, "numpy", cse=True, docstring_limit=0)
-        values = np.array(list(self._values.values()), dtype=float)
-
-        def evaluate(x: ArrayLike) -> Array:
-            points = np.asarray(x, dtype=float)
-            if points.shape[-1:] != (self.dimension,):
-                raise ErgosdeError(
-                    f"Points need shape (..., {self.dimension}), not {points.shape}."
-                )
-            result = np.zeros(points.shape[:-1] + matrix.shape)
-            with np.errstate(all="ignore"):
-                computed = function(*np.moveaxis(points, -1, 0), *values)
-            for (i, j), value in zip(places, computed, strict=True):
-                result[..., i, j] = value
-            return result
-
-        return evaluate
+        return Field(self, matrix)
 
     @cached_property
     def drift_jacobian(self) -> sp.ImmutableMatrix:
@@ -204,39 +285,46 @@ class Model:
     def _diffusion_jacobian(self) -> Field:
         return self.numeric(jacobian(list(self.g), self.symbols))
 
-    def drift_at(self, x: ArrayLike) -> Array:
-        """μ at points (..., d), with shape (..., d)."""
-        return self._drift(x)[..., 0]
+    def drift_at(self, x: ArrayLike, **terms: Any) -> Array:
+        """μ at points (..., d), with shape (..., d). For the terms, see ``Field``."""
+        return self._drift(x, **terms)[..., 0]
 
-    def diffusion_jacobian_at(self, x: ArrayLike) -> Array:
+    def diffusion_jacobian_at(self, x: ArrayLike, **terms: Any) -> Array:
         """∂g_ik/∂x_j at points (..., d), with shape (..., d, m, d)."""
-        flat = self._diffusion_jacobian(x)
+        flat = self._diffusion_jacobian(x, **terms)
         return flat.reshape(*flat.shape[:-2], self.dimension, self.noises, self.dimension)
 
     def contains(self, x: ArrayLike) -> NDArray[np.bool_]:
-        """Whether points (..., d) lie in the domain, with finite coefficients."""
+        """Whether paths can start at points (..., d): in the domain, with finite coefficients.
+
+        An end that reflects, or that is joined to the other, belongs to the domain.
+        """
         points = np.asarray(x, dtype=float)
+        past = points[..., [delay.variable for delay in self.delays]] if self.delays else None
+        finite = np.ones(points.shape, dtype=bool)
+        for regime in range(len(self.parameter_table)):
+            for field in (self._drift, self.diffusion_at):
+                finite &= np.isfinite(field(points, 0.0, past, regime)).all(-1)
         low, high = np.transpose(self.bounds)
-        inside = (low < points) & (points < high) & np.isfinite(self.drift_at(points))
-        return np.all(inside & np.isfinite(self.diffusion_at(points)).all(-1), axis=-1)
+        ends = np.transpose([(box.below, box.above) for box in self.intervals])
+        closed = np.isin(ends, ["reflect", "periodic"])
+        on_end = (closed[0] & (points == low)) | (closed[1] & (points == high))
+        return np.all(finite & (((low < points) & (points < high)) | on_end), axis=-1)
 
     def __repr__(self) -> str:
         keys = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items() if value)
         return f"Model({keys}, name={self.name!r})"
 
     def equations(self) -> list[str]:
-        """The SDE in Itô form, its domain and its parameters, as lines of text."""
-        lines = []
-        for i, name in enumerate(self.variables):
-            noises = [
-                f"({self.display(g)}) dW{k + 1}" for k, g in enumerate(self.g[i, :]) if g != 0
-            ]
-            lines.append(" + ".join([f"d{name} = ({self.display(self.mu[i])}) dt", *noises]))
-        for name, (low, high) in self._spec.domain.items():
-            lines.append(f"{low:.15g} < {name} < {high:.15g}")
-        if self.parameters:
-            lines.append(", ".join(f"{k} = {v:.15g}" for k, v in self.parameters.items()))
-        return lines
+        """The SDE in Itô form, and all that goes with it, as lines of text."""
+        return display.equations(self)
+
+    def latex(self) -> list[str]:
+        """The lines of ``equations`` in LaTeX, without dollar signs."""
+        return display.latex(self)
+
+    def _repr_latex_(self) -> str:
+        return r"$$\begin{aligned} & " + r" \\ & ".join(self.latex()) + r" \end{aligned}$$"
 
     def __str__(self) -> str:
         form = "converted from Stratonovich to Itô" if self.calculus == "stratonovich" else "Itô"

@@ -1,9 +1,19 @@
 """The keys of a model file, and their validation."""
 
+from collections.abc import Mapping
+from copy import deepcopy
+from importlib import import_module
 from numbers import Real
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+)
 
 from ergosde.errors import quote, suggest
 from ergosde.model.fields import (
@@ -11,18 +21,43 @@ from ergosde.model.fields import (
     Listed,
     Number,
     Positive,
+    Quantity,
     Seed,
     Settings,
     Whole,
     distinct,
     listed,
 )
-from ergosde.model.formula import is_name, normal_name
+from ergosde.model.tokens import is_name, normal_name
 
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64
 MAX_PARAMETERS = 1000
-SchemeName = Literal["bem", "theta", "euler", "tamed", "truncated", "milstein"]
+MAX_REGIMES = 64
+End = Literal["open", "reflect", "absorb", "periodic"]
+_KINDS = {
+    "variables": "a variable",
+    "parameters": "a parameter",
+    "regimes": "a parameter of the regimes",
+    "definitions": "a definition",
+}
+_OTHER_WORDS = {"reflecting": "reflect", "absorbing": "absorb", "none": "open"}
+
+
+def _scheme_names() -> list[str]:
+    """Looked up when a study names a scheme, as plug-ins are: no model depends on the schemes."""
+    return list(import_module("ergosde.schemes").SCHEMES)
+
+
+def _scheme(name: str) -> str:
+    if name not in (names := _scheme_names()):
+        raise ValueError(f"{quote(name)} is not one of the schemes {', '.join(map(repr, names))}.")
+    return name
+
+
+def _end(value: Any) -> str:
+    word = str(value).strip().lower()
+    return _OTHER_WORDS.get(word, word)
 
 
 def _name(value: Any) -> str:
@@ -37,16 +72,20 @@ def _name(value: Any) -> str:
     return normal_name(value)
 
 
+def _formula(value: Any) -> str:
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise ValueError(f"expected a formula, not {quote(value)}.")
+    return str(value)
+
+
 def _formulas(value: Any) -> list[str]:
     """A list of formulas. YAML splits [max(x, 0)] at its comma, so rejoin open brackets."""
     formulas: list[str] = []
-    for item in listed(value):
-        if isinstance(item, bool) or not isinstance(item, str | Real):
-            raise ValueError(f"expected a formula, not {quote(item)}.")
+    for item in map(_formula, listed(value)):
         if formulas and formulas[-1].count("(") > formulas[-1].count(")"):
             formulas[-1] += f", {item}"
         else:
-            formulas.append(str(item))
+            formulas.append(item)
     return formulas
 
 
@@ -63,7 +102,56 @@ def _one_per_variable(items: list[Any], info: ValidationInfo, what: str, hint: s
         )
 
 
+def _no_twins(mapping: Any) -> Any:
+    names = [normal_name(str(key)) for key in mapping] if isinstance(mapping, Mapping) else []
+    if len(set(names)) < len(names):
+        twin = next(name for name in names if names.count(name) > 1)
+        raise ValueError(f"{quote(twin)} is given twice, in two spellings.")
+    return mapping
+
+
+def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str, Any]:
+    named = {_name(name): value for name, value in _no_twins(mapping).items()}
+    variables = info.data.get("variables", list(named))
+    for name in named:
+        if name not in variables:
+            raise ValueError(f"{name!r} is not a variable.{suggest(name, variables)}")
+    return named
+
+
+def _square(rows: list[list[Any]]) -> list[list[Any]]:
+    for i, row in enumerate(rows):
+        if len(row) != len(rows):
+            raise ValueError(
+                f"expected a square matrix as a list of rows, but of its {len(rows)} row(s), "
+                f"row {i} has {len(row)} entries."
+            )
+    return rows
+
+
+def _check_rows(rows: list[list[str]]) -> None:
+    lengths = [len(row) for row in rows]
+    if len(set(lengths)) > 1 or not 1 <= lengths[0] <= MAX_DIMENSION:
+        raise ValueError(
+            f"each row needs one entry for each noise (1 to {MAX_DIMENSION} of them), "
+            f"but the rows have {lengths} entries."
+        )
+
+
 Name = Annotated[str, BeforeValidator(_name)]
+Formula = Annotated[str, BeforeValidator(_formula)]
+SchemeName = Annotated[
+    str,
+    AfterValidator(_scheme),
+    Field(json_schema_extra=lambda schema: schema.update(enum=_scheme_names())),
+]
+ByName = BeforeValidator(_no_twins)
+Many = Field(max_length=MAX_PARAMETERS)
+Quantities = Annotated[list[Quantity], Listed]
+Square = Annotated[list[Quantities], Listed, AfterValidator(_square)]
+Ends = Annotated[
+    list[Annotated[End, BeforeValidator(_end)]], Listed, Field(min_length=1, max_length=2)
+]
 Several = Field(min_length=1, max_length=10_000)
 Distinct = AfterValidator(distinct)
 
@@ -89,6 +177,33 @@ class StudySpec(Settings):
     """The weight of the implicit drift in the scheme "theta"."""
     tolerance: Positive | None = None
     """The W₁ error that a step size must meet."""
+    sweep: (
+        Annotated[
+            dict[Name, Annotated[list[Number], Listed, Field(min_length=1), Many, Distinct]],
+            Field(min_length=1, max_length=1),
+        ]
+        | None
+    ) = None
+    """One parameter, and the values at which to find the verdict and the moments."""
+    learn: bool | None = None
+    """Whether to fit a density to the samples."""
+
+
+class RegimeSpec(Settings):
+    """A Markov chain, and the parameters that change with its state."""
+
+    rates: Annotated[Square, Field(min_length=1, max_length=MAX_REGIMES)]
+    parameters: Annotated[dict[Name, Quantities], ByName, Many] = {}
+
+    @field_validator("parameters")
+    @classmethod
+    def _one_per_regime(cls, parameters: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        for name, values in parameters.items():
+            if len(values) != (count := len(info.data.get("rates", values))):
+                raise ValueError(
+                    f"{name} needs one value for each of the {count} regime(s), not {len(values)}."
+                )
+        return parameters
 
 
 class ModelSpec(Settings):
@@ -96,12 +211,27 @@ class ModelSpec(Settings):
 
     format_version: Whole = FORMAT_VERSION
     variables: Annotated[list[Name], Listed, Field(min_length=1, max_length=MAX_DIMENSION)]
-    parameters: Annotated[dict[Name, Number], Field(max_length=MAX_PARAMETERS)] = {}
-    drift: Annotated[list[str], BeforeValidator(_formulas)]
-    diffusion: list[list[str]] | list[str]
+    parameters: Annotated[dict[Name, Quantity], ByName, Many] = {}
+    regimes: RegimeSpec | None = None
+    definitions: Annotated[dict[Name, Formula], ByName, Many] = {}
+    drift: list[str] | dict[str, str]
+    diffusion: list[list[str]] | list[str] | dict[str, list[str]] | dict[str, str]
+    correlation: Annotated[Square, Field(min_length=1, max_length=MAX_DIMENSION)] | None = None
     calculus: Literal["ito", "stratonovich"] = "ito"
-    domain: dict[Name, tuple[Bound, Bound]] = {}
-    study: StudySpec = StudySpec()
+    domain: Annotated[dict[Name, tuple[Bound, Bound]], ByName] = {}
+    boundary: Annotated[dict[Name, Ends], ByName] = {}
+    period: Quantity | None = None
+    observables: Annotated[dict[Name, Formula], ByName, Many] = {}
+    study: Annotated[Any, PlainValidator(deepcopy)] = StudySpec()
+    """As written. Its numbers may use the parameters, so the model checks it."""
+
+    def by_variable(self, items: Any) -> list[Any]:
+        """A drift or a diffusion as a list, with zeros for the variables that it leaves out."""
+        if not isinstance(items, dict):
+            return list(items)
+        first = next(iter(items.values()), 0)
+        zero = [0] * len(first) if isinstance(first, list) else 0
+        return [items.get(name, zero) for name in self.variables]
 
     @field_validator("format_version")
     @classmethod
@@ -120,32 +250,44 @@ class ModelSpec(Settings):
                 raise ValueError(f"{name!r} is listed twice.")
         return variables
 
-    @field_validator("parameters", "domain", mode="before")
+    @field_validator("parameters", "regimes", "definitions")
     @classmethod
-    def _no_twin_keys(cls, mapping: Any) -> Any:
-        names = [normal_name(str(key)) for key in mapping] if isinstance(mapping, dict) else []
-        if len(set(names)) < len(names):
-            twin = next(name for name in names if names.count(name) > 1)
-            raise ValueError(f"{quote(twin)} is given twice, in two spellings.")
-        return mapping
+    def _one_meaning(cls, value: Any, info: ValidationInfo) -> Any:
+        def names(block: Any) -> Any:
+            return block.parameters if isinstance(block, RegimeSpec) else block or ()
 
-    @field_validator("parameters")
-    @classmethod
-    def _not_variables(cls, parameters: dict[str, float], info: ValidationInfo) -> dict[str, float]:
-        for name in info.data.get("variables", []):
-            if name in parameters:
-                raise ValueError(f"{name!r} is both a variable and a parameter. Rename one.")
-        return parameters
+        for earlier in _KINDS.keys() & info.data.keys():
+            for name in names(value):
+                if name in names(info.data[earlier]):
+                    kinds = f"{_KINDS[earlier]} and {_KINDS[str(info.field_name)]}"
+                    raise ValueError(f"{name!r} is both {kinds}. Rename or remove one.")
+        return value
 
-    @field_validator("drift")
+    @field_validator("drift", mode="before")
     @classmethod
-    def _drift_size(cls, drift: list[str], info: ValidationInfo) -> list[str]:
+    def _drift_shape(cls, value: Any, info: ValidationInfo) -> list[str] | dict[str, str]:
+        if isinstance(value, Mapping):
+            named = _of_variables(value, info)
+            for name in info.data.get("variables", []):
+                if name not in named:
+                    raise ValueError(f"{name} is left out. If it has no drift, give it 0.")
+            return {name: _formula(formula) for name, formula in named.items()}
+        drift = _formulas(value)
         _one_per_variable(drift, info, "formula", " Check the commas and brackets.")
         return drift
 
     @field_validator("diffusion", mode="before")
     @classmethod
-    def _diffusion_shape(cls, value: Any, info: ValidationInfo) -> list[list[str]] | list[str]:
+    def _diffusion_shape(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, Mapping):
+            named = _of_variables(value, info)
+            if not any(map(_is_list, named.values())):
+                return {name: _formula(formula) for name, formula in named.items()}
+            if not all(map(_is_list, named.values())):
+                raise ValueError("give each variable either one formula (its own noise) or a row.")
+            named = {name: _formulas(row) for name, row in named.items()}
+            _check_rows(list(named.values()))
+            return named
         items = listed(value)
         if not any(map(_is_list, items)):
             diagonal = _formulas(items)
@@ -156,12 +298,7 @@ class ModelSpec(Settings):
             raise ValueError("give either a flat list (diagonal noise) or a list of rows.")
         rows = [_formulas(row) for row in items]
         _one_per_variable(rows, info, "row")
-        lengths = [len(row) for row in rows]
-        if len(set(lengths)) > 1 or not 1 <= lengths[0] <= MAX_DIMENSION:
-            raise ValueError(
-                f"each row needs one entry for each noise (1 to {MAX_DIMENSION} of them), "
-                f"but the rows have {lengths} entries."
-            )
+        _check_rows(rows)
         return rows
 
     @field_validator("calculus", mode="before")
@@ -169,15 +306,10 @@ class ModelSpec(Settings):
     def _fold_case(cls, value: Any) -> Any:
         return value.lower().translate(str.maketrans("ôō", "oo")) if type(value) is str else value
 
-    @field_validator("domain")
+    @field_validator("domain", "boundary")
     @classmethod
-    def _intervals(
-        cls, domain: dict[str, tuple[float, float]], info: ValidationInfo
-    ) -> dict[str, tuple[float, float]]:
-        variables = info.data.get("variables", list(domain))
-        for name, (low, high) in domain.items():
-            if name not in variables:
-                raise ValueError(f"{name!r} is not a variable.{suggest(name, variables)}")
-            if not low < high:
-                raise ValueError(f"the interval ({low:g}, {high:g}) of {name} is empty.")
-        return domain
+    def _for_variables(cls, mapping: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        for name in _of_variables(mapping, info):
+            if name not in info.data.get("domain", mapping):
+                raise ValueError(f"{name} has no domain. Give one, as in {{{name}: [0, 1]}}.")
+        return mapping

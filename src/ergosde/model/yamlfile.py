@@ -16,6 +16,21 @@ MAX_VALUES = 50_000
 Key = tuple[str | int, ...]
 
 
+def _rejoin(node: yaml.Node) -> None:
+    """YAML splits [max(x, 0)] and {f: max(x, 0)} at the comma. Undo that in an open bracket."""
+    kept, last = [], None
+    for item in node.value:
+        first, value = item if isinstance(item, tuple) else (item, item)
+        is_text = isinstance(first, yaml.ScalarNode) and isinstance(value, yaml.ScalarNode)
+        is_piece = is_text and (first is value or value.value == "")
+        if is_piece and last and last.value.count("(") > last.value.count(")"):
+            last.value += f", {first.value}"
+        else:
+            kept.append(item)
+            last = value if is_text and value.style is None else None
+    node.value = kept
+
+
 class YamlFile:
     """A file's ``data``, in which every scalar is text, or None if it is empty or null.
 
@@ -103,6 +118,8 @@ class YamlFile:
             self._fail(line, f"more than {MAX_VALUES:,} values, or {MAX_NESTING} levels.")
         if isinstance(node, yaml.ScalarNode):
             return None if node.style is None and node.value in ("", "~", "null") else node.value
+        if node.flow_style:
+            _rejoin(node)
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]
         mapping: dict[str, Any] = {}

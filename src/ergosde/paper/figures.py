@@ -14,6 +14,7 @@ from ergosde.plots.style import (
     log_axis,
     look,
     panels,
+    styled,
 )
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1))]
@@ -23,7 +24,11 @@ def _counts(data: xr.Dataset) -> str:
     return f"{data.attrs['paths']:,} paths ({data.attrs['failed']} failed), h = {data.attrs['h']:g}"
 
 
+@styled
 def densities(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
+    """Example 5.1. Left: densities at five times from x₀ = 5. Right: densities at t = 90 from three
+    starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth.
+    """
     figure, axes = panels(1, 2)
     for axis, data, symbol in zip(axes, (by_time, by_start), ("t", "x_0"), strict=True):
         name = str(data["density"].dims[0])
@@ -45,7 +50,23 @@ def densities(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
     return figure
 
 
-def consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
+@styled
+def figure2(tests: xr.Dataset) -> Figure:
+    """Example 5.1. The K-S statistic and p-value between the same paths at consecutive times, as
+    published. The two samples are dependent, so these p-values are not valid.
+    """
+    return _consecutive_tests(tests, with_pvalues=True)
+
+
+@styled
+def figure3(tests: xr.Dataset) -> Figure:
+    """The controlled system of Example 5.2. K-S statistics between the same paths at consecutive
+    times, for each coordinate.
+    """
+    return _consecutive_tests(tests, with_pvalues=False)
+
+
+def _consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
     rows = ["statistic", "pvalue"] if with_pvalues else ["statistic"]
     figure, axes = panels(len(rows), size=(6, 2.2) if with_pvalues else (5, 3.2), sharex=True)
     for axis, name in zip(axes, rows, strict=True):
@@ -63,7 +84,11 @@ def consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
     return figure
 
 
+@styled
 def surface(data: xr.Dataset) -> Figure:
+    """The controlled system of Example 5.2. The density at t = 4, as a Gaussian kernel estimate
+    with Scott's bandwidth.
+    """
     figure, (axis,) = panels(size=(5.6, 4.4), subplot_kw={"projection": "3d"})
     x, y = np.meshgrid(data["x"], data["y"], indexing="ij")
     drawn = axis.plot_surface(
@@ -85,8 +110,12 @@ def surface(data: xr.Dataset) -> Figure:
     return figure
 
 
+@styled
 def procedures(tests: xr.Dataset) -> Figure:
-    """The published K-S procedure beside a valid one."""
+    """The published K-S procedure beside a test against independent, settled paths, with the time
+    at which each first passes at 5%. In two dimensions, the published procedure is shown for the
+    worse coordinate, and the valid test is Fasano and Franceschini's.
+    """
     figure, (means, statistic, pvalue) = panels(3, size=(6.4, 1.9), sharex=True)
     t = tests["time"]
     for i, variable in enumerate(tests["variable"].values):
@@ -131,8 +160,11 @@ def procedures(tests: xr.Dataset) -> Figure:
     return figure
 
 
+@styled
 def second_moments(studies: Mapping[str, xr.Dataset]) -> Figure:
-    """Variants of one model, side by side."""
+    """The second moment of Example 5.2 without control, with the printed controller, and for the
+    printed controlled system.
+    """
     figure, axes = panels(1, 2)
     horizon = min(float(data["time"][-1]) for data in studies.values())
     for i, (label, data) in enumerate(studies.items()):

@@ -1,6 +1,6 @@
 """The paper's procedures on small ensembles, and a valid K-S test to set beside its own."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -9,24 +9,24 @@ from scipy import stats
 from ergosde.arrays import Array
 from ergosde.distances.ks import ks_test
 from ergosde.distances.samples import as_sample, survivors
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 LEVEL = 0.05
 """The level at which a test is said to pass first."""
 
 
-def sample_at(shards: Shards, time: float) -> Array:
+def sample_at(shards: Ensemble, time: float) -> Array:
     """The surviving paths at a saved time."""
     (index,) = np.flatnonzero(shards.times == time)
     return as_sample(survivors(shards.read(shards.paths, int(index))), f"the state at t = {time}")
 
 
-def _counts(*ensembles: Shards) -> dict[str, float]:
+def _counts(*ensembles: Ensemble) -> dict[str, float]:
     failed = sum(len(each.paths) - len(sample_at(each, each.times[-1])) for each in ensembles)
     return {"paths": len(ensembles[0].paths), "failed": failed, "h": ensembles[0].attributes["h"]}
 
 
-def kernel_densities(samples: Mapping[float, tuple[Shards, float]], name: str) -> xr.Dataset:
+def kernel_densities(samples: Mapping[float, tuple[Ensemble, float]], name: str) -> xr.Dataset:
     """Gaussian kernel estimates with Scott's bandwidth, and their pointwise standard errors.
 
     Args:
@@ -46,7 +46,7 @@ def kernel_densities(samples: Mapping[float, tuple[Shards, float]], name: str) -
     )
 
 
-def kernel_surface(shards: Shards, time: float) -> xr.Dataset:
+def kernel_surface(shards: Ensemble, time: float) -> xr.Dataset:
     """The same estimate in two dimensions."""
     sample = sample_at(shards, time)
     kernel = stats.gaussian_kde(sample.T)
@@ -61,7 +61,7 @@ def kernel_surface(shards: Shards, time: float) -> xr.Dataset:
     )
 
 
-def consecutive_tests(shards: Shards, count: int) -> xr.Dataset:
+def consecutive_tests(shards: Ensemble, count: int) -> xr.Dataset:
     """K-S tests between t = ih and (i + 1)h for i < count, per variable, on the same paths."""
     states = [survivors(x) for x in shards.read(shards.paths, slice(count + 1))]
     tests = [
@@ -81,7 +81,7 @@ def _first_pass(pvalue: xr.DataArray) -> float:
     return float(passing[0]) if len(passing) else np.nan
 
 
-def compare_procedures(published: xr.Dataset, shards: Shards, settled: Shards) -> xr.Dataset:
+def compare_procedures(published: xr.Dataset, shards: Ensemble, settled: Ensemble) -> xr.Dataset:
     """Add to ``consecutive_tests`` a test of each time against an independent, settled ensemble.
 
     ``…_burn_in`` is the first time at which a procedure passes, and ``mean`` shows how far the
@@ -101,3 +101,14 @@ def compare_procedures(published: xr.Dataset, shards: Shards, settled: Shards) -
     data["published_burn_in"] = _first_pass(data["pvalue"].min("variable"))
     data["valid_burn_in"] = _first_pass(data["valid_pvalue"])
     return data.assign_attrs(_counts(shards, settled), level=LEVEL)
+
+
+def densities_by_time(early: Ensemble, times: Sequence[float]) -> xr.Dataset:
+    data = kernel_densities({time: (early, time) for time in times}, "time")
+    return data.assign_attrs(title=f"From {early.attributes['x0']:g}")
+
+
+def densities_by_start(long: Sequence[Ensemble]) -> xr.Dataset:
+    end = long[0].times[-1]
+    data = kernel_densities({each.attributes["x0"]: (each, end) for each in long}, "x0")
+    return data.assign_attrs(title=f"t = {end:g}")

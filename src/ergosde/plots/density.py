@@ -7,10 +7,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ergosde.plots.style import COLOURS, caption, panels
+from ergosde.plots.style import COLOURS, caption, not_drawn, panels, styled
 
 
-def density(data: xr.Dataset) -> Figure:
+@styled
+def density(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """The density of the settled paths, pooled over the starts, at the finest step. Bands are two
+    standard errors. In one and two dimensions, the solution of the stationary Fokker–Planck
+    equation is drawn over it.
+    """
+    if "density" not in settling or not summary["stationary"]:
+        return not_drawn(summary)
+    data = settling
     d = data.sizes["variable"]
     figure = _side_by_side(data) if d <= 2 and data["collapsed"].sum() == 0 else _corner(data)
     failed, paths = int(data["failed"][:, -1].sum()), data.attrs["paths"] * data.sizes["start"]

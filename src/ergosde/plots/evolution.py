@@ -15,8 +15,10 @@ from ergosde.plots.style import (
     legend_below,
     log_axis,
     look,
+    not_drawn,
     panels,
     slope_text,
+    styled,
     write_note,
 )
 
@@ -26,7 +28,13 @@ def _counts(data: xr.Dataset) -> str:
     return f"h = {data.attrs['h']:g}; {paths:,} paths from each start ({failed:,} failed)"
 
 
-def settling(data: xr.Dataset) -> Figure:
+@styled
+def settling(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """Left: quantiles of the first variable from each start. Right: the K-S distance from each
+    start to independent paths at the end of the run, the largest over projections. The burn-in is
+    the time from which every start stays below the critical value.
+    """
+    data = settling.assign_attrs(verdict=summary["verdict"])
     figure, (spread, tests) = panels(1, 2)
     data = data.isel(time=slice(1, None))
     t = data["time"]
@@ -83,7 +91,15 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
         axis.plot(t, guide, color=COLOURS[1], linestyle="--", label=label)
 
 
-def approach(data: xr.Dataset) -> Figure:
+@styled
+def approach(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """Left: the distance to the settled law. Middle: the distance between paths from two starts on
+    the same noise. Right: the second moment. The bounds of Lemmas 4.1 and 4.2 are drawn where the
+    model and the step meet their conditions.
+    """
+    if summary["verdict"] == "failed":
+        return not_drawn(summary)
+    data = settling.assign_attrs(verdict=summary["verdict"])
     figure, (law, pair, moment) = panels(1, 3, (3.6, 3.9))
     if data.attrs["verdict"] in ("stationary", "point"):
         _distance_to_law(law, data)

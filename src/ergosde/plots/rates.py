@@ -1,6 +1,5 @@
 """Errors against the step size."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,10 +15,13 @@ from ergosde.plots.style import (
     legend_below,
     log_axis,
     look,
+    not_drawn,
     note_figure,
     panels,
     slope_text,
+    styled,
 )
+from ergosde.schemes import SCHEMES
 
 
 def _finish(axis: Any, ylabel: str, legend_axis: Any = None) -> None:
@@ -48,7 +50,15 @@ def _counts(data: xr.Dataset) -> str:
     return f"{paths} paths at each h ({failed:,} failed under BEM); reference at h/{ratio:g}"
 
 
-def strong(data: xr.Dataset) -> Figure:
+@styled
+def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """The root-mean-square distance between BEM and a reference with a 16 times finer step on the
+    same Brownian paths. Left: over the second half of the run against h, with the order fitted to
+    the finest steps. Right: against time. Bars are one standard error.
+    """
+    if summary["verdict"] == "failed":
+        return not_drawn(summary)
+    data = rates
     figure, (by_step, by_time) = panels(1, 2, (3.9, 3.8))
     bem, label = data.sel(scheme="bem"), "Root-mean-square error"
     text = f"BEM; {slope_text('order', bem['late_order'])}"
@@ -77,8 +87,16 @@ def strong(data: xr.Dataset) -> Figure:
     return figure
 
 
-def sampled(data: xr.Dataset) -> Figure:
-    """W₁ between BEM and its reference, from samples."""
+@styled
+def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """W₁ between BEM and its fine reference at the end of the run, from samples on the same
+    Brownian paths. In several dimensions it lies between a lower bound from projections and an
+    upper bound from the coupling. No slope is fitted through points within four times the sampling
+    floor.
+    """
+    if summary["verdict"] != "stationary":
+        return not_drawn(summary)
+    data = rates
     figure, (axis,) = panels(size=(5.2, 4.8))
     bem, on_line = data.sel(scheme="bem"), data.sizes["variable"] == 1
     name = "Sample $W_1$" if on_line else "Lower bound (projections)"
@@ -102,8 +120,15 @@ def sampled(data: xr.Dataset) -> Figure:
     return figure
 
 
-def wasserstein(data: xr.Dataset) -> Figure:
-    """W_r between the laws, with Monte Carlo estimates beside them."""
+@styled
+def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """The distance from BEM's invariant law to the SDE's, both computed without sampling, with
+    local slopes below. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates from
+    1,000 paths flatten at the distance that exact samples of the law have from it.
+    """
+    if summary["verdict"] != "stationary":
+        return not_drawn(summary)
+    data = rates
     if "distance" not in data:
         return note_figure(f"No distances between laws. {data.attrs['law_refusal']}")
     count = data.sizes["r"]
@@ -141,7 +166,13 @@ def wasserstein(data: xr.Dataset) -> Figure:
     return figure
 
 
-def schemes(data: xr.Dataset, costs: xr.Dataset, labels: Mapping[str, str]) -> Figure:
+@styled
+def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
+    """The error of each scheme in the invariant law against h (left) and against processor time
+    (middle), and the share of its paths that blow up or fail (right). Errors are those of the
+    surviving paths, against BEM with a 16 times finer step.
+    """
+    data = rates
     figure, (by_step, by_cost, lost) = panels(1, 3, (3.5, 3.4))
     name = "$W_1$" if data.sizes["variable"] == 1 else "Projected $W_1$"
     for i, scheme in enumerate(data["scheme"].values[:-1]):
@@ -154,7 +185,7 @@ def schemes(data: xr.Dataset, costs: xr.Dataset, labels: Mapping[str, str]) -> F
                 row["lower"],
                 row["lower_se"],
                 row["lower_usable"],
-                label=labels[scheme],
+                label=SCHEMES[scheme].label,
                 **look(i),
             )
         by_step.plot(

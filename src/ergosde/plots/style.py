@@ -1,9 +1,11 @@
 """The look that all figures share."""
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import wraps
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import matplotlib as mpl
 import numpy as np
@@ -14,9 +16,11 @@ from matplotlib.ticker import NullFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ergosde.files import PathLike, atomic
+from ergosde.plots import NOTE_MARK
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 """Okabe and Ito's palette, which is safe for colour-blind readers."""
+Arguments = ParamSpec("Arguments")
 MARKERS = "os^Dv<>"
 GUIDE = "0.45"
 _STYLE: dict[Any, Any] = {
@@ -37,12 +41,41 @@ _STYLE: dict[Any, Any] = {
 }
 
 
+class StyledFigure(Figure):
+    """Matplotlib reads some settings only as it draws, so the style is applied again then."""
+
+    is_note = False
+    """Whether it only says why there is nothing to draw."""
+
+    def draw(self, renderer: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **keys: Any) -> None:
+        with mpl.rc_context(_STYLE):
+            super().savefig(*arguments, **keys)
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(image := BytesIO(), format="png", dpi=100)
+        return image.getvalue()
+
+
+def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
+    """Decorate a function that makes a figure. Matplotlib's global settings stay as they are."""
+
+    @wraps(draw)
+    def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
+        with mpl.rc_context(_STYLE):
+            return draw(*arguments, **keys)
+
+    return in_style
+
+
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.9, 3.2), **keys: Any
-) -> tuple[Figure, Any]:
+) -> tuple[StyledFigure, Any]:
     """A figure, and its axes as a flat array. size is that of one panel, in inches."""
-    mpl.rcParams.update(_STYLE)
-    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **keys).ravel()
 
 
@@ -60,7 +93,12 @@ def write_note(axis: Any, text: str) -> None:
 def note_figure(text: str) -> Figure:
     figure, (axis,) = panels(size=(4.5, 2))
     write_note(axis, text)
+    figure.is_note = True
     return figure
+
+
+def not_drawn(summary: dict[str, Any]) -> Figure:
+    return note_figure(f"Not drawn. {summary['verdict_text']}")
 
 
 def caption(figure: Figure, text: str) -> None:
@@ -111,11 +149,15 @@ def slope_text(name: str, slope: xr.DataArray) -> str:
     )
 
 
-def save(figure: Figure, paths: Iterable[PathLike]) -> None:
+def write_image(figure: Figure, target: Any, kind: str, mark: str = "") -> None:
+    """mark goes into the file's metadata."""
+    keywords = f"{mark} {NOTE_MARK if getattr(figure, 'is_note', False) else ''}"
+    extra = {"CreationDate": None} if kind == "pdf" else {}
+    figure.savefig(target, format=kind, metadata={"Keywords": keywords} | extra)
+    figure.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
+
+
+def save(figure: Figure, paths: Iterable[PathLike], mark: str = "") -> None:
     for path in paths:
-        kind = Path(path).suffix[1:]
         with atomic(path) as temporary:
-            figure.savefig(
-                temporary, format=kind, metadata={"CreationDate": None} if kind == "pdf" else None
-            )
-        figure.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
+            write_image(figure, temporary, Path(path).suffix[1:], mark)

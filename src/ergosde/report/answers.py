@@ -1,18 +1,36 @@
 """A study's summary, in words."""
 
-from typing import Any
+import textwrap
 
 from ergosde.estimate import with_error
+from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP
+from ergosde.report.tables import Summary, has_moments, moment, moments_source, point
 
-Summary = dict[str, Any]
+_HEADLINES = {
+    "stationary": "It settles.",
+    "point": "It collapses to a point.",
+    "metastable": "It settles, until a rare escape.",
+    "periodic": "It settles into a periodic law.",
+    "undecided": "Could not tell.",
+}
 
 
 def with_interval(slope: dict[str, float]) -> str:
     return "{estimate:.3f} ({low:.3f} to {high:.3f})".format(**slope)
 
 
-def answers(summary: Summary) -> dict[str, list[str]]:
-    """Each question, and the sentences that answer it."""
+def headline(summary: Summary) -> str:
+    """The verdict in a few words."""
+    unsettled = "It has a law, but the simulation" if summary["law_evidence"] else "It"
+    return _HEADLINES.get(summary["verdict"], f"{unsettled} does not settle.")
+
+
+def answers(summary: Summary, tabulated: bool = False) -> dict[str, list[str]]:
+    """Each question, and the sentences that answer it.
+
+    Args:
+        tabulated: Whether to leave out what ``tables`` shows.
+    """
     settings = summary["settings"]
     failed = f"{summary['failed_paths']:,} of {summary['simulated_paths']:,} BEM paths failed"
     failed += (
@@ -20,63 +38,48 @@ def answers(summary: Summary) -> dict[str, list[str]]:
     )
     word = "Not in this simulation." if summary["law_evidence"] else "No."
     word = "Yes." if summary["stationary"] else word
-    result = {"Does it settle?": [f"{word} {summary['verdict_text']}", failed]}
+    result = {SETTLES: [f"{word} {summary['verdict_text']}", failed]}
     if summary["stationary"] or "exact_mean" in summary:
-        result["What is its invariant law?"] = _law(summary)
+        result[LAW] = _law(summary, tabulated)
     if summary["verdict"] == "stationary":
-        result["How long must I simulate?"] = [
+        result[HORIZON] = [
             f"Until t = {summary['burn_in']:.3g}. From then on, no start can be told from the end "
             f"of the run, at a resolution of {summary['resolution']:.2g} in the K-S distance."
         ]
         if rate := summary["approach_rate"]:
-            result["How long must I simulate?"].append(
+            result[HORIZON].append(
                 f"The remaining distance falls like exp(−λt), with λ = {with_interval(rate)}."
             )
-        result["Which h, and which scheme?"] = _steps(summary)
+        result[STEP] = _steps(summary)
     result["Do the theorems apply?"] = [summary["assumptions"]["summary"]]
     steps, chosen = settings["steps"], ", ".join(settings["chosen"])
     grid = f"h from {steps[0]:g} to {steps[-1]:g}" if steps[1:] else f"h = {steps[0]:g}"
-    starts = ", ".join(map(_point, settings["starts"]))
-    result["What was run?"] = [
-        f"{grid}, up to t = {settings['t_end']:g}, from x₀ = {starts}.",
-        *([f"A pilot run chose {chosen}."] if chosen else []),
-        *summary["notes"],
-    ]
+    starts = ", ".join(map(point, settings["starts"]))
+    if summary["notes"]:
+        result["What should I watch for?"] = summary["notes"]
+    if not tabulated:
+        result["What was run?"] = [
+            f"{grid}, up to t = {settings['t_end']:g}, from x₀ = {starts}.",
+            *([f"A pilot run chose {chosen}."] if chosen else []),
+        ]
     return result
 
 
-def _point(start: list[float]) -> str:
-    text = ", ".join(f"{x:.10g}" for x in start)
-    return f"({text})" if start[1:] else text
-
-
-def _to_within(value: float, error: float) -> str:
-    return f"{0 if abs(value) < error else value:.6g}, to {error:.0e}"
-
-
-def _law(summary: Summary) -> list[str]:
+def _law(summary: Summary, tabulated: bool) -> list[str]:
     lines = []
-    for i, name in enumerate(summary["settings"]["model"]["variables"]):
-        for key, label in ("mean", "Mean"), ("covariance", "Variance"):
-
-            def entry(field: str, i: int = i, key: str = key) -> float | None:
-                values = summary.get(field.format(key))
-                return values and (values[i] if key == "mean" else values[i][i])
-
-            exact, error = entry("exact_{}"), entry("exact_{}_error") or 0
-            solved = "not finite" if exact is None else _to_within(exact, error)
-            if not summary["stationary"]:
-                lines.append(f"{label} of {name}, from the Fokker–Planck equation: {solved}.")
-            elif summary[key] is not None:
-                line = f"{label} of {name}: {with_error(entry('{}'), entry('{}_se'))}"
-                if (bias := entry("{}_bias")) is not None:
-                    line += f", with a bias in h of {with_error(bias, entry('{}_bias_se'))}"
-                lines.append(line + ("." if exact is None else f" (Fokker–Planck: {solved})."))
-    if not summary["stationary"]:
-        return lines
-    source = summary["moments_from"]
-    lines.append(f"From {source['paths']:,} paths at h = {source['h']:.3g}, ± one standard error.")
-    return lines + ([summary["covariance_reason"]] if summary["covariance"] is None else [])
+    if has_moments(summary) and not tabulated:
+        lines = [
+            f"{name}: mean {moment(summary, 'mean', i)}, "
+            f"variance {moment(summary, 'covariance', i)}."
+            for i, name in enumerate(summary["settings"]["model"]["variables"])
+        ]
+        lines.append(moments_source(summary))
+    for name, mean in summary.get("observables", {}).items():
+        value = mean.get("reason") or f"{with_error(mean['value'], mean['error'])}."
+        lines.append(f"Long-run mean of {name}: {value}")
+    if summary["stationary"] and summary["covariance"] is None:
+        lines.append(summary["covariance_reason"])
+    return lines
 
 
 def _steps(summary: Summary) -> list[str]:
@@ -104,3 +107,11 @@ def _steps(summary: Summary) -> list[str]:
             found += " The interval holds 0, so this shows no convergence. Add finer steps."
         lines.append(f"{label} for BEM: {found}{summary.get(f'{key}_reason', '')}")
     return lines
+
+
+def as_text(summary: Summary) -> str:
+    lines = [summary["name"], "=" * len(summary["name"])]
+    for question, sentences in answers(summary).items():
+        indents = {"initial_indent": "  ", "subsequent_indent": "    "}
+        lines += [question, *(textwrap.fill(line, 100, **indents) for line in sentences)]  # type: ignore[arg-type]
+    return "\n".join(lines)

@@ -18,8 +18,8 @@ def _heading(text: str, rule: str) -> list[str]:
     return [text, rule * 2 * len(text), ""]
 
 
-def front_page(summaries: Iterable[dict[str, Any]], claims: list[dict[str, Any]]) -> str:
-    lines = []
+def front_page(summaries: Iterable[dict[str, Any]], tables: list[dict[str, Any]]) -> str:
+    lines, claims = [], [row for table in tables for row in table["claims"]]
     for summary in summaries:
         lines += _heading(_text(summary["name"]), "=")
         for question, sentences in answers(summary).items():

@@ -1,13 +1,16 @@
-"""One stored ensemble: what it holds, and how it is split into jobs."""
+"""The task that simulates one ensemble, and how it is split into jobs."""
 
-import hashlib
-import json
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict
 from functools import cached_property
+from pathlib import PurePath
+from typing import Any
 
 from ergosde.fingerprint import fingerprint
+from ergosde.graph.results import shard_names
+from ergosde.graph.task import Storage, Task
 from ergosde.simulation.engine import Run
-from ergosde.simulation.store import shard_bytes
+from ergosde.simulation.store import shard_bytes, simulate_in_memory, write_shard
 
 STREAM = 2**40
 """Path numbers this far apart give one seed several independent ensembles."""
@@ -21,60 +24,98 @@ def step_work(dimension: int, noises: int, ratio: int = 1) -> float:
     return (dimension + noises * ratio) / 2
 
 
-@dataclass(frozen=True)
-class Ensemble:
-    role: str
-    run: Run
-    start: int
-    """The number of the start."""
-    x0: list[float]
-    paths: int
-    save_steps: list[int]
-    stream: int = 0
-    """Ensembles of one seed share their noise only if they share this."""
+class Simulation(Task):
+    """An ensemble, whose key is a folder of shards.
 
-    @property
-    def key(self) -> str:
-        """The folder, below the model's."""
-        run = self.run
-        return f"{self.role}/{run.scheme}/h{run.h!r}/start{self.start}/seed{run.seed}"
+    Args:
+        start: The number of the start x0.
+        stream: Ensembles of one seed share their noise only if they share this.
+        folder, name: The study's folder in the results, and its model's name.
+    """
+
+    in_background = True
+
+    def __init__(
+        self,
+        role: str,
+        run: Run,
+        start: int,
+        x0: list[float],
+        paths: int,
+        save_steps: list[int],
+        stream: int = 0,
+        folder: str = "model",
+        name: str = "model",
+    ) -> None:
+        key = f"{folder}/ensembles/{role}/{run.scheme}/h{run.h!r}/start{start}/seed{run.seed}"
+        settings: dict[str, Any] = {"run": asdict(run), "x0": x0, "save_steps": save_steps}
+        super().__init__(key, "study.ensembles:simulate_shard", **settings)
+        self.role, self.run, self.x0, self.name = role, run, x0, name
+        self.paths, self.save_steps, self.stream = paths, save_steps, stream
 
     @cached_property
-    def identity(self) -> str:
-        """A hash of all that decides the stored values, the solver's source included."""
-        content = [asdict(self.run), self.x0, self.paths, self.save_steps, self.stream]
-        content.append(fingerprint("simulation.engine"))
-        return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+    def made_from(self) -> dict[str, Any]:
+        """The split into shards is no part of this, since the paths do not depend on it."""
+        numbers = {"paths": self.paths, "stream": self.stream}
+        return self.arguments | numbers | {"code": fingerprint("simulation.engine")}
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        described = {"role": self.role, "paths": self.paths, "model_name": self.name}
+        return described | {"identity": self.identity}
 
     def work(self, paths: int) -> float:
         run = self.run
         return paths * run.steps * step_work(run.dimension, run.noises, run.ratio)
 
     def size(self, paths: int) -> int:
-        return shard_bytes(len(self.save_steps), paths, self.run.dimension)
+        has_regimes = "regimes" in self.run.model
+        return shard_bytes(len(self.save_steps), paths, self.run.dimension, has_regimes)
+
+    @property
+    def stored_bytes(self) -> int:
+        return self.size(self.paths)
+
+    def megabytes(self, file: str) -> float:
+        """With one buffer of states."""
+        paths = len(self.paths_of(PurePath(file).stem))
+        return super().megabytes(file) + min(100, 3e-6 * self.size(paths))
+
+    def minutes(self, file: str) -> float:
+        """At 20 ns for each unit of work, which is several times what a recent core takes."""
+        return 5 + self.work(len(self.paths_of(PurePath(file).stem))) * 20e-9 / 60
+
+    def _shard_count(self, shard_work: int) -> int:
+        work = self.work(self.paths)
+        if work <= min(shard_work, SHORT_WORK):
+            return 0
+        return min(int(-(-work // shard_work)), -(-self.paths // 32), MAX_SHARDS)
 
     def shards(self, shard_work: int) -> list[str]:
         """The names of the shards: "all" for one short job, and otherwise "1-of-n" and so on."""
-        work = self.work(self.paths)
-        if work <= min(shard_work, SHORT_WORK):
-            return ["all"]
-        count = min(int(-(-work // shard_work)), -(-self.paths // 32), MAX_SHARDS)
-        return [f"{k + 1}-of-{count}" for k in range(count)]
+        return shard_names(self._shard_count(shard_work))
 
     def paths_of(self, shard: str) -> range:
         k, count = (1, 1) if shard == "all" else map(int, shard.split("-of-"))
         first = self.stream * STREAM
         return range(first + self.paths * (k - 1) // count, first + self.paths * k // count)
 
-    def job(self, shard: str) -> str:
-        """The argument of ``python -m ergosde.simulation.job``. It holds no text of the user's."""
-        paths = self.paths_of(shard)
-        return json.dumps(
-            {
-                "run": {key: value for key, value in asdict(self.run).items() if key != "model"},
-                "x0": self.x0,
-                "paths": [paths.start, paths.stop],
-                "save_steps": self.save_steps,
-                "attributes": {"role": self.role, "paths": self.paths, "identity": self.identity},
-            }
-        )
+    def files(self, storage: Storage) -> list[str]:
+        return [f"{storage.results}/{self.key}/{k}.nc" for k in self.shards(storage.shard_work)]
+
+    def source(self, storage: Storage) -> dict[str, Any]:
+        place = {"path": f"{storage.results}/{self.key}", "identity": self.identity}
+        return place | {"shards": self._shard_count(storage.shard_work)}
+
+    def job(self, storage: Storage, file: str) -> dict[str, Any]:
+        paths = self.paths_of(PurePath(file).stem)
+        shard = {"file": file, "paths": [paths.start, paths.stop], "attributes": self.attributes}
+        return {"function": self.function, "arguments": self.arguments | shard}
+
+    def compute(self, value_of: Callable[[Task], Any], threads: int) -> Any:
+        run, paths = self.run.prepared(), self.paths_of("all")
+        return simulate_in_memory(run, self.x0, paths, self.save_steps, self.attributes, threads)
+
+
+def simulate_shard(file: str, run: dict[str, Any], paths: list[int], **rest: Any) -> None:
+    write_shard(file, Run(**run).prepared(), paths=range(*paths), **rest)

@@ -41,7 +41,8 @@ def run_pilot(model: Model, starts: list[list[float]] | None = None) -> dict[str
         if len(later) == len(settled) and not _is_point(later)[spread].any():
             chosen = _spread_starts(model, np.where(spread, later, typical))
             count = _steps_to_agree(model, chosen, h, spread)
-    return {"starts": chosen, "steps": [h / 2**k for k in range(5)], "t_end": h * count}
+    steps = [h / 2**k for k in range(5)]
+    return {"starts": chosen, "steps": steps, "t_end": h * count, "model": model.to_dict()}
 
 
 def _scatter(model: Model) -> Array:

@@ -1,26 +1,24 @@
-"""The studies that a config asks for, checked before anything is simulated."""
+"""The studies that a run's settings ask for, checked before anything is simulated."""
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from filelock import BaseFileLock, FileLock, Timeout
-
 from ergosde.errors import ErgosdeError, InvalidSetting, suggest
-from ergosde.files import free_bytes, read_json, size_text
+from ergosde.files import free_bytes, size_text
+from ergosde.graph import results
+from ergosde.graph.task import Page, Storage, Task
+from ergosde.locks import Lock
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
-from ergosde.model.spec import StudySpec
-from ergosde.schemes import SCHEMES
-from ergosde.simulation.grid import step_of, whole_ratio
-from ergosde.study.config import PAPER_MODELS, Config
-from ergosde.study.ensembles import Ensemble
-from ergosde.study.plan import REFINEMENT, Plan
+from ergosde.plots.catalogue import FIGURES
+from ergosde.study.graph import Resolve, StudyGraph
+from ergosde.study.plan import Plan, checked_study, make_plan, sketch
+from ergosde.study.settings import RunSettings
 
-_PILOT_KEYS = ("starts", "steps", "t_end")
 _NO_PARAMETERS = " A model's parameters are set in its file."
 _RESERVED = ("paper", "logs", "readme.md", "answers.rst")
 
@@ -50,137 +48,131 @@ def find_model(entry: str) -> Path:
 
 def folder_name(name: str) -> str:
     """A model's name, without the characters that Snakemake or a scheduler would interpret."""
-    safe = re.sub(r"[^\w .()+-]|^[ .-]| $", "_", name)
+    safe = re.sub(r"[^\w .()+-]|^[ .-]| $", "_", name) or "_"
     return f"{safe}_" if safe.casefold() in _RESERVED else safe
 
 
-@cache
-def hold_folder(results: Path) -> BaseFileLock:
-    """Keep other runs out of the results folder for as long as this process lives."""
-    lock = FileLock(results / ".lock", thread_local=False)
+def lock_folder(folder: Path) -> Lock:
+    """Keep other runs out of a folder, until the lock is released."""
+    lock = Lock(folder / ".lock")
     try:
-        results.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise ErgosdeError(
-            f"Another run is working in {results}. Wait for it to end, or choose another folder."
-        ) from None
+        if lock.acquire():
+            return lock
     except OSError as error:
-        raise ErgosdeError(f"Cannot write to {results}: {error.strerror}.") from None
-    return lock
+        raise ErgosdeError(f"Cannot write to {folder}: {error.strerror}.") from None
+    raise ErgosdeError(
+        f"Another run is working in {folder}. Wait for it to end, or choose another folder."
+    )
+
+
+@cache
+def _held(folder: Path) -> Lock:
+    return lock_folder(folder)
+
+
+def hold_folder(folder: Path) -> None:
+    """Keep other runs out of a folder for as long as this process lives."""
+    _held(folder.resolve())
+
+
+def stale_notice(folder: str | Path) -> str:
+    """What to tell a user before simulations are done again."""
+    return (
+        f"{folder} holds a study that was made with other settings, or by another release. "
+        "Whatever that affects is simulated again, and replaced."
+    )
 
 
 class Project:
-    """The config's models, by the name of their folder, and the plan for each."""
+    """The graph of each study, by the name of its folder.
 
-    def __init__(self, settings: Mapping[str, Any], workdir: Path | None = None) -> None:
+    Args:
+        settings: Checked against ``schema``.
+        models: To study beside the files that the settings name.
+    """
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        workdir: Path | None = None,
+        models: Sequence[Model] = (),
+        schema: type[RunSettings] = RunSettings,
+    ) -> None:
         try:
-            self.config = Config.checked(settings)
+            self.config = config = schema.checked(settings)
         except InvalidSetting as error:
-            hint = _NO_PARAMETERS if set(settings) - set(Config.model_fields) else ""
+            hint = _NO_PARAMETERS if set(settings) - set(schema.model_fields) else ""
             raise ErgosdeError(f"In the config, {error}{hint}") from None
-        self.results = (workdir or Path.cwd()) / self.config.results
-        self.models: dict[str, Model] = {}
+        self.place((workdir or Path.cwd()).joinpath)
+        self.resolve: Resolve = self._read
+        """Whoever runs the graphs replaces this with a way to wait for the task."""
         self.files: dict[str, Path] = {}
-        self._studies: dict[str, StudySpec] = {}
-        self._plans: dict[tuple[str, str], Plan] = {}
-        for path in dict.fromkeys(find_model(entry).absolute() for entry in self.config.models):
+        self.studies: dict[str, StudyGraph] = {}
+        for path in dict.fromkeys(find_model(entry).absolute() for entry in config.models):
             model = load_model(path)
-            name = folder_name(model.name)
             for other, file in self.files.items():
-                if other.casefold() == name.casefold():
+                if other.casefold() == folder_name(model.name).casefold():
                     raise ErgosdeError(f"{file} and {path} would share a folder. Rename one.")
-            self.models[name], self.files[name] = model, path
             try:
-                self._studies[name] = self._checked_study(model)
+                self.files[self._add(model)] = path
             except ErgosdeError as error:
                 raise ErgosdeError(f"{path}: {error}") from None
-        schemes = {scheme for study in self._studies.values() for scheme in study.schemes or []}
-        if self.config.theta is not None and "theta" not in schemes:
+        for model in models:
+            self._add(model)
+        schemes = {name for graph in self.studies.values() for name in graph.study.schemes or []}
+        if config.theta is not None and "theta" not in schemes:
             raise ErgosdeError(
                 "In the config, theta is the weight of the scheme 'theta', which no study runs. "
                 f"Add it to schemes.{_NO_PARAMETERS}"
             )
 
-    def _checked_study(self, model: Model) -> StudySpec:
-        overrides = self.config.model_dump(include=set(StudySpec.model_fields), exclude_none=True)
-        study = model.checked_study(model.study.model_copy(update=overrides))
-        for h in study.steps or []:
-            if study.t_end:
-                step_of(study.t_end, h, "study.t_end")
-                whole_ratio(study.t_end, h / REFINEMENT)  # Refuses too many steps.
-        for scheme in study.schemes or []:
-            if check := SCHEMES[scheme].check:
-                check(model)
-        return study
+    def place(self, locate: Callable[[str], object]) -> None:
+        """Set ``storage``, given a function from the settings' paths to those on the disk."""
+        config = self.config
+        data, figures, report = map(locate, (config.results, config.figures, config.report))
+        self.storage = Storage(str(data), str(figures), str(report), config.shard_work)
+        self.results = Path(self.storage.results)
+
+    def _add(self, model: Model) -> str:
+        folder, study = folder_name(model.name), checked_study(model, self.config)
+        self.studies[folder] = StudyGraph(
+            folder, model, study, self.config, lambda task: self.resolve(task)
+        )
+        return folder
+
+    def _read(self, task: Task) -> Any:
+        return results.read(**task.source(self.storage))
 
     @property
-    def covers_paper(self) -> bool:
-        files = {path.resolve() for path in self.files.values()}
-        return all(bundled_model(name).resolve() in files for name in PAPER_MODELS)
+    def models(self) -> dict[str, Model]:
+        return {name: graph.sde for name, graph in self.studies.items()}
+
+    def report(self, chapters: Sequence[Mapping[str, Any]] = ()) -> Page:
+        """The page of all studies, and of further chapters as ``report.page`` takes them."""
+        studies = [section(graph) for graph in self.studies.values()]
+        return Page("report", "report.page:render", studies=studies, chapters=list(chapters))
 
     def resolved_config(self) -> str:
         """Every setting as JSON, for another call of Snakemake from any folder."""
         models = [str(path) for path in self.files.values()]
         return json.dumps(self.config.model_dump() | {"models": models}, ensure_ascii=False)
 
-    def given_starts(self, name: str) -> list[list[float]] | None:
-        return self._studies[name].starts
-
-    def pilot_keys(self, name: str) -> list[str]:
-        """The settings that a pilot run must choose."""
-        return [key for key in _PILOT_KEYS if getattr(self._studies[name], key) is None]
-
     def plan(self, name: str) -> Plan:
-        """The study's plan. If it needs a pilot that has not run, the plan is only a sketch."""
-        file = self.results / name / "pilot.json"
-        is_known = self.pilot_keys(name) and file.exists()
-        key = (name, str(file.stat().st_mtime_ns) if is_known else "")
-        if key not in self._plans:
-            self._plans[key] = self._new_plan(name, read_json(file) if is_known else None)
-        return self._plans[key]
-
-    def _new_plan(self, name: str, pilot: dict[str, Any] | None) -> Plan:
-        model, study = self.models[name], self._studies[name]
-        if pilot is None or pilot["model"] != model.to_dict():
-            steps = [0.5**k for k in range(1, 6)]
-            pilot = {"starts": [[0.0] * model.dimension], "steps": steps, "t_end": 16.0}
-        t_end = study.t_end or max(pilot["t_end"], 8 * min(study.steps or [0]))
-        steps = study.steps or pilot["steps"]
-        if study.t_end and not study.steps:  # Shrink the pilot's steps to divide the horizon.
-            count = max(8, -(-t_end // steps[0]))
-            steps = [t_end / count * h / steps[0] for h in steps]
-        return Plan(
-            name=model.name,
-            model=model.to_dict(),
-            starts=study.starts or pilot["starts"],
-            steps=sorted(steps, reverse=True),
-            t_end=t_end,
-            paths=study.paths,
-            seeds=study.seeds or [1],
-            schemes=list(dict.fromkeys(["bem", *(study.schemes or [])])),
-            theta=0.5 if study.theta is None else study.theta,
-            tolerance=study.tolerance,
-            settle_paths=self.config.settle_paths,
-            chosen=self.pilot_keys(name),
-        )
-
-    def shard_files(self, name: str, ensembles: list[Ensemble]) -> list[str]:
-        return [
-            f"{self.config.results}/{name}/ensembles/{ensemble.key}/{shard}.nc"
-            for ensemble in ensembles
-            for shard in ensemble.shards(self.config.shard_work)
-        ]
+        """A study's plan, for its size alone: until its pilot has run, this is only a sketch."""
+        graph, pilot = self.studies[name], {}
+        if task := graph.pilot:
+            is_current = results.stored_identity(task.files(self.storage)[0]) == task.identity
+            pilot = self._read(task) if is_current else sketch(graph.sde)
+        return make_plan(graph.sde, graph.study, pilot, self.config.settle_paths, name)
 
     def check_disk(self) -> None:
         """Refuse to start if the ensembles that are still to be written cannot fit."""
         needed = 0
-        for name in self.models:
+        for name in self.studies:
             for ensemble in self.plan(name).ensembles.values():
-                folder = self.results / name / "ensembles" / ensemble.key
                 shards = ensemble.shards(self.config.shard_work)
                 size = len(shards) * ensemble.size(-(-ensemble.paths // len(shards)))
-                kept = {file.stem: file for file in folder.glob("*.nc")}
+                kept = {file.stem: file for file in (self.results / ensemble.key).glob("*.nc")}
                 size -= sum(kept[shard].stat().st_size for shard in shards if shard in kept)
                 needed += max(size, 0)
         if needed > (free := free_bytes(self.results)):
@@ -189,3 +181,9 @@ class Project:
                 f"{self.results}, and {size_text(free)} is free. Use fewer paths, steps, "
                 "seeds or schemes, or write to another disk."
             )
+
+
+def section(graph: StudyGraph) -> dict[str, Any]:
+    """A study's part of the report."""
+    figures = [FIGURES[name].entry(name, task) for name, task in graph.figures.items()]
+    return {"model": graph.model, "summary": graph.summary, "figures": figures}

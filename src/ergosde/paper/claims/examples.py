@@ -12,7 +12,7 @@ from ergosde.laws.base import Law
 from ergosde.model.sde import Model
 from ergosde.paper.claims.table import Study, claim
 from ergosde.paper.procedures import sample_at
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 from ergosde.study.accuracy.step_size import error_range
 
 Row = dict[str, Any]
@@ -23,7 +23,9 @@ def _listed(values: Sequence[float]) -> str:
     return ", ".join(f"{value:.2g}" if value > 1e-16 else "< 1e-16" for value in values)
 
 
-def figure1_claims(run: Shards, settled: Sequence[Shards], times: Sequence[float]) -> Iterator[Row]:
+def figure1_claims(
+    run: Ensemble, settled: Sequence[Ensemble], times: Sequence[float]
+) -> Iterator[Row]:
     """The last two of the times are those at which the densities are said to agree."""
     ends = [sample_at(each, each.times[-1]) for each in settled]
     p = [ks_test(sample_at(run, t), np.vstack(ends)).pvalue for t in times]
@@ -82,7 +84,7 @@ def ks_claims(figure: int, tests: xr.Dataset) -> Iterator[Row]:
     )
 
 
-def figure4_claim(run: Shards, time: float, exact: Law | None) -> Row:
+def figure4_claim(run: Ensemble, time: float, exact: Law | None) -> Row:
     sample = sample_at(run, time)
     p = ks_test(sample, exact.sample(4000), permutations=1999).pvalue if exact else None
     return claim(

@@ -1,6 +1,5 @@
 """The rows of the claims table, and the results that they are judged from."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,7 +28,7 @@ def claim(
     return row | {"verdict": verdict, "values": plain(values)}
 
 
-def as_markdown(claims: Iterable[dict[str, Any]]) -> str:
+def as_markdown(table: dict[str, Any]) -> str:
     lines = [
         "# The claims of Liu, Mao and Wu",
         "",
@@ -39,7 +38,7 @@ def as_markdown(claims: Iterable[dict[str, Any]]) -> str:
         "| Statement | Measured | Criterion | Verdict |",
         "|---|---|---|---|",
     ]
-    for row in claims:
+    for row in table["claims"]:
         cells = [row[key].replace("|", r"\|") for key in ("statement", "measured", "criterion")]
         lines.append(f"| {' | '.join(cells)} | {_MARKS[row['verdict']]} {row['verdict']} |")
     return "\n".join(lines) + "\n"

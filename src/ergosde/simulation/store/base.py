@@ -14,8 +14,8 @@ from ergosde.simulation.engine import Paths, Run
 from ergosde.simulation.grid import times_of
 
 CAUSE_ATTRIBUTES = {
-    "flag_values": np.arange(4, dtype=np.int8),
-    "flag_meanings": "none no_root left_domain blew_up",
+    "flag_values": np.arange(5, dtype=np.int8),
+    "flag_meanings": "none no_root left_domain blew_up absorbed",
 }
 DIMENSIONS = {
     "state": ("time", "path", "variable"),

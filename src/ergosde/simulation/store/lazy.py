@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.files import PathLike
-from ergosde.simulation.store.base import ALL, CAUSE_ATTRIBUTES, DIMENSIONS, Ensemble
+from ergosde.simulation.store.base import ALL, DIMENSIONS, Ensemble
 from ergosde.simulation.store.shards import Shards
 from ergosde.simulation.store.write import BUFFER_VALUES
 
@@ -78,7 +78,7 @@ def open_ensemble(source: PathLike | Iterable[PathLike]) -> "xr.Dataset":
             fancy=False,
             meta=np.empty((0,) * len(axes), kind),
         )
-        fields[name] = (axes, values, CAUSE_ATTRIBUTES if name == "failure_cause" else {})
+        fields[name] = (axes, values, shards.cause_attributes if name == "failure_cause" else {})
     coordinates = {
         "time": shards.times,
         "path": np.arange(shards.paths.start, shards.paths.stop),

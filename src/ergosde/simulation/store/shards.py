@@ -61,6 +61,7 @@ class Shards(Ensemble):
         self.times = file["time"][:]
         self.dimension = file["state"].shape[2]
         kinds = {name: file[name].dtype for name in DIMENSIONS if name in file.variables}
+        self.cause_attributes = dict(file["failure_cause"].__dict__)
         self.fields = kinds | {"failed": np.dtype(bool)}
 
     def __str__(self) -> str:

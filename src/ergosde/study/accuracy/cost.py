@@ -8,12 +8,12 @@ import numpy as np
 import xarray as xr
 
 from ergosde.simulation.engine import Run, integrate
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 REPEATS = 5
 
 
-def measure_costs(ensembles: Sequence[Shards], settled: Shards) -> xr.Dataset:
+def measure_costs(ensembles: Sequence[Ensemble], settled: Ensemble) -> xr.Dataset:
     """Seconds for one path to cover a unit of time, by scheme and h, from a settled state."""
     x = settled.read(settled.paths[:2048], -1)
     x = np.where(np.isnan(x), settled.attributes["x0"], x)

@@ -7,14 +7,14 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.estimates.batches import BATCHES, LineDistance, batch_sums, jackknife
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 CHUNK_VALUES = 2**19
 RUNAWAY = 1e6
 """A path this many times further out than any of the reference's has blown up, though finite."""
 
 
-def _chunks(ensembles: Sequence[Shards]) -> Iterator[Array]:
+def _chunks(ensembles: Sequence[Ensemble]) -> Iterator[Array]:
     """States (time, path, variable) by ranges of paths that do not depend on the sharding."""
     for shards in ensembles:
         size = max(4096, CHUNK_VALUES // (len(shards.times) * shards.dimension))
@@ -79,7 +79,7 @@ class _Errors:
         return data.assign(counts | {"pairs": int(self.count.sum())})
 
 
-def compare_with_reference(runs: Sequence[Shards], reference: Sequence[Shards]) -> xr.Dataset:
+def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> xr.Dataset:
     """Errors and moments along ``scheme``, whose last entry is the reference itself.
 
     ``strong`` is the root-mean-square distance between paired paths, and ``late`` is the same over
@@ -90,7 +90,7 @@ def compare_with_reference(runs: Sequence[Shards], reference: Sequence[Shards]) 
     Args:
         runs: For each scheme, one ensemble for each seed, in the order of the reference's seeds.
     """
-    groups: dict[str, list[Shards]] = {}
+    groups: dict[str, list[Ensemble]] = {}
     for shards in runs:
         groups.setdefault(shards.attributes["scheme"], []).append(shards)
     groups["reference"] = list(reference)

@@ -16,7 +16,7 @@ from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.stationary import law_from_dataset, stationary_law
 from ergosde.model.sde import Model
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 SAMPLE_SIZE = 1000
 SAMPLES = 4
@@ -69,7 +69,7 @@ def record_law(
 
 
 def distances_from_ensembles(
-    ensembles: Sequence[Shards], law: Law, exponents: Sequence[float]
+    ensembles: Sequence[Ensemble], law: Law, exponents: Sequence[float]
 ) -> xr.Dataset:
     """``sample_distances`` for the first surviving paths at the final time."""
     ends = [

@@ -1,6 +1,7 @@
 """Errors against h, and their orders."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -42,14 +43,13 @@ def collect_rates(
     steps: Sequence[xr.Dataset],
     chains: Sequence[xr.Dataset],
     exact: xr.Dataset,
-    multiplicative: bool,
+    assumptions: dict[str, Any],
 ) -> xr.Dataset:
     """Join the results for each h, from the largest down, and fit the orders.
 
     Args:
         steps: From ``compare_with_reference``.
         chains: From ``record_law``, one for each of the steps. It may be empty.
-        multiplicative: Whether the noise limits the strong order of BEM to ½.
     """
     # Each h has its own saved times, so they are numbered back from the last.
     numbered = [
@@ -69,7 +69,7 @@ def collect_rates(
     _orders(data, "late", "late_se", resolved & ~data["saturated"])
     _orders(data, "lower", "lower_se", resolved & (data["lower"] > ABOVE_FLOOR * data["floor"]))
 
-    if multiplicative:
+    if assumptions["multiplicative_noise"]:
         # A small term of order ½ takes over on finer grids, and it is in the reference's error too.
         order = data["late_order"]
         order.loc[{"bound": "low"}] = order.sel(bound="low").clip(max=0.5)

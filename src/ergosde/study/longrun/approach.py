@@ -11,7 +11,7 @@ from ergosde.distances.samples import survivors
 from ergosde.estimates.batches import ABOVE_FLOOR, BATCHES, LineDistance
 from ergosde.estimates.fits import BOUNDS, as_array, fit_decay, fit_order
 from ergosde.model.sde import Model
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.settling import halves
 from ergosde.theory import Constants
 
@@ -40,7 +40,7 @@ def _distance(x: Array, end: Array) -> tuple[float, float, float]:
 
 
 def measure_approach(
-    model: Model, first: Shards, twin: Sequence[Shards], constants: dict[str, Any] | None
+    model: Model, first: Ensemble, twin: Sequence[Ensemble], constants: dict[str, Any] | None
 ) -> xr.Dataset:
     """From the first start, against time:
 
@@ -90,7 +90,9 @@ def measure_approach(
     return data
 
 
-def _bounds(model: Model, known: Constants, first: Shards, twin: Sequence[Shards]) -> xr.Dataset:
+def _bounds(
+    model: Model, known: Constants, first: Ensemble, twin: Sequence[Ensemble]
+) -> xr.Dataset:
     times, h, x0 = first.times, first.attributes["h"], first.attributes["x0"]
     data = xr.Dataset({"xi1": known.xi1})
     if h < 1 and h <= known.h_moment:

@@ -13,7 +13,7 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.model.sde import Model
 from ergosde.simulation.engine import integrate
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 SHRUNK = 0.01
 """A collapse is complete once the spread is this share of its largest value."""
@@ -31,7 +31,7 @@ class Collapse:
     """From when every collapse is complete."""
 
 
-def find_collapse(model: Model, ensembles: Sequence[Shards], lines: Array) -> Collapse:
+def find_collapse(model: Model, ensembles: Sequence[Ensemble], lines: Array) -> Collapse:
     """A direction collapses if its spread has shrunk by mid-run, and its noise dies out.
 
     The noise is judged on a few paths that run on for twice as long again: on the way in from a

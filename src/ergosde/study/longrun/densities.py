@@ -9,7 +9,7 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 
 BINS, PAIR_BINS = 60, 30
 MAX_PAIRED = 10
@@ -26,7 +26,7 @@ def tail_index(sample: Array) -> tuple[float, float]:
 
 
 def estimate_densities(
-    ensembles: Sequence[Shards], collapsed: Any, exact: Any = None
+    ensembles: Sequence[Ensemble], collapsed: Any, exact: Any = None
 ) -> xr.Dataset:
     """Marginal and pair histograms over the central 99.8% of each variable.
 

@@ -11,7 +11,7 @@ from ergosde.distances.samples import survivors
 from ergosde.estimates.batches import directions
 from ergosde.laws.base import Law
 from ergosde.model.sde import Model
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.collapse import find_collapse
 
 LEVEL = 1e-3
@@ -20,7 +20,7 @@ MAX_FAILED = 0.01
 MIN_STEPS = 8
 
 
-def halves(shards: Shards) -> tuple[range, range]:
+def halves(shards: Ensemble) -> tuple[range, range]:
     """Two independent sets of paths."""
     middle = len(shards.paths) // 2
     return shards.paths[:middle], shards.paths[middle:]
@@ -56,7 +56,7 @@ def _departure_from_law(sample: Array, law: Law) -> tuple[float, float]:
     return statistic, min(1.0, 2 * pvalue, 4 * len(lines) * 0.5**beyond)
 
 
-def assess_settling(model: Model, ensembles: Sequence[Shards], law: Law | None) -> xr.Dataset:
+def assess_settling(model: Model, ensembles: Sequence[Ensemble], law: Law | None) -> xr.Dataset:
     """Test each start at each time against the end of the run, on independent paths.
 
     ``statistic`` and ``pvalue`` compare with the first start's end, and ``own_pvalue`` with the

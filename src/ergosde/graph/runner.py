@@ -1,0 +1,106 @@
+"""Run tasks in this process, with their results in memory or in the workflow's files."""
+
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import Any
+
+from ergosde.graph import results
+from ergosde.graph.jobs import run_job
+from ergosde.graph.task import Storage, Task, in_order
+
+
+class Runner:
+    """Simulations take turns on a second thread, while this one does whatever else is ready.
+
+    Given a ``Storage``, it writes the files that the workflow would, and reuses those that are current.
+    """
+
+    def __init__(
+        self,
+        storage: Storage | None,
+        threads: int,
+        progress: Callable[[int, int], object] = lambda done, total: None,
+        on_stale: Callable[[Task], object] = lambda task: None,
+    ) -> None:
+        self.storage, self.threads = storage, threads
+        self._progress, self._on_stale = progress, on_stale
+        self._values: dict[str, Any] = {}
+        self._done: set[str] = set()
+        self._total = 0
+
+    def value(self, task: Task) -> Any:
+        """The task's result, which is computed first if need be."""
+        self.run([task])
+        return self._stored(task)
+
+    def run(self, targets: list[Task]) -> None:
+        pending = self._needed(targets)
+        uses = Counter(other.key for task in pending for other in task.inputs)
+        uses.update(task.key for task in targets)
+        running: dict[Future[None], Task] = {}
+        self._total += len(pending)
+        pool = ThreadPoolExecutor(1)
+        try:
+            while pending or running:
+                ready = [t for t in pending if self._done.issuperset(i.key for i in t.inputs)]
+                here = next((task for task in ready if not task.in_background), None)
+                for task in ready:
+                    if task.in_background:
+                        running[pool.submit(self._compute, task)] = task
+                    if task.in_background or task is here:
+                        pending.remove(task)
+                if here:
+                    self._compute(here)
+                    self._finish(here, uses)
+                for future in wait(running, 0 if here else None, FIRST_COMPLETED).done:
+                    future.result()
+                    self._finish(running.pop(future), uses)
+                self._progress(self._total - len(pending) - len(running), self._total)
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+    def _needed(self, targets: list[Task]) -> list[Task]:
+        """The tasks to run, in order. One whose result is current needs none of its inputs."""
+        tasks, wanted, needed = list(in_order(targets)), {task.key for task in targets}, []
+        for task in reversed(tasks):
+            if task.key not in wanted or task.key in self._done:
+                continue
+            if self.storage and not self._outdated(task, self.storage):
+                self._done.add(task.key)
+            else:
+                needed.append(task)
+                wanted.update(other.key for other in task.inputs)
+        return needed[::-1]
+
+    def _outdated(self, task: Task, storage: Storage) -> list[str]:
+        """The task's files that are absent or stale."""
+        files = task.files(storage)
+        outdated = [file for file in files if results.stored_identity(file) != task.identity]
+        if any(results.is_stale(file, task.identity) for file in outdated):
+            self._on_stale(task)
+        return outdated
+
+    def _compute(self, task: Task) -> None:
+        if self.storage is None:
+            self._values[task.key] = task.compute(self._stored, self.threads)
+        elif task.in_background:
+            for file in self._outdated(task, self.storage):
+                job = task.job(self.storage, file)
+                run_job(job | {"arguments": job["arguments"] | {"threads": self.threads}})
+        else:
+            run_job(task.job(self.storage, task.files(self.storage)[0]))
+
+    def _finish(self, task: Task, uses: Counter[str]) -> None:
+        """Mark a task as done, and free each ensemble that no other task waits for."""
+        self._done.add(task.key)
+        for other in task.inputs:
+            uses[other.key] -= 1
+            if other.in_background and not uses[other.key] and self.storage is None:
+                self._done.discard(other.key)
+                del self._values[other.key]
+
+    def _stored(self, task: Task) -> Any:
+        if self.storage is None:
+            return results.unstamped(self._values[task.key])
+        return results.read(**task.source(self.storage))

@@ -1,0 +1,70 @@
+"""Checks of the keys that make a claim about the whole model: its period, and its study."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
+from ergosde.model.spec import StudySpec
+
+if TYPE_CHECKING:
+    from ergosde.model.sde import Model
+
+_PHASES, _POINTS = 1024, 32
+_CYCLES = (1, 2, 31, 1000, 100_000)
+"""Far ones catch a slow drift, and a change that sets in late."""
+_SLIP = 1e-9
+"""The change allowed in each cycle, as a share of the formula's swing within one."""
+_ROUNDING = 1e-13
+
+
+def check_period(model: Model, period: float) -> None:
+    """Compare the formulas at random phases, states and regimes with themselves, cycles later."""
+    formulas = {f"the drift of {x}": [model.mu[i]] for i, x in enumerate(model.variables)}
+    formulas |= {f"the noise of {x}": model.g[i, :] for i, x in enumerate(model.variables)}
+    formulas |= {f"the observable {name}": [value] for name, value in model.observables.items()}
+    timed = [(what, e) for what, row in formulas.items() for e in row if e.has(model.time)]
+    field = model.numeric([expr for _, expr in timed])
+    t = period * np.random.default_rng(0).random((_PHASES, 1))
+    x, others = model.probe_points[:_POINTS], model.probe_points[_POINTS : 2 * _POINTS]
+    past = others[:, [delay.variable for delay in model.delays]]
+    regime = np.arange(_POINTS) % len(model.parameter_table)
+    first = field(x, t, past, regime)
+    first[~np.isfinite(first)] = np.nan
+    with np.errstate(all="ignore"):
+        swing = np.fmax.reduce(first) - np.fmin.reduce(first)
+        for cycles in _CYCLES:
+            change = abs(field(x, t + cycles * period, past, regime) - first)
+            fails = change > cycles * _SLIP * swing + _ROUNDING * np.fmax.reduce(abs(first))
+            if fails.any():
+                phase, _, i, _ = np.argwhere(fails)[0]
+                raise InvalidSetting(
+                    ("period",),
+                    f"{timed[i][0]} does not repeat with period {period:.15g}: it differs between "
+                    f"t = {t[phase, 0]:.6g} and {cycles:,} period(s) later. Give the period "
+                    "exactly, as in 2*pi/omega.",
+                )
+
+
+def check_study(model: Model, study: StudySpec) -> None:
+    for i, start in enumerate(study.starts or []):
+        if len(start) != model.dimension:
+            reason = f"a start needs {model.dimension} coordinate(s), not {quote(start)}."
+            hint = " Give a list of lists, such as [[1, 2]]." if model.dimension > 1 else ""
+            raise InvalidSetting(("study", "starts", i), reason + hint)
+        if not model.contains(start):
+            reason = f"{quote(start)} is outside the domain, or a formula is undefined there."
+            raise InvalidSetting(("study", "starts", i), reason)
+    for name, values in (study.sweep or {}).items():
+        if name not in model.parameters:
+            hint = suggest(name, model.parameters)
+            kind = "parameter with one value in all regimes" if model.regimes else "parameter"
+            raise InvalidSetting(("study", "sweep", name), f"{name!r} is not a {kind}.{hint}")
+        for i, value in enumerate(values):
+            try:
+                model.with_parameters(**{name: value})
+            except ErgosdeError as error:
+                reason = f"with {name} = {value:g}, {error}"
+                raise InvalidSetting(("study", "sweep", name, i), reason) from None

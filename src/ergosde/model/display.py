@@ -1,0 +1,198 @@
+"""A model as text and as LaTeX, in the user's names."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dictionary
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.str import StrPrinter
+
+if TYPE_CHECKING:
+    from ergosde.model.sde import Model
+
+_ENDS = {"reflect": "reflecting", "absorb": "absorbing"}
+
+
+class Positive(sp.Function):
+    """The comparison z > 0, which formulas hold as max(0, sign z)."""
+
+    def sides(self) -> tuple[sp.Expr, str, sp.Expr]:
+        terms = sp.Add.make_args(self.args[0])
+        smaller = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+        larger = self.args[0] + smaller
+        return (smaller, "<", larger) if larger.is_number else (larger, ">", smaller)
+
+
+class _Text(StrPrinter):
+    def _print_Positive(self, expr: Positive) -> str:
+        left, sign, right = expr.sides()
+        return f"({self._print(left)} {sign} {self._print(right)})"
+
+    def _print_Abs(self, expr: sp.Expr) -> str:
+        return f"abs({self._print(expr.args[0])})"
+
+
+class _Latex(LatexPrinter):
+    def _print_Symbol(self, expr: sp.Symbol, style: str = "plain") -> str:
+        return str(expr.name)  # Already typeset.
+
+    def _print_Positive(self, expr: Positive, exp: str | None = None) -> str:
+        left, sign, right = expr.sides()
+        sign = {"<": r"\lt", ">": r"\gt"}[sign]
+        return rf"\mathbf{{1}}_{{{self._print(left)} {sign} {self._print(right)}}}"
+
+    def _print_where(self, expr: sp.Expr, exp: str | None = None) -> str:
+        condition, a, b = expr.args
+        if isinstance(1 - condition, Positive):
+            condition, a, b = 1 - condition, b, a
+        test = self._print(condition) + r" \ne 0"
+        if isinstance(condition, Positive):
+            test = self._print(condition).removeprefix(r"\mathbf{1}_")
+        cases = rf"{self._print(a)} & {test} \\ {self._print(b)} & \text{{otherwise}}"
+        text = rf"\left(\begin{{cases}} {cases} \end{{cases}}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
+
+
+def latex_name(name: str) -> str:
+    """A name typeset: sigma_x and σ1 as Greek letters with subscripts, and words upright."""
+    match = re.fullmatch(r"([^_]+)_(.+)|(\D+?)(\d+)", name)
+    head, tail = (match[1] or match[3], match[2] or match[4]) if match else (name, "")
+    return _latex_word(head) + (f"_{{{_latex_word(tail)}}}" if tail else "")
+
+
+def _latex_word(word: str) -> str:
+    if len(word) == 1 and (letter := re.fullmatch(_GREEK, unicodedata.name(word, ""))):
+        spelt = letter[2].lower().replace("lamda", "lambda")
+        word = spelt.capitalize() if letter[1] == "CAPITAL" else spelt
+    if word.lower() in greek_letters_set and word[1:].islower():
+        return str(tex_greek_dictionary.get(word, "\\" + word))
+    if word.isdigit() or (len(word) == 1 and word.isalpha()):
+        return word
+    # A name holds only letters, digits and underscores, so this is all that needs escaping.
+    return r"\mathrm{" + word.replace("_", r"\_") + "}"
+
+
+_GREEK = r"GREEK (SMALL|CAPITAL) LETTER (\w+)"
+
+
+def _readable(model: Model, expr: Any, typeset: bool) -> sp.Expr:
+    """expr with symbols that are named as they are to be printed, and with decimals."""
+    expr = sp.sympify(expr, strict=True)
+    spell = latex_name if typeset else str
+    named: dict[sp.Expr, sp.Expr] = {
+        symbol: sp.Symbol(spell(name), real=True) for symbol, name in model.symbol_names.items()
+    }
+    for symbol, values in zip(model.parameter_symbols, model.parameter_table.T, strict=True):
+        if symbol not in named:  # A weight of the correlated noises.
+            by_regime = sp.Symbol(f"[{', '.join(f'{value:.6g}' for value in values)}]")
+            named[symbol] = by_regime if len(set(values)) > 1 else sp.Float(values[0], 6)
+    for symbol, (variable, lag) in model.delay_formulas.items():
+        printer = _Latex() if typeset else _Text({"full_prec": False})
+        lag = printer.parenthesize(_decimals(lag).xreplace(named), PRECEDENCE["Add"])
+        named[symbol] = sp.Symbol(f"{named[variable].name}(t - {lag})", real=True)
+    expr = expr.replace(_is_comparison, lambda step: Positive(step.args[1].args[0]))
+    return _decimals(expr).xreplace(named)
+
+
+def _is_comparison(expr: sp.Expr) -> bool:
+    if not isinstance(expr, sp.Max) or len(expr.args) != 2:
+        return False
+    return bool(expr.args[0] == 0 and isinstance(expr.args[1], sp.sign))
+
+
+def _decimals(expr: sp.Expr) -> sp.Expr:
+    long = (q for q in expr.atoms(sp.Rational) if q.q > 4 or abs(q) >= 10**15)
+    return expr.xreplace({q: sp.Float(q, 15) for q in long})
+
+
+def text_of(model: Model, expr: Any) -> str:
+    text = _Text({"full_prec": False}).doprint(_readable(model, expr, typeset=False))
+    return str(text).replace("**", "^")
+
+
+def equations(model: Model) -> list[str]:
+    lines = []
+    for i, name in enumerate(model.variables):
+        noises = [f"({text_of(model, g)}) dW{k + 1}" for k, g in enumerate(model.g[i, :]) if g != 0]
+        lines.append(" + ".join([f"d{name} = ({text_of(model, model.mu[i])}) dt", *noises]))
+    for name, (low, high), ends in _declared(model):
+        lines.append(f"{low:.15g} < {name} < {high:.15g}{ends}")
+    if model.parameters:
+        lines.append(", ".join(f"{k} = {v:.15g}" for k, v in model.parameters.items()))
+    for k, (values, rates) in enumerate(_by_regime(model)):
+        given = ", ".join(f"{name} = {value:.15g}" for name, value in values.items())
+        exits = ", ".join(f"to {j} at rate {rate:.15g}" for j, rate in rates.items())
+        lines.append(f"regime {k}: {given}{'; ' if given else ''}{exits or 'never left'}")
+    if model.depends_on_time:
+        lines.append(f"period {model.period:.15g}" if model.period else "no period")
+    lines += [f"observable {k} = {text_of(model, v)}" for k, v in model.observables.items()]
+    return lines
+
+
+def latex(model: Model) -> list[str]:
+    def tex(expr: Any, bracket: bool = False) -> str:
+        expr = _readable(model, expr, typeset=True)
+        text = str(_Latex({"ln_notation": True}).doprint(expr))
+        is_open = expr.is_Add or expr.could_extract_minus_sign()
+        return rf"\left({text}\right)" if bracket and is_open else text
+
+    def number(value: float) -> str:
+        if math.isinf(value):
+            return r"\infty" if value > 0 else r"-\infty"
+        return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", f"{value:.10g}")
+
+    def assigned(values: Any) -> list[str]:
+        return [f"{latex_name(name)} = {number(value)}" for name, value in values.items()]
+
+    lines = []
+    for i, name in enumerate(model.variables):
+        moves = [f"W_{{{k + 1}}}" if model.noises > 1 else "W" for k in range(model.noises)]
+        terms = [
+            ("" if rate == 1 else tex(rate, bracket=True) + r" \, ") + rf"\mathrm{{d}}{move}"
+            for rate, move in zip([model.mu[i], *model.g[i, :]], ["t", *moves], strict=True)
+            if rate != 0
+        ]
+        lines.append(rf"\mathrm{{d}}{latex_name(name)} = {' + '.join(terms) or 0}")
+    for name, (low, high), ends in _declared(model):
+        note = rf" \text{{{ends}}}" if ends else ""
+        lines.append(rf"{number(low)} \lt {latex_name(name)} \lt {number(high)}{note}")
+    values = assigned(model.parameters)
+    lines += [r", \quad ".join(values[i : i + 4]) for i in range(0, len(values), 4)]
+    for k, (switched, rates) in enumerate(_by_regime(model)):
+        exits = [rf"q_{{{k} \to {j}}} = {number(rate)}" for j, rate in rates.items()]
+        lines.append(rf"\text{{regime {k}: }} " + r", \quad ".join(assigned(switched) + exits))
+    if model.period:
+        lines.append(rf"\text{{period }} {number(model.period)}")
+    return lines + [f"{latex_name(k)} = {tex(v)}" for k, v in model.observables.items()]
+
+
+def _declared(model: Model) -> list[tuple[str, tuple[float, float], str]]:
+    """Each variable that has a domain, its bounds, and words on its ends."""
+    rows = []
+    for name, box in zip(model.variables, model.intervals, strict=True):
+        ends = zip((box.below, box.above), ("below", "above"), strict=True)
+        words = [f"{_ENDS[kind]} {side}" for kind, side in ends if kind in _ENDS]
+        if box.below == box.above != "open":
+            words = [_ENDS.get(box.below, box.below)]
+        if math.isfinite(box.low) or math.isfinite(box.high):
+            rows.append((name, (box.low, box.high), "".join(f", {word}" for word in words)))
+    return rows
+
+
+def _by_regime(model: Model) -> list[tuple[dict[str, float], dict[int, float]]]:
+    """For each regime, the switched parameters and the rates out of it."""
+    if model.regimes is None:
+        return []
+    names = [model.symbol_names.get(symbol) for symbol in model.parameter_symbols]
+    return [
+        (
+            {name: values[i] for i in model.regimes.switched if (name := names[i])},
+            {j: rate for j, rate in enumerate(rates) if rate > 0},
+        )
+        for values, rates in zip(model.parameter_table, model.regimes.rates, strict=True)
+    ]

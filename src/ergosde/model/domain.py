@@ -1,0 +1,36 @@
+"""Where each variable lives, and what happens at the ends."""
+
+import math
+from dataclasses import dataclass
+
+from ergosde.errors import InvalidSetting
+from ergosde.model.parameters import Parameters
+from ergosde.model.spec import End, ModelSpec
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A path that passes an "open" end has failed. An infinite end is open."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    below: End = "open"
+    above: End = "open"
+
+
+def interval_of(name: str, spec: ModelSpec, parameters: Parameters) -> Interval:
+    if name not in spec.domain:
+        return Interval()
+    low, high = (parameters.number(x, "domain", name, i) for i, x in enumerate(spec.domain[name]))
+    if not low < high:
+        raise InvalidSetting(("domain",), f"the interval ({low:g}, {high:g}) of {name} is empty.")
+    key, kinds = ("boundary", name), spec.boundary.get(name, ["open"])
+    finite = math.isfinite(low), math.isfinite(high)
+    if "periodic" in kinds and not (all(finite) and set(kinds) == {"periodic"}):
+        raise InvalidSetting(key, "periodic joins two finite ends, so it must hold for both.")
+    if kinds[0] == kinds[-1] and any(finite):
+        kinds = [kinds[0] if is_finite else "open" for is_finite in finite]
+    for kind, is_finite in zip((kinds[0], kinds[-1]), finite, strict=True):
+        if kind != "open" and not is_finite:
+            raise InvalidSetting(key, f"an infinite end cannot {kind}. Write 'open' for it.")
+    return Interval(low, high, kinds[0], kinds[-1])

@@ -1,0 +1,70 @@
+"""A model's expressions, evaluated on NumPy arrays."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy as sp
+from numpy.typing import ArrayLike
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError
+from ergosde.model.exact import real
+
+if TYPE_CHECKING:
+    from ergosde.model.sde import Model
+
+
+class Field:
+    """A matrix of expressions, as a function from points (..., d) to (..., rows, columns).
+
+    It is NaN where undefined. If the expressions use the time, a delayed value or a switched
+    parameter, the call must give ``t``, ``delayed`` (..., delays) or ``regime``. Each broadcasts
+    against the points.
+    """
+
+    def __init__(self, model: Model, matrix: Any) -> None:
+        matrix = sp.Matrix(matrix)
+        self._model, self._shape = model, matrix.shape
+        self._places = [index for index in np.ndindex(matrix.shape) if matrix[index] != 0]
+        # NumPy's functions reject Python integers beyond 64 bits.
+        large = {n: sp.Float(n, 17) for n in matrix.atoms(sp.Integer) if abs(n) > 2**53}
+        entries = [real(matrix[index]).xreplace(large) for index in self._places]
+        lagged = [delay.symbol for delay in model.delays]
+        arguments = [*model.symbols, *model.parameter_symbols, model.time, *lagged]
+        self._function = sp.lambdify(arguments, entries, "numpy", cse=True, docstring_limit=0)
+        switched = model.regimes.switched if model.regimes else ()
+        terms = {"t": [model.time], "delayed": lagged}
+        terms["regime"] = [model.parameter_symbols[i] for i in switched]
+        self._needs = [key for key, used in terms.items() if matrix.free_symbols & set(used)]
+
+    def __call__(
+        self, x: ArrayLike, t: Any = None, delayed: Any = None, regime: Any = None
+    ) -> Array:
+        model, points = self._model, np.asarray(x, dtype=float)
+        if points.shape[-1:] != (model.dimension,):
+            raise ErgosdeError(f"Points need shape (..., {model.dimension}), not {points.shape}.")
+        shape, values = points.shape[:-1], model.parameter_table[0]
+        time, past = 0.0, [0.0] * len(model.delays)
+        for key in self._needs:
+            if (given := {"t": t, "delayed": delayed, "regime": regime}[key]) is None:
+                raise ErgosdeError(
+                    f"{model.name} has {' and '.join(model.extra_terms or ['the time t'])}, so "
+                    f"the state alone does not give this value. Pass {key}=, or use "
+                    "model.frozen()."
+                )
+            if key == "t":
+                time = given = np.asarray(given, dtype=float)
+            elif key == "delayed":
+                past = list(np.moveaxis(np.asarray(given, dtype=float), -1, 0))
+                given = past[0]
+            else:
+                values = np.moveaxis(model.parameter_table[given], -1, 0)
+            shape = np.broadcast_shapes(shape, np.shape(given))
+        result = np.zeros(shape + self._shape)
+        with np.errstate(all="ignore"):
+            computed = self._function(*np.moveaxis(points, -1, 0), *values, time, *past)
+        for (i, j), value in zip(self._places, computed, strict=True):
+            result[..., i, j] = value
+        return result

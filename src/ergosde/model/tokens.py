@@ -1,0 +1,73 @@
+"""The words of a formula, and what can be told from them without parsing."""
+
+import re
+import unicodedata
+from collections.abc import Container, Mapping
+from graphlib import CycleError, TopologicalSorter
+from typing import NamedTuple
+
+from ergosde.errors import InvalidSetting
+
+_TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∗÷∕ˆ", "-----****//^", "\u200b\u2060\ufeff")
+_TYPOGRAPHY |= str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
+_RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+LOWERED = str.maketrans(_RAISED, "0123456789+-")
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)"
+    rf"|(?P<raised>[{_RAISED}]+)"
+    rf"|(?P<name>[^\W\d¼-¾{_RAISED}][^\W¼-¾{_RAISED}]*)"
+    r"|(?P<sign>\*\*|[<>=!]=|\S)"
+)
+
+
+class Token(NamedTuple):
+    kind: str
+    text: str
+    start: int
+
+
+def tokenize(text: str) -> list[Token]:
+    """The tokens of text, and a last one of the kind "end"."""
+    plain = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
+    tokens = [Token(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(plain)]
+    return [*tokens, Token("end", "", len(plain))]
+
+
+def normal_name(text: str) -> str:
+    """One spelling for names that look alike, such as x₁ and x1, or the two Greek mus."""
+    return unicodedata.normalize("NFKC", text.strip())
+
+
+def is_name(text: str) -> bool:
+    match = _TOKEN.fullmatch(text.strip())
+    return match is not None and match.lastgroup == "name" and normal_name(text).isidentifier()
+
+
+def names_in(text: str) -> list[str]:
+    """Each use of a name, in order."""
+    return [normal_name(token.text) for token in tokenize(text) if token.kind == "name"]
+
+
+def in_order_of_use(
+    uses: Mapping[str, list[str]], keys: Mapping[str, tuple[str, ...]]
+) -> list[str]:
+    """The names, each after those that it uses. keys says where each stands in the file."""
+    graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
+    try:
+        return list(TopologicalSorter(graph).static_order())
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+    shown = cycle if len(cycle) <= 12 else [*cycle[:9], "…", *cycle[-2:]]
+    raise InvalidSetting(keys[cycle[0]], f"it depends on itself: {' → '.join(shown)}.")
+
+
+def without_delays(text: str, variables: Container[str]) -> str:
+    """A valid formula with each x(t - tau) shortened to x."""
+    kept: list[str] = []
+    depth = 0
+    for token in tokenize(text):
+        if depth or (token.text == "(" and kept and normal_name(kept[-1]) in variables):
+            depth += (token.text == "(") - (token.text == ")")
+        else:
+            kept.append(token.text)
+    return "".join(kept)

@@ -1,0 +1,60 @@
+"""The figures of a study. This module imports none of them, since planning needs only names."""
+
+import ast
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+SETTLES = "Does it settle?"
+LAW = "What is its invariant law?"
+HORIZON = "How long must I simulate?"
+STEP = "Which h, and which scheme?"
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure, whose function's docstring is its caption."""
+
+    function: str
+    """As "module:name". Each of its arguments is named after a task of ``StudyGraph``."""
+    question: str = ""
+    """The answer beside which the report shows it."""
+    wanted: Callable[[Any, Any], object] = lambda model, study: True
+    """Whether a model and its study's settings call for it."""
+
+    @property
+    def needs(self) -> list[str]:
+        return [argument.arg for argument in _definition(self.function).args.args]
+
+    @property
+    def caption(self) -> str:
+        return " ".join((ast.get_docstring(_definition(self.function)) or "").split())
+
+    def entry(self, name: str, image: object) -> dict[str, Any]:
+        """The figure as the report takes it."""
+        return {"name": name, "image": image, "caption": self.caption, "question": self.question}
+
+
+@cache
+def _definition(function: str) -> ast.FunctionDef:
+    module, _, name = function.partition(":")
+    source = Path(__file__).parents[1].joinpath(*module.split(".")).with_suffix(".py")
+    nodes = ast.parse(source.read_text(encoding="utf-8")).body
+    return next(node for node in nodes if isinstance(node, ast.FunctionDef) and node.name == name)
+
+
+def _compares_schemes(model: Any, study: Any) -> bool:
+    return bool(set(study.schemes or []) - {"bem"})
+
+
+FIGURES = {
+    "density": Plot("plots.density:density", LAW),
+    "settling": Plot("plots.evolution:settling", SETTLES),
+    "approach": Plot("plots.evolution:approach", HORIZON),
+    "wasserstein": Plot("plots.rates:wasserstein", STEP),
+    "sampled": Plot("plots.rates:sampled", STEP),
+    "strong": Plot("plots.rates:strong", STEP),
+    "schemes": Plot("plots.rates:schemes", STEP, _compares_schemes),
+}

@@ -1,0 +1,17 @@
+"""What a study learns from a model's formulas alone."""
+
+from typing import Any
+
+from ergosde.model.sde import Model
+from ergosde.simulation.uniqueness import pole_warning, safe_step
+from ergosde.theory import check_assumptions
+
+
+def check_conditions(model: Model) -> dict[str, Any]:
+    """The content of assumptions.json."""
+    return check_assumptions(model).to_dict() | {
+        "safe_step": safe_step(model),
+        "equations": model.equations(),
+        "pole": pole_warning(model),
+        "multiplicative_noise": model.has_multiplicative_noise,
+    }

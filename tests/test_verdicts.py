@@ -1,0 +1,111 @@
+import numpy as np
+import pytest
+
+import ergosde as es
+from ergosde.report.answers import answers
+from ergosde.study.pilot import run_pilot
+
+
+def scalar(drift, diffusion, **keys):
+    return es.Model(variables="x", drift=drift, diffusion=diffusion, **keys)
+
+
+def study(model, starts, steps, t_end, **keys):
+    keys = {"paths": 4096, "settle_paths": 8192} | keys
+    return es.run_study(model, starts=starts, steps=steps, t_end=t_end, **keys)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "starts", "verdict"),
+    [
+        ("-x", 1, [3, -3], "stationary"),
+        (0, 1, [0], "unsettled"),
+        ("-x/1000", 1, [0], "unsettled"),
+        (1, 0, [0], "unsettled"),
+        ("-x/2", 1e-9, [1], "unsettled"),
+        ("x - x^3", 0.2, [1, -1], "starts_differ"),
+        ("x - x^3", 0.2, [1], "trapped"),
+        ("-x", "x", [1, -2], "point"),
+        ("1 - x", 0, [0], "point"),
+        ("x^2", 1, [0], "failed"),
+        ("x^3 - x", 1, [0.1], "failed"),
+    ],
+)
+def test_verdicts(drift, diffusion, starts, verdict):
+    model = scalar(drift, diffusion)
+    assert study(model, [[x] for x in starts], [1 / 16], 16, paths=256).verdict == verdict
+
+
+@pytest.mark.parametrize(("drift", "rate"), [("-1e8*(x - 5)", 1e8), ("-1e-4*x", 1e-4)])
+def test_the_pilot_finds_the_scales_of_a_model(drift, rate):
+    chosen = run_pilot(scalar(drift, 1))
+    assert 0.25 <= chosen["steps"][0] * rate <= 0.5 and 8 <= chosen["t_end"] * rate <= 64
+    assert 4 < np.ptp(chosen["starts"]) * (2 * rate) ** 0.5 < 10
+
+
+def test_the_pilot_waits_for_a_slow_variable_beside_a_fast_one():
+    model = es.Model(variables=["x", "y"], drift=["y - x", "-100*y"], diffusion=[0.5, "sqrt(200)"])
+    deviation = (1 / 8 + 1 / 101) ** 0.5  # From the Lyapunov equation.
+    assert 4 < np.ptp(np.array(run_pilot(model)["starts"])[:, 0]) / deviation < 10
+
+
+def test_the_pilot_starts_in_both_of_two_separate_wells():
+    assert np.prod(run_pilot(scalar("x - x^3", 0.1))["starts"]) < 0
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "starts", "t_end", "verdict"),
+    [
+        (["y", "-x"], [[0], [1]], [[0, 0]], 512, "no_law"),
+        (["y", "-x", "-z"], [0, 1, 1], [[0, 0, 0]], 512, "step_dependent"),
+        (["x^3 - x"], [0.22], [[0.3]], 16, "no_law"),
+        (["-4*x*(x - 1)*(x - 2) - 0.1"], [0.33], [[0.3]], 8, "trapped"),
+        (["1 - x"], ["0.1*x"], [[1e4]], 10, "unsettled"),
+        (["1 - x", "1 - y", "1 - z"], ["x/9", "y/9", "z/9"], [[1e4] * 3], 10, "unsettled"),
+        (["-x", "-y"], [[1], [2]], [[1, 0], [0, 1]], 24, "stationary"),
+        (["y - x", "x - y"], [[1], [-1]], [[0.3, 0.7], [0.9, 0.1]], 16, "stationary"),
+        (["-x", "-y"], ["x", 1], [[1, 1], [2, -1]], 24, "stationary"),
+    ],
+)
+def test_verdicts_that_steady_ensembles_alone_would_get_wrong(
+    drift, diffusion, starts, t_end, verdict
+):
+    model = es.Model(variables=list("xyz"[: len(drift)]), drift=drift, diffusion=diffusion)
+    summary = study(model, starts, [1 / 16], t_end, paths=512).summary
+    assert summary["verdict"] == verdict
+    assert summary["stationary"] == (verdict == "stationary") == (summary["mean"] is not None)
+
+
+@pytest.mark.parametrize(
+    ("model", "verdict", "remedy", "variance"),
+    [
+        (scalar("1 - x", "1.2*sqrt(x)", domain={"x": [0, "inf"]}), "failed", "max(x, 0)", 0.72),
+        (scalar("(1 - x)/50", 1), "unsettled", "longer t_end", 25),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:.*loses paths")
+def test_a_law_that_the_simulation_misses_is_not_denied(model, verdict, remedy, variance):
+    summary = study(model, [[1]], [1 / 16], 8, paths=256).summary
+    assert (summary["verdict"], summary["stationary"], summary["mean"]) == (verdict, False, None)
+    assert summary["exact_covariance"][0][0] == pytest.approx(variance)
+    text = answers(summary)
+    assert text["Does it settle?"][0].startswith("Not in this simulation. The SDE has an invariant")
+    assert remedy in text["Does it settle?"][0]
+    assert f"variance {variance}." in text["What is its invariant law?"][0]
+
+
+def test_chaos_gives_no_strong_order_and_no_extrapolated_step():
+    drift = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"]
+    model = es.Model(variables=["x", "y", "z"], drift=drift, diffusion=[8, 8, 8])
+    summary = study(model, [[5, 7, 18]], [2**-6, 2**-7, 2**-8], 24, paths=256).summary
+    assert summary["verdict"] == "stationary"
+    assert summary["strong_order"] is None and "chaos" in summary["strong_order_reason"]
+    assert summary["largest_step"] is None and "would do" not in summary["largest_step_reason"]
+
+
+def test_a_variable_may_collapse_while_another_keeps_a_law():
+    model = es.Model(variables=["x", "y"], drift=["-x", "1 - y + x"], diffusion=[0, 1])
+    result = study(model, None, [1 / 16], None, paths=256).data("settling")
+    assert result.attrs["verdict"] == "stationary"
+    assert result["collapsed"].values.tolist() == [True, False]
+    assert result["burn_in"].min() > np.log(100)
