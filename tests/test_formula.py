@@ -3,13 +3,14 @@ import random
 
 import numpy as np
 import pytest
+from scipy import special
 
 import ergosde as es
 
 
 def drift(formula, x, **parameters):
     model = es.Model(variables="x", drift=formula, diffusion=1, parameters=parameters)
-    return model.drift_at([x])[0]
+    return model.frozen().drift_at([x])[0]
 
 
 @pytest.mark.parametrize("formula", ["x - x^3", "x - x**3", "x − x³", "x – x·x×x", "-x^3+x"])
@@ -39,7 +40,7 @@ def test_any_word_is_a_parameter(name):
         ("alpha(x+1)", r"alpha\*\("),
         ("alpah*x", "Did you mean 'alpha'"),
         ("sine(x)", "Did you mean 'sin'"),
-        ("t*x", "time"),
+        ("x(t + 1)", "future"),
         ("|x|", "abs"),
         ("0,5*x", "decimal point"),
         ("x.__class__", "unexpected '.'"),
@@ -115,6 +116,19 @@ def test_random_formulas_agree_with_plain_evaluation(seed):
 def test_fuzzed_text_is_either_a_model_or_a_clear_error():
     rng = random.Random(0)
     pieces = [*"xxxa0129()+-*/^,.e ²⁻½'[_", "**", "sqrt(", "log(", "max(", "abs(", "exp(", "1e308"]
+    pieces += [
+        "<",
+        ">=",
+        "==",
+        "where(",
+        "mod(",
+        "atan2(",
+        "exprel(",
+        "asin(",
+        "x(t-",
+        "t",
+        "coth(",
+    ]
     accepted = 0
     for _ in range(4000):
         text = "".join(rng.choices(pieces, k=rng.randint(1, 8)))
@@ -125,3 +139,41 @@ def test_fuzzed_text_is_either_a_model_or_a_clear_error():
         else:
             accepted += 1
     assert accepted > 100
+
+
+NEW_FUNCTIONS = {
+    "log10(x) + log2(x)": lambda x: np.log10(x) + np.log2(x),
+    "log1p(x/1e9) + expm1(-x/1e12)": lambda x: np.log1p(x / 1e9) + np.expm1(-x / 1e12),
+    "exprel(4*x - 2) + asinh(9*x - 3)": lambda x: special.exprel(4 * x - 2) + np.arcsinh(9 * x - 3),
+    "asin(x) - 2*acos(-x)": lambda x: np.arcsin(x) - 2 * np.arccos(-x),
+    "atan2(x - 0.5, 0.3 - x)": lambda x: np.arctan2(x - 0.5, 0.3 - x),
+    "coth(x) + erf(9*x - 4)": lambda x: 1 / np.tanh(x) + special.erf(9 * x - 4),
+    "mod(-7*x, 0.3) + pow(x, 1.3)": lambda x: np.mod(-7 * x, 0.3) + x**1.3,
+    "heaviside(x - 0.5) + (x <= 0.2)": lambda x: 1.0 * (x > 0.5) + (x <= 0.2),
+    "where(x > 0.5, sqrt(x - 0.5), -x)": lambda x: np.where(x > 0.5, abs(x - 0.5) ** 0.5, -x),
+    "abs(exp(sqrt(x)))": lambda x: np.exp(x**0.5),
+}
+
+
+@pytest.mark.parametrize("formula", NEW_FUNCTIONS)
+def test_functions_agree_with_scipy_in_python_and_in_the_kernel(formula):
+    model = es.Model(["x", "y"], [0, formula], [0, 0])
+    x = np.column_stack([np.random.default_rng(0).uniform(0, 1, 200), np.zeros(200)])
+    expected = pytest.approx(NEW_FUNCTIONS[formula](x[:, 0]), rel=1e-12, abs=0)
+    assert model.drift_at(x)[:, 1] == expected
+    assert es.simulate(model, x, 1, 1, 200, scheme="euler")["state"].values[-1, :, 1] == expected
+
+
+def test_a_removable_singularity_keeps_its_digits():
+    x = np.array([0, 1e-300, -1e-17, 1e-9, -1e-5, 0.3])
+    model = es.Model(["x", "y"], [0, "x/(exp(x) - 1)"], [0, 0])
+    start, expected = np.column_stack([x, 0 * x]), pytest.approx(1 / special.exprel(x), rel=1e-15)
+    assert model.drift_at(start)[:, 1] == expected
+    assert es.simulate(model, start, 1, 1, 6)["state"].values[-1, :, 1] == expected
+
+
+@pytest.mark.parametrize(("name", "other"), [("atanh", "tanh'"), ("cot", "cos'"), ("erfc", "erf'")])
+def test_a_suggestion_never_changes_the_mathematics(name, other):
+    with pytest.raises(es.ErgosdeError) as caught:
+        drift(f"{name}(x)", 0.5)
+    assert f"Did you mean '{other}" not in str(caught.value)

@@ -55,7 +55,8 @@ def test_box_muller_is_exact_at_the_ends_of_its_range():
 
 
 @pytest.mark.parametrize(
-    "name", ["exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh"]
+    "name",
+    ["exp", "log", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh", "expm1", "log1p", "asinh"],
 )
 def test_elementary_functions_agree_with_numpy(name):
     rng = np.random.default_rng(0)
@@ -125,5 +126,5 @@ def test_paths_are_bit_identical_however_the_work_is_split(example1, noise_step,
     whole = run(0, 333, 1, save_every=1)
     parts = [run(first, count, 2, save_every=1) for first, count in [(0, 1), (1, 100), (101, 232)]]
     assert np.array_equal(np.concatenate(parts, axis=1), whole)
-    monkeypatch.setattr("ergosde.simulation.engine._CALL_WORK", 32 * 21)
+    monkeypatch.setattr("ergosde.simulation.engine._CALL_SECONDS", 0)
     assert np.array_equal(run(0, 333, 2, save_every=7), whole[::7])

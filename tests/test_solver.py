@@ -95,7 +95,7 @@ def test_a_stiff_step_is_solved_to_rounding(drift, rest):
     assert final(scalar(drift), 1, 0.1, 1, 1).item() == pytest.approx(rest, abs=1e-14)
 
 
-@pytest.mark.parametrize(("drift", "x0"), [("x^2", 10), ("-sign(x)", 0.05)])
+@pytest.mark.parametrize(("drift", "x0"), [("x^2", 10)])
 def test_no_root_is_refused_with_path_time_and_state(drift, x0):
     with pytest.raises(es.ErgosdeError, match=rf"Path 7 .* t = 0 .* x = {x0}: .* no root"):
         es.simulate(scalar(drift), x0, 0.1, 1, 3, first_path=7)
@@ -130,14 +130,50 @@ def test_a_refusal_past_the_fold_names_the_safe_step():
 
 
 @pytest.mark.parametrize(
-    "drift", [["x^2"], ["exp(x)"], ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"]]
+    ("drift", "far"),
+    [
+        (["x^2"], [60]),
+        (["exp(x)"], [5]),
+        (["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"], [0, 0, -2000]),
+    ],
 )
-def test_no_step_is_called_safe_if_the_slopes_are_unbounded(drift):
+def test_unbounded_slopes_give_a_warning_only_where_the_paths_meet_them(drift, far, recwarn):
     d = len(drift)
-    model = es.Model(variables=list("xyz"[:d]), drift=drift, diffusion=[0] * d)
+    model = es.Model(variables=list("xyz"[:d]), drift=drift, diffusion=[0.1] * d)
+    es.simulate(model, [0.1] * d, 0.001, 0.2 if d == 1 else 20, 64)
+    assert not recwarn
     with pytest.warns(es.ErgosdeWarning, match="no step is safe for every path") as caught:
-        es.simulate(model, [0] * d, 0.01, 0.01, 1)
+        es.simulate(model, far, 0.01, 0.01, 1, on_failure="mark")
     assert "largest safe" not in str(caught[0].message)
+
+
+def test_a_start_at_which_the_drift_overflows():
+    y = final(scalar("-sinh(x)"), 2000, 0.1, 0.1, 1).item()
+    assert y + 0.1 * np.sinh(y) == pytest.approx(2000, rel=1e-11)
+
+
+@pytest.mark.parametrize(
+    "drift", ["-sign(x)", "where(x > 0, -1, 1)", "1 - 2*heaviside(x)", "(x < 0) - (x > 0)"]
+)
+def test_dry_friction_takes_a_soft_threshold(drift):
+    dw = np.random.default_rng(0).normal(0, 0.2, (1, 100, 1))
+    expected = np.sign(dw) * np.maximum(abs(dw) - 0.1, 0)
+    ours = final(scalar(drift, 1), 0, 0.1, 0.1, 100, increments=dw)
+    assert ours == pytest.approx(expected[0], abs=1e-13) and (expected == 0).sum() > 20
+
+
+def test_friction_between_two_bodies_keeps_their_momentum():
+    model = es.Model(["u", "v"], ["-sign(u - v)", "sign(u - v)/3"], [1, 1])
+    dw = np.random.default_rng(0).normal(0, 0.2, (1, 100, 2))
+    (u, v), (a, b) = final(model, [0, 0], 0.1, 0.1, 100, increments=dw).T, dw[0].T
+    assert u + 3 * v == pytest.approx(a + 3 * b, abs=1e-12)
+    assert u - v == pytest.approx(np.sign(a - b) * np.maximum(abs(a - b) - 0.4 / 3, 0), abs=1e-12)
+
+
+def test_a_step_can_end_on_the_tooth_of_a_saw():
+    dw = np.array([0.01, -0.02, 0.3]).reshape(1, 3, 1)
+    ours = final(scalar("where(mod(x, 1) < 0.8, -1, 4)", 1), 1, 0.1, 0.1, 3, increments=dw)
+    assert ours[:, 0] == pytest.approx([1, 1, 1.2], abs=1e-12)
 
 
 def test_a_pole_in_the_domain_gives_a_warning_and_a_removable_one_does_not(recwarn):

@@ -11,7 +11,7 @@ from studies import stored
 
 import ergosde as es
 from ergosde import files
-from ergosde.simulation.engine import Run
+from ergosde.simulation.run import Run
 from ergosde.simulation.store import open_expected
 from ergosde.study.ensembles import Ensemble
 

@@ -257,6 +257,17 @@ class Model:
         points[0] = 0
         return self.into_domain(points)
 
+    @property
+    def probe_terms(self) -> dict[str, Array]:
+        """``probe_points``, each with a time, a past and a regime: the arguments of a ``Field``."""
+        x, rng = self.probe_points, np.random.default_rng(0)
+        return {
+            "x": x,
+            "t": rng.uniform(0, self.period or 1, len(x)),
+            "delayed": x[::-1, [delay.variable for delay in self.delays]],
+            "regime": np.arange(len(x)) % len(self.parameter_table),
+        }
+
     def into_domain(self, points: Array) -> Array:
         """Map points (n, d) of the whole space into the domain's box."""
         points = points.copy()

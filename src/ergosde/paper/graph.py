@@ -7,7 +7,7 @@ from ergosde.graph.task import Drawing, Task, in_order
 from ergosde.model.reader import load_model
 from ergosde.paper.config import PAPER_MODELS, Config
 from ergosde.plots.catalogue import Plot
-from ergosde.simulation.engine import Run
+from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation
 from ergosde.study.project import Project, bundled_model
 

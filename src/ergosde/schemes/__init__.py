@@ -1,7 +1,7 @@
 """The schemes, by name."""
 
 from ergosde.errors import ErgosdeError, quote, suggest
-from ergosde.schemes import bem, euler, milstein, tamed, theta, truncated
+from ergosde.schemes import bem, confined, euler, milstein, tamed, theta, truncated
 from ergosde.schemes.base import Scheme
 
 SCHEMES = {
@@ -11,7 +11,9 @@ SCHEMES = {
     "tamed": tamed.SCHEME,
     "truncated": truncated.SCHEME,
     "milstein": milstein.SCHEME,
+    "confined": confined.SCHEME,
 }
+DEFAULT = "bem"
 
 
 def find_scheme(name: str) -> Scheme:

@@ -62,6 +62,10 @@ class Scheme:
     """Refuses a model that the scheme does not suit."""
     radius: Callable[[Model, float], float] | None = None
     """Computes ``Step.radius`` from the model and h."""
+    usual_theta: float = 0.5
+    """The weight that is used if the caller may choose one, and does not."""
+    confines: bool = False
+    """Whether its formulas are evaluated at the nearest point where their roots are real."""
 
     @property
     def implicit(self) -> bool:

@@ -38,7 +38,7 @@ def check_commutative(model: Model) -> None:
         forward, backward = model.noise_interaction(j, k), model.noise_interaction(k, j)
         if forward == backward:
             continue
-        a, b = (model.numeric(side)(model.probe_points) for side in (forward, backward))
+        a, b = (model.numeric(side)(**model.probe_terms) for side in (forward, backward))
         with np.errstate(invalid="ignore", over="ignore"):
             differs = np.any(abs(a - b) > 1e-9 * (abs(a) + abs(b)))
         if differs:

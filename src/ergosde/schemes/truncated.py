@@ -35,7 +35,7 @@ def radius(model: Model, h: float) -> float:
 
     φ(R) is the largest value of |μ| / (1 + |x|) and ‖g‖² / (1 + |x|)² on 1 ≤ |x| ≤ R.
     """
-    d = model.dimension
+    model, d = model.frozen(), model.dimension
     random = np.random.default_rng(0).normal(size=(64, d))
     directions = np.vstack([np.eye(d), -np.eye(d), random, abs(random)])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)

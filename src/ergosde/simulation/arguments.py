@@ -39,6 +39,16 @@ def whole(value: Any, name: str, low: int, bits: int = 62) -> int:
     return int(value)
 
 
+def regime(model: Model, value: Any) -> int:
+    if value is None:
+        return 0
+    if not model.regimes:
+        raise ErgosdeError(f"regime0 applies to a model with regimes, and {model.name} has none.")
+    if (number := whole(value, "regime0", 0)) >= model.regimes.count:
+        raise ErgosdeError(f"regime0 must be from 0 to {model.regimes.count - 1}, not {number}.")
+    return number
+
+
 def finite_array(value: Any, name: str) -> Array:
     try:
         array = np.asarray(value)

@@ -1,92 +1,29 @@
-"""Runs the compiled kernel on blocks of paths. On a warm cache it imports no SymPy or Numba."""
+"""Runs the compiled kernel on blocks of paths, in threads."""
 
-import ctypes
-import json
 import os
 import threading
+import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
-from ergosde.files import STAMP
-from ergosde.schemes import SCHEMES
-from ergosde.simulation.kernel import native
-from ergosde.simulation.kernel.layout import GROUP, TASK, work_size
+from ergosde.simulation.kernel import layout
+from ergosde.simulation.kernel.layout import GROUP, TASK
+from ergosde.simulation.program import Program, Sums
+from ergosde.simulation.run import Run
 
-if TYPE_CHECKING:
-    from ergosde.model.sde import Model
-
-_CALL_WORK = 20_000_000
-"""Normals drawn in one call of the driver, between which Python reports progress or stops."""
-_THREAD_WORK = 10_000
+_CALL_SECONDS = 0.05
+"""About the length of a call of the driver, between which Python reports progress or stops."""
+_CALL_WORK = 2_000_000
+"""Blocks of a few milliseconds keep the threads equally busy up to the end."""
+_BLOCK_BYTES = 2**22
+_THREAD_WORK = 100_000
 """The least work that is worth starting a thread for."""
-
-
-@dataclass(frozen=True)
-class Run:
-    """Everything that decides a path's values, but for its start and its number."""
-
-    model: dict[str, Any]
-    """As ``Model.to_dict`` gives it."""
-    scheme: str
-    h: float
-    steps: int
-    seed: int
-    theta: float = 0.5
-    """Read only by the scheme that leaves θ open."""
-    ratio: int = 1
-    """Brownian increments summed in each step."""
-    radius: float | None = None
-
-    @property
-    def dimension(self) -> int:
-        return len(self.model["variables"])
-
-    @property
-    def noises(self) -> int:
-        row = self.model["diffusion"][0]
-        return len(row) if isinstance(row, list) else self.dimension
-
-    @property
-    def implicit_weight(self) -> float:
-        fixed = SCHEMES[self.scheme].theta
-        return float(self.theta if fixed is None else fixed)
-
-    @cached_property
-    def symbolic(self) -> "Model":
-        from ergosde.model.sde import Model
-
-        return Model(**self.model)
-
-    def prepared(self, model: "Model | None" = None) -> "Run":
-        """This run, checked by its scheme and with its radius chosen."""
-        scheme = SCHEMES[self.scheme]
-        if scheme.check:
-            scheme.check(model or self.symbolic)
-        if scheme.radius and self.radius is None:
-            return replace(self, radius=scheme.radius(model or self.symbolic, self.h))
-        return self
-
-    def attributes(self) -> dict[str, Any]:
-        """The description that is stored with an ensemble."""
-        radius = {} if self.radius is None else {"radius": self.radius}
-        return {
-            "model": json.dumps(self.model, ensure_ascii=False),
-            "scheme": self.scheme,
-            "theta": self.implicit_weight,
-            "h": self.h,
-            "steps": self.steps,
-            "noise_step": self.h / self.ratio,
-            "seed": np.uint64(self.seed),
-            **radius,
-            **STAMP,
-        }
+_NEVER = 2**62
 
 
 @dataclass(frozen=True)
@@ -100,6 +37,10 @@ class Paths:
     failed_step: NDArray[np.int64]
     cause: NDArray[np.int64]
     """0, or a key of ``layout.CAUSES``."""
+    regime: NDArray[np.int16] | None
+    """(time, path), if the model has regimes."""
+    sums: Array
+    """(time, path, formula): the sums since the saved time before. The first are 0."""
 
 
 def available_threads() -> int:
@@ -109,53 +50,95 @@ def available_threads() -> int:
     return min([count or 1, *(int(text) for text in asked if text.isdecimal() and int(text))])
 
 
-def _register_width() -> int:
-    return 8 if "+avx512f" in native.host()[1] else 4
+class _Blocks:
+    """One integration, whose blocks of paths any thread may take."""
 
+    def __init__(
+        self, program: Program, x0: Array, first_path: int, saves: NDArray[np.int64]
+    ) -> None:
+        self.program, self.first_path, self.saves = program, first_path, saves
+        run, fields, count = program.run, program.fields, len(x0)
+        d, chains = run.dimension, int(fields["regime_count"] > 0)
+        self.result = Paths(
+            np.empty((len(saves), count, d)),
+            np.array(x0, dtype=float, order="C"),
+            np.full(count, -1),
+            np.zeros(count, dtype=np.int64),
+            np.empty((len(saves), count), np.int16) if chains else None,
+            np.empty((len(saves), count, fields["sums"])),
+        )
+        history = program.ring * len(program.remembered)
+        self.carried = layout.record(layout.carried_rows(d, fields["sums"], chains, history))
+        self.scratch = layout.record(layout.scratch_rows(d, run.noises, d + fields["signs"]))
+        self.task = np.zeros((), TASK)
+        offsets = {name: self.carried.fields[name][1] for name in self.carried.names}  # type: ignore[index, union-attr]
+        sizes = {"stride": count, "group_size": self.carried.itemsize}
+        for name, value in (fields | offsets | sizes).items():
+            self.task[name] = value
+        self.cancelled = threading.Event()
+        # At first, as if each step solved a dense system at 1 ns an operation.
+        self.speed = 1e9 / (10 * run.step_work + d**3)
+        """In path-steps a second."""
 
-def lane_width(dimension: int) -> int:
-    """Enough paths in flight to hide the latency of a step, but no more, since registers spill."""
-    return GROUP if dimension <= 2 else _register_width() * (2 if dimension <= 16 else 1)
+    def _start(self, block: slice) -> np.ndarray:
+        x0, run = self.result.last[block], self.program.run
+        groups = layout.allocate(self.carried, -(-len(x0) // GROUP))
+        padded = np.full((len(groups) * GROUP, run.dimension), np.nan)
+        padded[: len(x0)] = x0
+        groups["state"] = padded.reshape(len(groups), GROUP, -1).transpose(0, 2, 1)
+        groups["failed_step"], groups["regime"] = -1, run.regime0
+        for k, variable in enumerate(kept := self.program.remembered):
+            groups["history"][:, k :: len(kept)] = groups["state"][:, [variable]]
+        return groups
 
+    def _collect(self, block: slice, groups: np.ndarray) -> None:
+        def by_path(name: str) -> np.ndarray:
+            rows = groups[name].transpose(0, 2, 1)
+            return rows.reshape(-1, rows.shape[2])[: block.stop - block.start]
 
-def load_normals() -> int:
-    width = 4 * _register_width()
+        result, cause = self.result, by_path("cause")
+        result.cause[block], result.failed_step[block] = cause[:, 0], by_path("failed_step")[:, 0]
+        result.last[block] = np.where(cause > 0, by_path("last"), by_path("state"))
+        for i, low, high in self.program.walls:
+            for values in result.last[block, i], result.state[:, block, i]:
+                values.clip(low, high, out=values)
 
-    def generate() -> str:
-        from ergosde.simulation.kernel import noise
-
-        return noise.generate(width)
-
-    return native.load(f"normals {width}", generate, "simulation.kernel.noise").address("normals")
-
-
-def _load_driver(name: str) -> int:
-    def generate() -> str:
-        from ergosde.simulation.kernel import driver, pointers
-
-        return pointers.export(driver.FUNCTIONS[name], name)
-
-    return native.load(name, generate, "simulation.kernel.driver").address(name)
-
-
-def _load_stepper(run: Run) -> native.Library:
-    def generate() -> str:
-        from ergosde.simulation.kernel import stepper
-
-        return stepper.generate(run.symbolic, SCHEMES[run.scheme], lane_width(run.dimension))
-
-    structure = run.model | {"parameters": list(run.model["parameters"])}
-    identity = json.dumps([structure, run.scheme, lane_width(run.dimension)], sort_keys=True)
-    return native.load(identity, generate, "simulation.engine")
-
-
-def compile_run(run: Run) -> tuple[Callable[[int], int], dict[str, int]]:
-    """The driver, and the fields of its task that describe the code."""
-    stepper = _load_stepper(run)
-    fields = {name: stepper.address(name) for name in ("advance", "evaluate")}
-    fields |= {"normals": load_normals(), "width": lane_width(run.dimension)}
-    fields |= {name: _load_driver(name) for name in ("run_group", "rescue")}
-    return ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive")), fields
+    def run(
+        self, block: slice, given: Array | None, hasty: bool, progress: Callable[[int], object]
+    ) -> None:
+        result, saves, steps = self.result, self.saves, self.program.run.steps
+        groups, scratch, task = (
+            self._start(block),
+            layout.allocate(self.scratch, 1),
+            self.task.copy(),
+        )
+        for name, (_, offset, *_) in (self.scratch.fields or {}).items():
+            task[name] = scratch.ctypes.data + offset
+        paths, every = block.stop - block.start, int(task["sum_every"])
+        task["paths"], task["first_path"] = paths, self.first_path + block.start
+        task["groups"] = groups.ctypes.data
+        task["given"] = 0 if given is None else given[:, block].ctypes.data
+        start = saved = 0
+        while not self.cancelled.is_set():
+            stop = min(steps, start + 2 * int(1 + _CALL_SECONDS * self.speed / paths / 2))
+            due = int(np.searchsorted(saves, stop, side="right"))
+            task["start"], task["stop"], task["saves"] = start, stop, due - saved
+            task["first_sum"] = (max(start, saves[0]) // every + 1) * every if every else _NEVER
+            task["save_steps"] = saves[saved:].ctypes.data
+            task["saved_states"] = result.state[saved:, block].ctypes.data
+            task["saved_sums"] = result.sums[saved:, block].ctypes.data
+            if result.regime is not None:
+                task["saved_regimes"] = result.regime[saved:, block].ctypes.data
+            began = time.perf_counter()
+            self.program.drive(task.ctypes.data)
+            self.speed = paths * max(1, stop - start) / (time.perf_counter() - began + 1e-6)
+            progress(paths * (stop - start))
+            if hasty and (groups["cause"] % layout.ABSORBED).any():
+                self.cancelled.set()
+            start, saved = stop, due
+            if stop == steps:
+                break
+        self._collect(block, groups)
 
 
 def integrate(
@@ -165,79 +148,30 @@ def integrate(
     save_steps: NDArray[np.int64],
     *,
     increments: Array | None = None,
+    sums: Sums | None = None,
     threads: int = 1,
     stop_on_failure: bool = False,
     progress: Callable[[int], object] = lambda path_steps: None,
 ) -> Paths:
     """Step the paths that start at x0, of shape (paths, d), and save them at increasing steps."""
-    drive, fields = compile_run(run)
-    count, d, m = len(x0), run.dimension, run.noises
-    result = Paths(
-        np.empty((len(save_steps), count, d)),
-        np.array(x0, dtype=float, order="C"),
-        np.full(count, -1),
-        np.zeros(count, dtype=np.int64),
-    )
-    values = run.model["parameters"].values()
-    constants = np.array([run.h, run.implicit_weight, run.radius or np.inf, *values], dtype=float)
-    variance = np.array([run.h / run.ratio])
-    shared = fields | {"dimension": d, "noises": m, "ratio": run.ratio, "stride": count}
-    shared |= {
-        "seed": run.seed,
-        "constants": constants.ctypes.data,
-        "variance": variance.ctypes.data,
-    }
-    cancelled = threading.Event()
-
-    draws = m * run.ratio
-    # Blocks of a few milliseconds keep the threads equally busy up to the end.
-    size = min(_CALL_WORK // 32 // max(1, run.steps * draws), -(-count // threads))
-    size = GROUP * max(1, -(-size // GROUP))
-    span = max(1, _CALL_WORK // (size * draws))
-
-    def run_block(begin: int) -> None:
-        block = slice(begin, min(begin + size, count))
-        paths = block.stop - begin
-        work = np.empty(work_size(d, m) + 8)
-        task = np.zeros((), TASK)
-        for name, value in {
-            **shared,
-            "paths": paths,
-            "first_path": first_path + begin,
-            "work": -(-work.ctypes.data // 64) * 64,
-            "state": result.last[block].ctypes.data,
-            "failed_step": result.failed_step[block].ctypes.data,
-            "failed_cause": result.cause[block].ctypes.data,
-            "increments": 0 if increments is None else increments[:, block].ctypes.data,
-        }.items():
-            task[name] = value
-        saved = 0
-        for start in range(0, max(1, run.steps), span):
-            if cancelled.is_set():
-                return
-            stop = min(start + span, run.steps)
-            due = int(np.searchsorted(save_steps, stop, side="right"))
-            task["start"], task["stop"], task["saves"] = start, stop, due - saved
-            task["save_steps"] = save_steps[saved:].ctypes.data
-            task["out"] = result.state[saved:, block].ctypes.data
-            drive(task.ctypes.data)
-            saved = due
-            progress(paths * (stop - start))
-            if stop_on_failure and result.cause[block].any():
-                cancelled.set()
-
-    blocks = iter(range(0, count, size))
+    blocks = _Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
+    count, work = len(x0), max(1, run.steps * run.step_work)
+    size = min(_CALL_WORK / work, count / threads, GROUP * _BLOCK_BYTES / blocks.carried.itemsize)
+    size = GROUP * max(1, int(-(-size // GROUP)))
+    starts = iter(range(0, count, size))
 
     def work_through() -> None:
-        for begin in blocks:
-            if cancelled.is_set():
+        for begin in starts:
+            if blocks.cancelled.is_set():
                 return
-            run_block(begin)
+            blocks.run(
+                slice(begin, min(begin + size, count)), increments, stop_on_failure, progress
+            )
 
-    helpers = min(threads, -(-count // size), count * run.steps * draws // _THREAD_WORK) - 1
+    helpers = min(threads, -(-count // size), int(count * work // _THREAD_WORK)) - 1
     if helpers < 1:
         work_through()
-        return result
+        return blocks.result
     with ThreadPoolExecutor(helpers) as pool:
         others = [pool.submit(work_through) for _ in range(helpers)]
         try:
@@ -245,5 +179,5 @@ def integrate(
             for other in others:
                 other.result()
         finally:
-            cancelled.set()
-    return result
+            blocks.cancelled.set()
+    return blocks.result

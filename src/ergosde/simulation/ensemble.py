@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -10,14 +11,16 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
+from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
-from ergosde.schemes import find_scheme
+from ergosde.schemes import DEFAULT, SCHEMES, find_scheme
 from ergosde.simulation import arguments
-from ergosde.simulation.engine import Paths, Run, available_threads, integrate
+from ergosde.simulation.engine import Paths, available_threads, integrate
 from ergosde.simulation.grid import step_of, times_of, whole_ratio
-from ergosde.simulation.kernel.layout import CAUSES
-from ergosde.simulation.store import CAUSE_ATTRIBUTES, failure_times
-from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning
+from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, LEFT_DOMAIN
+from ergosde.simulation.run import Run
+from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, DIMENSIONS, fields_of
+from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning, visited_by
 
 
 def simulate(
@@ -28,7 +31,7 @@ def simulate(
     paths: int,
     seed: int = 0,
     *,
-    scheme: str = "bem",
+    scheme: str = DEFAULT,
     theta: float | None = None,
     radius: float | None = None,
     save_at: Sequence[float] | ArrayLike | None = None,
@@ -39,13 +42,15 @@ def simulate(
     threads: int | None = None,
     on_failure: Literal["raise", "mark"] = "raise",
     progress: bool | None = None,
+    regime0: int | None = None,
 ) -> xr.Dataset:
     """Simulate paths of the model from x0, with step h, up to t_end.
 
     Args:
         x0: One point, or one for each path.
-        scheme: "bem", "theta", "euler", "tamed", "truncated" or "milstein".
-        theta: For the scheme "theta"; ½ by default.
+        scheme: "bem", "theta", "euler", "tamed", "truncated", "milstein", or "confined", which
+            keeps the paths of a model with square roots.
+        theta: For the schemes "theta" (½ by default) and "confined" (1).
         radius: For the scheme "truncated"; by default it follows from the model and h.
         save_at: Times on the step grid; by default 0 and t_end.
         save_every: Save every k-th step instead, from 0.
@@ -56,10 +61,12 @@ def simulate(
         threads: By default, all that the process may use. Results do not depend on it.
         on_failure: "mark" makes a failed path NaN from then on, instead of raising.
         progress: Whether to show a bar; by default, after two seconds on a terminal.
+        regime0: The regime at time 0, if the model has any; by default 0.
 
     Returns:
         ``state`` (time, path, variable), and ``failed``, ``failure_time`` and ``failure_cause``
-        (path).
+        (path). With regimes, also ``regime`` (time, path). A path that is absorbed at a boundary
+        is marked as failed, with that cause, and raises nothing.
     """
     if not isinstance(model, Model):
         raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")
@@ -69,6 +76,7 @@ def simulate(
     first_path = arguments.whole(first_path, "first_path", 0)
     threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
     run = _checked_run(model, h, t_end, seed, scheme, theta, radius, noise_step)
+    run = replace(run, regime0=arguments.regime(model, regime0))
     saves = arguments.save_steps(save_at, save_every, run.h, run.steps, paths * model.dimension)
     start = arguments.starts(model, x0, paths)
     given = None if increments is None else arguments.finite_array(increments, "increments")
@@ -92,9 +100,10 @@ def simulate(
             stop_on_failure=on_failure == "raise",
             progress=shown.update,
         )
-    found = uniqueness_warning(model, run.h, run.implicit_weight), pole_warning(model)
+    visited = visited_by(start, result)
+    found = uniqueness_warning(model, run.h, run.implicit_weight, visited), pole_warning(model)
     cautions = [text for text in found if text]
-    if on_failure == "raise" and result.cause.any():
+    if on_failure == "raise" and (result.cause % ABSORBED).any():
         raise ErgosdeError(" ".join([_failure_message(run, result, first_path), *cautions]))
     for text in cautions:
         warnings.warn(text, ErgosdeWarning, stacklevel=2)
@@ -105,10 +114,8 @@ def simulate(
         del attributes["seed"], attributes["noise_step"]
     return xr.Dataset(
         {
-            "state": (("time", "path", "variable"), result.state),
-            "failed": ("path", result.cause > 0),
-            "failure_time": ("path", failure_times(result, run.h)),
-            "failure_cause": ("path", result.cause.astype(np.int8), CAUSE_ATTRIBUTES),
+            name: (DIMENSIONS[name], values, CAUSE_ATTRIBUTES if name == "failure_cause" else {})
+            for name, values in fields_of(result, run.h).items()
         },
         {
             "time": times_of(saves, run.h),
@@ -148,19 +155,24 @@ def _checked_run(
         h,
         steps,
         arguments.whole(seed, "seed", 0, 64),
-        0.5 if theta is None else arguments.real(theta, "theta", 0, 1),
+        method.usual_theta if theta is None else arguments.real(theta, "theta", 0, 1),
         ratio,
         None if radius is None else arguments.real(radius, "radius", 0, open_low=True),
-    ).prepared(model)
+    ).prepared()
 
 
 def _failure_message(run: Run, result: Paths, first_path: int) -> str:
-    path = int(np.flatnonzero(result.cause)[0])
+    path = int(np.flatnonzero(result.cause % ABSORBED)[0])
     (time,) = times_of(result.failed_step[path], run.h)
     values = zip(run.model["variables"], result.last[path], strict=True)
     state = ", ".join(f"{name} = {value:.10g}" for name, value in values)
+    remedy = f"Try a smaller h than {run.h:g} or another scheme"
+    if roots_in(run.symbolic) and not SCHEMES[run.scheme].confines:
+        remedy = "To keep the paths of a model with square roots, use scheme='confined'"
+    elif result.cause[path] == LEFT_DOMAIN and run.model["domain"]:
+        remedy += ", give the model a boundary if its domain ends at a wall"
     return (
         f"Path {first_path + path} fails in the step from time t = {time:.15g} and state {state}: "
-        f"{CAUSES[result.cause[path]]}. Try a smaller h than {run.h:g} or another scheme, or pass "
+        f"{CAUSES[result.cause[path]]}. {remedy}, or pass "
         "on_failure='mark' to flag such paths and go on."
     )

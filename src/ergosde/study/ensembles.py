@@ -9,7 +9,7 @@ from typing import Any
 from ergosde.fingerprint import fingerprint
 from ergosde.graph.results import shard_names
 from ergosde.graph.task import Storage, Task
-from ergosde.simulation.engine import Run
+from ergosde.simulation.run import Run
 from ergosde.simulation.store import shard_bytes, simulate_in_memory, write_shard
 
 STREAM = 2**40

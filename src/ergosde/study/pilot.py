@@ -9,7 +9,8 @@ from scipy.stats import ks_2samp
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
-from ergosde.simulation.engine import Run, integrate
+from ergosde.simulation.engine import integrate
+from ergosde.simulation.run import Run
 from ergosde.simulation.uniqueness import expansion_rate
 
 PATHS = 2048

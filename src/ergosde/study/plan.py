@@ -10,8 +10,8 @@ import numpy as np
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.schemes import SCHEMES
-from ergosde.simulation.engine import Run
 from ergosde.simulation.grid import step_of, whole_ratio
+from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation, step_work
 
 REFINEMENT = 16

@@ -3,142 +3,151 @@
 import math
 from typing import Any
 
-import numba
-
-from ergosde.simulation.kernel.layout import (
-    GROUP,
-    LEFT_DOMAIN,
-    NO_ROOT,
-    NOISE_ROWS,
-    OVERFLOW,
-    THETA,
+from ergosde.simulation.kernel.chain import switch
+from ergosde.simulation.kernel.layout import FINE_STEPS, GROUP, NOISE_ROWS, OVERFLOW
+from ergosde.simulation.kernel.pointers import (
+    after,
+    call,
+    compiled,
+    integers,
+    reals,
+    small_integers,
+    task_at,
 )
-from ergosde.simulation.kernel.pointers import call, compiled, integers, reals, task_at
 from ergosde.simulation.kernel.rescue import rescue
 
-_ROW = 8 * GROUP
-
 
 @compiled
-def _normals(task: Any, path: int, noise: int, first: int, stop: int, out: int) -> None:
+def _normals(address: int, noise: int, first: int, stop: int, out: int) -> None:
     """The increments of steps first … stop − 1, from the even step at or before first."""
+    task = task_at(address)
     stride = GROUP * (task.noises if task.ratio == 1 else 1)
     pair, pairs = first >> 1, ((stop + 1) >> 1) - (first >> 1)
-    seed, number = numba.int64(task.seed), numba.int64(task.first_path) + path
-    call(task.normals, (out, stride, seed, number, noise, pair, pairs, task.variance))
+    call(task.normals, (address, out, stride, noise, pair, pairs))
 
 
 @compiled
-def _increments(task: Any, path: int, first: int, stop: int, space: int) -> int:
+def _increments(address: int, path: int, first: int, stop: int) -> int:
     """Fill rows (step, noise) for steps first … stop − 1, and return their address."""
-    m, ratio, out = task.noises, task.ratio, reals(space)
-    if task.increments:
-        given = reals(task.increments)
+    task = task_at(address)
+    m, ratio, out = task.noises, task.ratio, reals(task.noise)
+    if task.given:
         for k in range(first, stop):
             for lane in range(GROUP):
                 source = (k * task.stride + min(path + lane, task.paths - 1)) * m
                 for j in range(m):
-                    out[((k - first) * m + j) * GROUP + lane] = given[source + j]
-        return space
+                    out[((k - first) * m + j) * GROUP + lane] = reals(task.given)[source + j]
+        return int(task.noise)
     if ratio == 1:
         for j in range(m):
-            _normals(task, path, j, first, stop, space + j * _ROW)
-        return space + (first & 1) * m * _ROW
+            _normals(address, j, first, stop, after(task.noise, j, 0))
+        return int(after(task.noise, (first & 1) * m, 0))
     for i in range((stop - first) * m * GROUP):
         out[i] = 0.0
-    buffer = space + (NOISE_ROWS + 4 * m) * _ROW
     for j in range(m):
-        row, left = space + j * _ROW, ratio
-        for begin in range(first * ratio, stop * ratio, 32):
-            end = min(begin + 32, stop * ratio)
-            _normals(task, path, j, begin, end, buffer)
+        row, left = j, ratio
+        for begin in range(first * ratio, stop * ratio, FINE_STEPS):
+            end = min(begin + FINE_STEPS, stop * ratio)
+            _normals(address, j, begin, end, task.fine)
             for k in range(begin & 1, (begin & 1) + end - begin):
-                total, fine = reals(row), reals(buffer + k * _ROW)
+                total, fine = reals(after(task.noise, row, 0)), reals(after(task.fine, k, 0))
                 for lane in range(GROUP):
                     total[lane] += fine[lane]
                 left -= 1
                 if left == 0:
-                    row, left = row + m * _ROW, ratio
-    return space
+                    row, left = row + m, ratio
+    return int(task.noise)
 
 
 @compiled
-def _finish_step(address: int, lane: int, path: int, step: int, space: int) -> None:
-    """Complete the step at which ``advance`` stopped, for the lane at the given address."""
+def _end_path(task: Any, lane: int, step: int, cause: int) -> None:
+    integers(task.group + task.failed_step)[lane] = step
+    integers(task.group + task.cause)[lane] = cause
+    x, last = reals(task.group + task.state), reals(task.group + task.last)
+    for i in range(task.dimension):
+        last[i * GROUP + lane], x[i * GROUP + lane] = x[i * GROUP + lane], math.nan
+
+
+def _mend(address: int, first_lane: int, step: int) -> int:
+    """Take each lane through the step at which ``advance`` stopped, or end its path."""
     task = task_at(address)
-    d, rows = task.dimension, reals(lane)
-    status = rows[3 * d * GROUP]
-    cause = 0 if status == 0.0 else NO_ROOT if status == 1.0 else LEFT_DOMAIN
-    for i in range(d):
-        if cause and not abs(rows[(d + i) * GROUP]) < math.inf:
-            cause = OVERFLOW
-    if cause and cause != OVERFLOW and reals(task.constants)[THETA] > 0.0:
-        cause = 0 if call(task.rescue, (address, lane, space)) else cause
-    if cause:
-        integers(task.failed_step)[path] = step
-        integers(task.failed_cause)[path] = cause
-    for i in range(d):
+    for lane in range(first_lane, first_lane + task.width):
+        if math.isnan(reals(task.group + task.state)[lane]):
+            continue
+        cause = int(reals(task.trouble)[lane])
+        for i in range(task.dimension if cause else 0):
+            if not abs(reals(task.target)[i * GROUP + lane]) < math.inf:
+                cause = OVERFLOW
+        solvable = cause != 0 and cause != OVERFLOW and task.theta > 0.0
+        if cause == 0 or (solvable and call(task.rescue, (address, lane, step))):
+            cause = call(task.finish, (address, lane, step))
         if cause:
-            reals(task.state)[path * d + i] = rows[i * GROUP]
-        rows[i * GROUP] = math.nan if cause else rows[(2 * d + i) * GROUP]
+            _end_path(task, lane, step, cause)
+    return 0
 
 
 @compiled
-def _copy_out(task: Any, rows: int, path: int, out: int, failed_too: bool) -> None:
-    d, x, target = task.dimension, reals(rows), reals(out + 8 * path * task.dimension)
+def _save(task: Any, path: int, number: int, step: int) -> None:
+    d, x, place = task.dimension, reals(task.group + task.state), number * task.stride + path
+    totals = reals(task.group + task.total)
     for lane in range(min(GROUP, task.paths - path)):
-        if failed_too or not math.isnan(x[lane]):
-            for i in range(d):
-                target[lane * d + i] = x[i * GROUP + lane]
+        for i in range(d):
+            reals(task.saved_states)[(place + lane) * d + i] = x[i * GROUP + lane]
+        for i in range(task.sums):
+            reals(task.saved_sums)[(place + lane) * task.sums + i] = totals[i * GROUP + lane]
+            totals[i * GROUP + lane] = 0.0
+        if task.saved_regimes:
+            regime = reals(task.regimes)[(step - task.filled) * GROUP + lane]
+            small_integers(task.saved_regimes)[place + lane] = int(regime)
 
 
 def _run_group(address: int, path: int) -> int:
-    """Take a group of paths through the task. A failed path keeps its last good state."""
+    """Take the task's group, which starts at this one of its paths, from start to stop."""
     task = task_at(address)
-    d, m, rows = task.dimension, task.noises, task.work
-    noise = rows + (3 * d + 1) * _ROW
-    space = noise + (2 * NOISE_ROWS + 4 * m) * _ROW
-    for lane in range(GROUP):
-        alive = path + lane < task.paths and integers(task.failed_cause)[path + lane] == 0
-        for i in range(d):
-            value = reals(task.state)[(path + lane) * d + i] if alive else math.nan
-            reals(rows)[i * GROUP + lane] = value
-
     save_steps, saved = integers(task.save_steps), 0
-    step = filled = first = task.start
-    increments = noise
+    step = ready = task.start
+    next_sum = task.first_sum
     while True:
+        if step == ready:
+            task.filled = step
+            ready = min(task.stop, step + 2 * max(1, NOISE_ROWS // (2 * task.noises)))
+            task.increments = _increments(address, path, step, ready)
+            if task.regime_count:
+                call(task.switch, (address, step, ready))
+        if step == next_sum:
+            call(task.observe, (address, step))
+            next_sum += task.sum_every
         if saved < task.saves and save_steps[saved] == step:
-            _copy_out(task, rows, path, task.out + 8 * saved * task.stride * d, True)
+            _save(task, path, saved, step)
             saved += 1
         if step == task.stop:
-            break
-        if step == filled:
-            first, filled = step, min(task.stop, step + 2 * max(1, NOISE_ROWS // (2 * m)))
-            increments = _increments(task, path, first, filled, noise)
-        stop = min(filled, save_steps[saved]) if saved < task.saves else filled
-        offset = 0  # A range with a variable stride could raise, which needs Numba's run time.
-        while offset < min(GROUP, task.paths - path):
-            k = step
-            while k < stop:
-                dw = increments + (k - first) * m * _ROW + 8 * offset
-                k += call(task.advance, (rows + 8 * offset, dw, stop - k, task.constants))
-                if k < stop:
-                    for lane in range(offset, offset + task.width):
-                        _finish_step(address, rows + 8 * lane, path + lane, k, space)
-                    k += 1
-            offset += task.width
+            return 0
+        stop = min(ready, next_sum, save_steps[saved] if saved < task.saves else ready)
+        lane = 0  # A range with a variable stride could raise, which needs Numba's run time.
+        while lane < min(GROUP, task.paths - path):
+            reached = call(task.advance, (address, lane, step, stop))
+            while reached < stop:
+                call(task.mend, (address, lane, reached))
+                reached = call(task.advance, (address, lane, reached + 1, stop))
+            lane += task.width
         step = stop
-    _copy_out(task, rows, path, task.state, False)
-    return 0
 
 
 def _drive(address: int) -> int:
     task = task_at(address)
+    task.group = task.groups
     for path in range(0, task.paths, GROUP):
+        task.path = task.first_path + path
         call(task.run_group, (address, path))
+        task.group += task.group_size
     return 0
 
 
-FUNCTIONS = {"drive": _drive, "run_group": _run_group, "rescue": rescue}
+FUNCTIONS = {
+    "drive": _drive,
+    "run_group": _run_group,
+    "mend": _mend,
+    "rescue": rescue,
+    "switch": switch,
+}
 """They call each other by address, since Numba optimises a callee again for each of its callers."""

@@ -28,7 +28,14 @@ _FITS: dict[str, tuple[Callable[[Any], Any], tuple[float, float], int]] = {
     "sin": (lambda z: (_mp.sin(z**0.5) / z**0.5 - 1) / z, (0, 0.6169), 6),
     "cos": (lambda z: (_mp.cos(z**0.5) - 1) / z, (0, 0.6169), 7),
     "atan": (lambda z: (_mp.atan(z**0.5) / z**0.5 - 1) / z, (0, 0.1716), 11),
+    "erf": (lambda z: _mp.erf(z**0.5) / z**0.5, (0, 1), 12),
+    # In t = (x − 2.5) / (x + 2.5), for x from 1 to 6.
+    "erfc": (lambda t: _scaled_erfc(2.5 * (1 + t) / (1 - t)), (-0.429, 0.412), 16),
 }
+
+
+def _scaled_erfc(x: Any) -> Any:
+    return _mp.erfc(x) * _mp.exp(x * x)
 
 
 @cache
@@ -77,7 +84,7 @@ def exp(x: Lanes) -> Lanes:
 
 
 def _expm1(x: Lanes) -> Lanes:
-    """eˣ − 1 for 0 ≤ x ≤ 700."""
+    """eˣ − 1 for |x| ≤ 700."""
     p, n = _exp_parts(x)
     scale = _power_of_two(n)
     return p.times_plus(scale, scale - 1.0)
@@ -161,3 +168,59 @@ def power(x: Lanes, p: Lanes) -> Lanes:
     sign = is_whole(p).choose(is_whole(0.5 * p).choose(1.0, -1.0), math.nan)
     value = exp(p * log(abs(x))) * (x < 0.0).choose(sign, 1.0)
     return p.equals(0.0).choose(1.0, value)
+
+
+def expm1(x: Lanes) -> Lanes:
+    # The two factors keep the result finite up to where exp overflows.
+    excess = (x > 700.0).choose(_clamp(x, 750.0) - 699.0, 0.0)
+    return _expm1(_clamp(x - excess, 700.0)) * (_expm1(excess) + 1.0)
+
+
+def exprel(x: Lanes) -> Lanes:
+    return x.equals(0.0).choose(1.0, expm1(x) / (x > 750.0).choose(1.0, x))
+
+
+def log1p(x: Lanes) -> Lanes:
+    """The logarithm of the rounded sum, corrected by what the rounding dropped."""
+    total = 1.0 + x
+    correction = (x - (total - 1.0)) / total
+    return log(total) + (abs(correction) < 1.0).choose(correction, 0.0)
+
+
+def asin(x: Lanes) -> Lanes:
+    return atan(x / ((1.0 - x) * (1.0 + x)).sqrt())
+
+
+def acos(x: Lanes) -> Lanes:
+    return 2.0 * atan(((1.0 - x) / (1.0 + x)).sqrt())
+
+
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    half_turn = (x.bits() >= 2**63).choose(math.pi, 0.0).call("copysign", y)
+    return half_turn + atan((y.equals(0.0) & x.equals(0.0)).choose(y, y / x))
+
+
+def asinh(x: Lanes) -> Lanes:
+    a = abs(x)
+    large = a > 1e150
+    inner = large.choose(a, a + a * a / (1.0 + (1.0 + a * a).sqrt()))
+    return (log1p(inner) + large.choose(math.log(2), 0.0)).call("copysign", x)
+
+
+def coth(x: Lanes) -> Lanes:
+    return 1.0 / tanh(x)
+
+
+def erf(x: Lanes) -> Lanes:
+    a = abs(_clamp(x, 6.0))
+    outer = 1.0 - exp(-a * a) * _fit("erfc", (a - 2.5) / (a + 2.5))
+    return (a < 1.0).choose(a * _fit("erf", a * a), outer).call("copysign", x)
+
+
+def mod(a: Lanes, b: Lanes) -> Lanes:
+    rest = (-(a / b).call("floor")).call("fma", b, a)
+    return (rest.call("copysign", b).equals(rest)).choose(rest, rest + b)
+
+
+def where(condition: Lanes, a: Lanes, b: Lanes) -> Lanes:
+    return condition.equals(0.0).choose(b, condition.equals(condition).choose(a, math.nan))

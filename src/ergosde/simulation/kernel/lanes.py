@@ -6,10 +6,12 @@ scalar code. Explicit vectors give every path the same instructions, and so the 
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from typing import Any
 
 from llvmlite import ir
 
+from ergosde.simulation.kernel import layout
 from ergosde.simulation.kernel.native import PREFIX
 
 REAL, WORD, FLAG = ir.DoubleType(), ir.IntType(64), ir.IntType(1)
@@ -119,6 +121,11 @@ class Lanes:
         """self * factor + term, fused where the CPU can."""
         return self.call("fmuladd", factor, term)
 
+    def clip(self, low: Operand, high: Operand) -> "Lanes":
+        """NaN stays NaN."""
+        raised = (self < low).choose(low, self)
+        return (raised > high).choose(high, raised)
+
     def sqrt(self) -> "Lanes":
         return self.call("sqrt")
 
@@ -135,6 +142,20 @@ class Lanes:
     def any(self) -> "Lanes":
         packed = self.code.builder.bitcast(self.value, ir.IntType(self.code.width))
         return Lanes(self.code, packed) > 0
+
+    def as_real(self) -> "Lanes":
+        """This scalar word as a real, in every lane."""
+        return Lanes(self.code, self.code.builder.sitofp(self.value, REAL)).spread()
+
+    def first(self) -> "Lanes":
+        """The first lane, as a vector of one."""
+        narrow = copy(self.code)
+        narrow.width = 1
+        return self.spread_in(narrow)
+
+    def spread_in(self, code: "Function") -> "Lanes":
+        """The first lane, in every lane of that function."""
+        return Lanes(code, code.builder.extract_element(self.value, WORD(0))).spread()
 
     def spread(self) -> "Lanes":
         """This scalar in every lane."""
@@ -171,6 +192,7 @@ class Function:
         ir.IRBuilder(entry).branch(body)
         self.builder = ir.IRBuilder(body)
         self.width = width
+        self._exits: list[ir.Block] = []
         self.arguments = [Lanes(self, argument) for argument in function.args]
 
     def real(self, value: Operand) -> Lanes:
@@ -184,26 +206,37 @@ class Function:
         return Lanes(self, ir.Constant(kind, [WORD(i) for i in range(self.width)]))
 
     def _pointer(self, address: Lanes, index: Operand, kind: ir.Type) -> ir.Value:
-        return self.builder.inttoptr((address + self.word(index) * 8).value, kind.as_pointer())
+        return self.builder.inttoptr(
+            (address + self.word(index) * layout.WORD).value, kind.as_pointer()
+        )
 
     def load(self, address: Lanes, index: Operand = 0) -> Lanes:
         """The reals that start index reals after address."""
         pointer = self._pointer(address, index, ir.VectorType(REAL, self.width))
-        return Lanes(self, self.builder.load(pointer, align=8))
+        return Lanes(self, self.builder.load(pointer, align=layout.WORD))
 
     def load_one(self, address: Lanes, index: Operand = 0) -> Lanes:
         """One real, in every lane."""
         return Lanes(self, self.builder.load(self._pointer(address, index, REAL))).spread()
 
+    def load_word(self, address: Lanes, index: Operand = 0) -> Lanes:
+        return Lanes(self, self.builder.load(self._pointer(address, index, WORD)))
+
+    def call(self, address: Lanes, *words: Lanes) -> None:
+        kind = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
+        self.builder.call(self.builder.inttoptr(address.value, kind), [w.value for w in words])
+
     def store(self, address: Lanes, index: Operand, lanes: Lanes) -> None:
-        self.builder.store(lanes.value, self._pointer(address, index, lanes.value.type), align=8)
+        self.builder.store(
+            lanes.value, self._pointer(address, index, lanes.value.type), align=layout.WORD
+        )
 
     @contextmanager
     def repeat(self, count: Operand) -> Iterator[Lanes]:
         """A loop over 0 … count − 1."""
         counter = Variable(self.word(0))
-        head, body, self._exit = (self.builder.append_basic_block() for _ in range(3))
-        leave = self._exit
+        head, body, leave = (self.builder.append_basic_block() for _ in range(3))
+        self._exits.append(leave)
         self.builder.branch(head)
         self.builder.position_at_end(head)
         index = counter.get()
@@ -212,16 +245,20 @@ class Function:
         yield index
         counter.set(index + 1)
         self.builder.branch(head)
-        self.builder.position_at_end(leave)
+        self.builder.position_at_end(self._exits.pop())
 
     def break_unless(self, flag: Lanes) -> None:
-        """Leave the loop that was opened last."""
+        """Leave the innermost loop."""
         rest = self.builder.append_basic_block()
-        self.builder.cbranch(flag.value, rest, self._exit)
+        self.builder.cbranch(flag.value, rest, self._exits[-1])
         self.builder.position_at_end(rest)
 
-    def rarely(self, flag: Lanes) -> Any:
+    def when(self, flag: Lanes) -> Any:
         """A context whose body runs only if the scalar flag is set."""
+        return self.builder.if_then(flag.value)
+
+    def rarely(self, flag: Lanes) -> Any:
+        """The same, with the body kept out of the way of the usual path."""
         return self.builder.if_then(flag.value, likely=False)
 
     def finish(self, result: Operand = 0) -> None:

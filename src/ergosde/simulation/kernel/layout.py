@@ -1,39 +1,106 @@
-"""The memory layout that Python, the driver and the generated code share."""
+"""The memory that Python, the driver and the generated code share, described once and by name.
+
+Every number takes one word. A row holds one number for each path of a group, and an entry of a
+table below is some number of rows.
+"""
 
 import numpy as np
 
 GROUP = 32
-"""Paths that are stepped together. A row is one number for each of them."""
+"""Paths that are stepped together."""
+WORD = 8
+ROW = WORD * GROUP
 NOISE_ROWS = 96
 """Rows of increments made at a time: 24 kB, which stays in the L1 cache."""
+FINE_STEPS = 32
+"""Fine increments of one noise made at a time, where a step sums several."""
 TOLERANCE = 1e-12
 """The residual of an implicit step, relative to |y| + |b|, in each component."""
 ROUNDING = 2.0**-49
 """The residual that rounding can explain, relative to the size of the drift's terms."""
 TINY = 1e-300
 
-H, THETA, RADIUS, PARAMETERS = range(4)
-"""Places in the vector of run-time constants."""
-
-NO_ROOT, LEFT_DOMAIN, OVERFLOW = 1, 2, 3
+NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED = 1, 2, 3, 4
 CAUSES = {
     NO_ROOT: "the implicit equation has no root that the solver can find, other than past a fold",
     LEFT_DOMAIN: "the path leaves the domain, or the region where the formulas are defined",
     OVERFLOW: "the path blows up",
+    ABSORBED: "the path is absorbed at a boundary",
 }
 
-_COUNTS = "dimension noises width paths start stop ratio saves stride"
-_ADDRESSES = (
-    "run_group rescue advance evaluate normals constants state save_steps out increments "
-    "failed_step failed_cause work variance"
+
+def carried_rows(d: int = 0, sums: int = 0, chains: int = 0, history: int = 0) -> dict[str, int]:
+    """What a group of paths carries from one step to the next."""
+    return {
+        "state": d,  # NaN once the path has ended.
+        "last": d,  # The state before it ended, the step at which it did, and why.
+        "failed_step": 1,
+        "cause": 1,
+        "total": sums,  # Since the last save.
+        "regime": chains,
+        "next_jump": chains,  # A time.
+        "jumps": chains,
+        "history": history,  # A ring of (step, delayed variable).
+    }
+
+
+def scratch_rows(d: int = 0, m: int = 1, unknowns: int = 0) -> dict[str, int]:
+    """What a thread needs while it steps a group."""
+    vector = -(-unknowns // GROUP)
+    return {
+        "noise": max(NOISE_ROWS, 2 * m) + 2 * m,  # (step, noise). Normals come in pairs of steps.
+        "fine": FINE_STEPS + 2,
+        "regimes": NOISE_ROWS + 1,  # At the start of each of those steps, and after the last.
+        "waits": 1,  # The random numbers of the chain's next jumps.
+        "choices": 1,
+        "target": d,  # A step in trouble: its b and y, and its cause or 0.
+        "root": d,
+        "trouble": 1,
+        # The safeguarded solver works on one path, so its numbers lie side by side.
+        "iterate": vector,
+        "previous": vector,
+        "direction": vector,
+        "residual": vector,
+        "tolerance": vector,
+        "jacobian": -(-unknowns * unknowns // GROUP),
+    }
+
+
+def record(rows: dict[str, int]) -> np.dtype:
+    """A table of rows as the type of one record."""
+    whole = ("failed_step", "cause", "jumps")
+    return np.dtype(
+        [(name, np.int64 if name in whole else float, (n, GROUP)) for name, n in rows.items()]
+    )
+
+
+def allocate(kind: np.dtype, count: int) -> np.ndarray:
+    """Records of zeros, aligned so that no vector straddles two cache lines."""
+    line = 64
+    memory = np.zeros(count * kind.itemsize + line, np.uint8)
+    return memory[-memory.ctypes.data % line :][: count * kind.itemsize].view(kind)
+
+
+_WORDS = (
+    "dimension noises width ratio regime_count signs sums "
+    "ring_mask "  # The history holds a power of two of steps, and this is one less.
+    "first_sum sum_every "
+    "paths first_path start stop saves "
+    "stride "  # Paths in the whole of the arrays that Python reads or gives.
+    "run_group switch mend rescue advance finish evaluate slide observe normals draws "  # Code.
+    "parameters coefficients bounds lags rates "  # Arrays to read.
+    "given save_steps saved_states saved_regimes saved_sums "
+    "groups group_size "  # The carried records, and the bytes in each.
+    # The driver's place: the group's record, the number of its first path, and the increments
+    # from step ``filled`` on. Then the safeguarded solver's system, and its size.
+    "group path increments filled system unknowns"
 )
 TASK = np.dtype(
-    [(name, np.int64) for name in f"{_COUNTS} {_ADDRESSES}".split()]
-    + [("seed", np.uint64), ("first_path", np.uint64)]
+    [(name, np.int64) for name in (*_WORDS.split(), *carried_rows(), *scratch_rows())]
+    + [(name, np.float64) for name in ("h", "theta", "radius", "variance")]
+    + [("seed", np.uint64)]
 )
-"""One call of the driver: it takes ``paths`` paths from step ``start`` to step ``stop``."""
+"""One call of the driver: it takes ``paths`` paths from step ``start`` to step ``stop``.
 
-
-def work_size(d: int, m: int) -> int:
-    """Numbers of scratch space that the driver needs."""
-    return GROUP * (3 * d + 1 + 2 * NOISE_ROWS + 4 * m) + d * d + 10 * d + 16
+It holds the offset of each carried entry within ``group``, and the address of each scratch entry.
+"""

@@ -9,7 +9,8 @@ import os
 import threading
 import warnings
 from collections.abc import Callable
-from functools import cache
+from concurrent.futures import Future
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -19,9 +20,13 @@ import llvmlite.binding as llvm
 from ergosde.errors import ErgosdeError, ErgosdeWarning
 from ergosde.files import atomic
 from ergosde.fingerprint import fingerprint
+from ergosde.locks import Lock
 
 PREFIX = "ergosde_"
 """Functions whose names start with this are exported."""
+_PATIENCE = 60
+"""Seconds to wait for another process that is compiling the same code. The lock only saves work,
+since files are written atomically, so after that this one compiles it too."""
 _loaded: dict[str, "Library"] = {}
 _lock = threading.RLock()
 
@@ -68,8 +73,23 @@ def _optimised(source: str, machine: Any) -> Any:
 
 
 def compile_ir(source: str) -> bytes:
-    machine = _machine()
-    return bytes(machine.emit_object(_optimised(source, machine)))
+    """In a thread, since a dense model keeps LLVM busy for long, and it does not heed Ctrl-C."""
+    outcome: Future[bytes] = Future()
+
+    def work() -> None:
+        try:
+            machine = _machine()
+            outcome.set_result(bytes(machine.emit_object(_optimised(source, machine))))
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=work, daemon=True).start()
+    return outcome.result()
+
+
+@lru_cache(maxsize=64)
+def digest(item: object) -> str:
+    return hashlib.sha256(repr(item).encode()).hexdigest()[:32]
 
 
 def assembly(source: str) -> str:
@@ -90,12 +110,13 @@ def load(content: str, generate: Callable[[], str], module: str) -> Library:
 
     module is the one that writes the code, so that a change to it compiles the code again.
     """
+    if content in _loaded:  # Without the lock, which another thread may hold while it compiles.
+        return _loaded[content]
     with _lock:
         if content not in _loaded:
             sources = fingerprint(module)
             identity = (content, sources, host(), llvm.get_process_triple(), llvmlite.__version__)
-            key = hashlib.sha256(repr(identity).encode()).hexdigest()[:32]
-            path = cache_folder() / f"{key}.kernel"
+            path = cache_folder() / f"{digest(identity)}.kernel"
             _loaded[content] = Library(_read(path) or _compile_once(path, generate))
         return _loaded[content]
 
@@ -109,13 +130,10 @@ def _read(path: Path) -> bytes | None:
 
 
 def _compile_once(path: Path, generate: Callable[[], str]) -> bytes:
-    from filelock import FileLock
-
-    lock = FileLock(path.with_suffix(".lock"))
+    lock = Lock(path.with_suffix(".lock"))
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except (OSError, NotImplementedError) as error:
+        lock.acquire(_PATIENCE)
+    except OSError as error:
         _warn_uncached(error)
         return compile_ir(generate())
     try:

@@ -36,7 +36,8 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
     y, residuals = [Variable(value) for value in point.x], [Variable(value) for value in r]
     solved = Variable(_upright(inverse) & _within(r, tolerance(point, b)))
     # Estimating the rounding error is left to the few steps that get past the first loop.
-    for count, rounding in (2, None), (EXTRA_ITERATIONS, weight):
+    # On a jump, Newton's method would go back and forth for all of them.
+    for count, rounding in (2, None), (1 if model.jumps else EXTRA_ITERATIONS, weight):
         with code.repeat(count):
             done = solved.get()
             code.break_unless((alive & ~done).any())

@@ -10,9 +10,12 @@ import math
 from llvmlite import ir
 
 from ergosde.simulation.kernel.elementary import ONE, log_of_normal, sin_cos_of_small
-from ergosde.simulation.kernel.lanes import Function, Lanes
+from ergosde.simulation.kernel.lanes import Function, Lanes, Operand
 from ergosde.simulation.kernel.layout import GROUP
+from ergosde.simulation.kernel.task import Task
 
+JUMPS, CROSSINGS = 1 << 20, 2 << 20
+"""The streams beside the Brownian one, which is 0 and has the noise's number in its top byte."""
 _LOW = 2**32 - 1
 
 
@@ -27,16 +30,27 @@ def philox(counter: list[Lanes], key: list[Lanes]) -> list[Lanes]:
     return [a, b, c, d]
 
 
+def random_words(seed: Lanes, stream: Operand, count: Lanes, path: Lanes) -> list[Lanes]:
+    """Two 64-bit words for each path. A count is below 2⁵², and the stream takes the bits above."""
+    counter = [count, (count >> 32) | stream, path, path >> 32]
+    a, b, c, d = philox(counter, [seed.spread(), (seed >> 32).spread()])
+    return [(a << 32) | (b & _LOW), (c << 32) | (d & _LOW)]
+
+
+def _one_to_two(word: Lanes) -> Lanes:
+    return ((word & (2**52 - 1)) | ONE).bits()
+
+
+def uniform(word: Lanes) -> Lanes:
+    """From 2⁻⁵³ to 1 − 2⁻⁵³."""
+    return _one_to_two(word) - (1 - 2.0**-53)
+
+
 def box_muller(first: Lanes, second: Lanes, variance: Lanes) -> tuple[Lanes, Lanes]:
     """Two normals from two 64-bit words. The radius takes 52 bits, so the tails reach 8.57."""
-
-    def one_to_two(word: Lanes) -> Lanes:
-        return ((word & (2**52 - 1)) | ONE).bits()
-
-    uniform = one_to_two(first) - (1 - 2.0**-53)
-    radius = (log_of_normal(uniform) * (-2.0 * variance)).sqrt()
+    radius = (log_of_normal(uniform(first)) * (-2.0 * variance)).sqrt()
     # The angle covers a quarter of the circle. Two spare bits reflect it to the other three.
-    angle = one_to_two(second).times_plus(math.pi / 2, -0.75 * math.pi)
+    angle = _one_to_two(second).times_plus(math.pi / 2, -0.75 * math.pi)
     sine, cosine = sin_cos_of_small(angle)
     radius = (radius.bits() ^ (first & 2**63)).bits()
     swap = second >= 2**63
@@ -44,16 +58,21 @@ def box_muller(first: Lanes, second: Lanes, variance: Lanes) -> tuple[Lanes, Lan
 
 
 def generate(width: int) -> str:
-    """normals(out, stride, seed, first path, noise, first pair, pairs, address of the variance).
+    module = ir.Module()
+    _normals(Function(module, "normals", 6, width))
+    _draws(Function(module, "draws", 1, width))
+    return str(module)
+
+
+def _normals(code: Function) -> None:
+    """normals(task, out, stride, noise, first pair, pairs), for the task's group.
 
     It writes two rows for each pair of steps, stride reals apart. The random words go there first:
     in one loop with their transform, registers spill, which costs a quarter more time with AVX2.
     """
-    module = ir.Module()
-    code = Function(module, "normals", 8, width)
-    out, stride, seed, first_path, noise, first_pair, pairs, variance = code.arguments
-    key = [seed.spread(), (seed >> 32).spread()]
-    variance = code.load_one(variance)
+    _, out, stride, noise, first_pair, pairs = code.arguments
+    task, width = Task(code), code.width
+    seed, first_path, variance = task.word("seed"), task.word("path"), task.real("variance")
 
     def places(pair: Lanes, part: Lanes) -> list[Lanes]:
         return [(pair * 2 + row) * stride + part * width for row in range(2)]
@@ -61,14 +80,22 @@ def generate(width: int) -> str:
     with code.repeat(GROUP // width) as part:
         path = (first_path + part * width).spread() + code.lane_numbers()
         with code.repeat(pairs) as i:
-            pair = first_pair + i
-            counter = [pair.spread(), ((pair >> 32) | (noise << 24)).spread(), path, path >> 32]
-            a, b, c, d = philox(counter, key)
-            for place, high, low in zip(places(i, part), (a, c), (b, d), strict=True):
-                code.store(out, place, (high << 32) | (low & _LOW))
+            words = random_words(seed, 0, ((first_pair + i) | (noise << 56)).spread(), path)
+            for place, word in zip(places(i, part), words, strict=True):
+                code.store(out, place, word)
     with code.repeat(pairs) as i, code.repeat(GROUP // width) as part:
         first, second = (code.load(out, place).bits() for place in places(i, part))
         for place, normal in zip(places(i, part), box_muller(first, second, variance), strict=True):
             code.store(out, place, normal)
     code.finish()
-    return str(module)
+
+
+def _draws(code: Function) -> None:
+    """draws(task): an exponential wait and a uniform choice for the next jump of each chain."""
+    with code.repeat(GROUP // code.width) as part:
+        task = Task(code, part * code.width)
+        count = task.rows("jumps")[0].bits()
+        wait, choice = random_words(task.word("seed"), JUMPS, count, task.paths())
+        task.rows("waits")[0] = -log_of_normal(uniform(wait))
+        task.rows("choices")[0] = uniform(choice)
+    code.finish()

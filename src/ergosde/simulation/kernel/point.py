@@ -1,4 +1,4 @@
-"""A model's formulas, evaluated on lanes."""
+"""An equation's formulas, evaluated on lanes."""
 
 import math
 import operator
@@ -7,27 +7,39 @@ from functools import reduce
 
 import sympy as sp
 
-from ergosde.model.sde import Model
+from ergosde.model.functions import acos, asin, log1p, where
+from ergosde.model.roots import unguarded
+from ergosde.model.scope import TIME
 from ergosde.simulation.kernel import elementary
+from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 
 
 class Point:
-    """The model at the state x. Each subexpression is computed once."""
+    """The equation at the state x. Each subexpression is computed once.
 
-    def __init__(self, model: Model, x: Sequence[Lanes], parameters: Sequence[Lanes]) -> None:
-        self.model = model
-        self.x = list(x)
-        self.parameters = parameters
-        self._real = x[0].code.real
-        symbols = model.symbols + model.parameter_symbols
-        self._known = dict(zip(symbols, (*x, *parameters), strict=True))
+    Args:
+        terms: The values of all other symbols.
+        varying: Those of them that change from step to step.
+    """
+
+    def __init__(
+        self,
+        model: Equation,
+        x: Sequence[Lanes],
+        terms: Mapping[sp.Symbol, Lanes],
+        varying: frozenset[sp.Symbol],
+    ) -> None:
+        self.model, self.x = model, list(x)
+        self._terms, self._varying = terms, varying
+        self._real = next(iter(terms.values())).code.real
+        self._known = {**terms, **dict(zip(model.symbols, x, strict=False))}
 
     def moved_to(
         self, x: Sequence[Lanes], extra: Mapping[sp.Symbol, Lanes] | None = None
     ) -> "Point":
-        """The model at another state. extra gives values to symbols that are not the model's."""
-        point = Point(self.model, x, self.parameters)
+        """The equation at another state. extra gives values to symbols that are not its own."""
+        point = Point(self.model, x, self._terms, self._varying)
         point._known.update(extra or {})
         return point
 
@@ -41,12 +53,25 @@ class Point:
 
     def _constant_first(self, items: Sequence[sp.Expr]) -> list[sp.Expr]:
         """In this order, LLVM moves the arithmetic on parameters out of the loop."""
-        return sorted(items, key=lambda item: not item.free_symbols.isdisjoint(self.model.symbols))
+
+        def rank(item: sp.Expr) -> tuple[bool, bool]:
+            used = item.free_symbols
+            return not used.isdisjoint(self.model.symbols), not used.isdisjoint(self._varying)
+
+        return sorted(items, key=rank)
+
+    def _in_one_lane(self, expr: sp.Expr) -> Lanes:
+        """A function of time alone, which is the same on every path."""
+        terms = {symbol: self._known[symbol].first() for symbol in expr.free_symbols}
+        return Point(self.model, [], terms, frozenset())(expr).spread_in(self._real(0).code)
 
     def _compute(self, expr: sp.Expr) -> Lanes:
         if expr.is_number:
             value = complex(expr)
             return self._real(value.real if value.imag == 0 else math.nan)
+        changing = expr.free_symbols & {*self.model.symbols, *self._varying}
+        if expr.is_Function and changing == {TIME}:
+            return self._in_one_lane(expr)
         if expr.is_Add:
             # A term that is no product goes first, so that each product fuses with an addition.
             first, *terms = self._constant_first(sorted(expr.args, key=lambda term: term.is_Mul))
@@ -73,7 +98,7 @@ class Point:
             return (x > 0.0).choose(1.0, (x < 0.0).choose(-1.0, x))
         if isinstance(expr, sp.cot):  # SymPy's form of tan(x + π/2).
             return 1.0 / elementary.tan(x)
-        return getattr(elementary, type(expr).__name__)(x)
+        return getattr(elementary, type(expr).__name__)(*map(self, expr.args))
 
     def _product(self, factors: Sequence[sp.Expr]) -> Lanes:
         return reduce(operator.mul, map(self, factors))
@@ -116,16 +141,19 @@ class Point:
     def inside(self, known_finite: bool = False) -> Lanes:
         """Whether x is finite and in the domain, and no root or logarithm is undefined."""
         flags = [self._real(0).equals(0)]
-        for x, (low, high) in zip(self.x, self.model.bounds, strict=True):
-            if (low, high) != (-math.inf, math.inf):
-                flags.append((x > low) & (x < high))
-            elif not known_finite:
-                flags.append(abs(x) < math.inf)
-        partial = self.model.mu.atoms(sp.log, sp.Pow) | self.model.g.atoms(sp.log, sp.Pow)
-        for expr in sorted(partial, key=sp.default_sort_key):
-            argument = expr.args[0]
-            if isinstance(expr, sp.log):
-                flags.append(self(argument) > 0.0)
-            elif not (expr.exp.is_Integer or argument.is_nonnegative):
-                flags.append((self(argument) >= 0.0) | elementary.is_whole(self(expr.exp)))
+        for i, (x, (below, above)) in enumerate(zip(self.x, self.model.ends, strict=True)):
+            low, high = map(self, bound_symbols(i))
+            flags += [x > low] * (below == "open") + [x < high] * (above == "open")
+            flags += [] if known_finite else [abs(x) < math.inf]
+        parts = set().union(*map(unguarded, [*self.model.mu, *self.model.g]))
+        for part in sorted((part for part in parts if part.args), key=sp.default_sort_key):
+            argument = part.args[0]
+            if isinstance(part, sp.log | log1p):
+                flags.append(self(argument) > -float(isinstance(part, log1p)))
+            elif isinstance(part, asin | acos):
+                flags.append(abs(self(argument)) <= 1.0)
+            elif isinstance(part, where):
+                flags.append(self(part).equals(self(part)))
+            elif part.is_Pow and not (part.exp.is_Integer or argument.is_nonnegative):
+                flags.append((self(argument) >= 0.0) | elementary.is_whole(self(part.exp)))
         return reduce(operator.and_, flags)

@@ -7,9 +7,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from ergosde.simulation.kernel.layout import TASK
+from ergosde.errors import ErgosdeError
+from ergosde.simulation.kernel.layout import ROW, TASK, WORD
 from ergosde.simulation.kernel.native import PREFIX
 
+if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+    raise ErgosdeError(
+        "NUMBA_DISABLE_JIT is set, but the kernel has yet to be compiled on this machine. Run once "
+        "without it: the compiled kernel is cached, and then needs no Numba."
+    )
 compiled = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
@@ -33,7 +39,14 @@ def _view(pointer: Any) -> Any:
 
 reals = _view(types.CPointer(types.float64))
 integers = _view(types.CPointer(types.int64))
+small_integers = _view(types.CPointer(types.int16))
 task_at = _view(numba.from_dtype(TASK))
+
+
+@compiled
+def after(address: int, rows: int, numbers: int) -> int:
+    """The address some rows and numbers further on."""
+    return address + rows * ROW + numbers * WORD
 
 
 @intrinsic

@@ -1,7 +1,6 @@
 """The safeguarded solver, for the rare path on which plain Newton fails.
 
-Its scratch space holds d numbers each for the iterate y, the target b, the last iterate and the
-direction, and then what the model's ``evaluate`` writes.
+``place`` is the arguments of the model's ``evaluate``: the task's address, the lane and the step.
 """
 
 import math
@@ -12,31 +11,33 @@ from ergosde.simulation.kernel.pointers import call, compiled, reals, task_at
 
 _ITERATIONS = 2200
 """Enough halvings to cross the whole range of float64."""
+_SLIDING_ITERATIONS = 24
+"""On a jump the system is nearly piecewise linear, so a few suffice or none will."""
+_POLE = 1e6
+"""A residual that grows by this factor on the way to its change of sign has a pole, not a jump."""
 
 
 @compiled
-def _residual(task: Any, space: int) -> float:
+def _residual(task: Any, place: Any) -> float:
     """Evaluate at y. The residual's 1-norm: 0 if it is small enough, and inf outside the domain."""
-    d = task.dimension
-    out = reals(space + 32 * d)
+    d, r, limit = task.unknowns, reals(task.residual), reals(task.tolerance)
     for i in range(d * d):
-        out[1 + 2 * d + i] = 0.0
-    call(task.evaluate, (space, space + 8 * d, space + 32 * d, task.constants))
+        reals(task.jacobian)[i] = 0.0
+    inside = call(task.system, place)
     norm, solved = 0.0, True
     for i in range(d):
-        norm += abs(out[1 + i])
-        solved &= abs(out[1 + i]) < out[1 + d + i]
-    if out[0] == 0.0 or not norm < math.inf:
+        norm += abs(r[i])
+        solved &= abs(r[i]) < limit[i]
+    if not inside or not norm < math.inf:
         return math.inf
     return 0.0 if solved else norm
 
 
 @compiled
-def _direction(d: int, space: int) -> bool:
+def _direction(task: Any) -> bool:
     """Solve for Newton's direction with partial pivoting. Whether the determinant is positive."""
-    upright = True
-    out = space + 32 * d + 8
-    step, r, a = reals(space + 24 * d), reals(out), reals(out + 16 * d)
+    d, upright = task.unknowns, True
+    step, r, a = reals(task.direction), reals(task.residual), reals(task.jacobian)
     for i in range(d):
         step[i] = r[i]
         for j in range(d):
@@ -66,22 +67,22 @@ def _direction(d: int, space: int) -> bool:
 
 
 @compiled
-def _damped_newton(task: Any, space: int, descend: bool) -> bool:
+def _damped_newton(task: Any, place: Any, descend: bool, iterations: int) -> bool:
     """Halve each step until it stays in the domain and, if descend, lowers the residual."""
-    d = task.dimension
-    y, last, step = reals(space), reals(space + 16 * d), reals(space + 24 * d)
-    norm = _residual(task, space)
-    for _ in range(_ITERATIONS):
+    d = task.unknowns
+    y, last, step = reals(task.iterate), reals(task.previous), reals(task.direction)
+    norm = _residual(task, place)
+    for _ in range(iterations):
         if norm == 0.0 or norm == math.inf:
             break
-        _direction(d, space)
+        _direction(task)
         for i in range(d):
             last[i] = y[i]
         bound, norm, length = norm if descend else math.inf, math.inf, 1.0
         while norm >= bound and length > 1e-18:
             for i in range(d):
                 y[i] = last[i] - length * step[i]
-            norm = _residual(task, space)
+            norm = _residual(task, place)
             length *= 0.5
         if norm >= bound:
             return False
@@ -89,44 +90,51 @@ def _damped_newton(task: Any, space: int, descend: bool) -> bool:
 
 
 @compiled
-def _bisect(task: Any, space: int, near: float) -> bool:
+def _bisect(task: Any, place: Any, near: float) -> bool:
     """In one dimension: go downhill from near until the residual changes sign, then bisect."""
-    y, r = reals(space), reals(space + 40)
+    y, r = reals(task.iterate), reals(task.residual)
     y[0] = near
-    if _residual(task, space) == math.inf:
+    if _residual(task, place) == math.inf:
         return False
     sign = math.copysign(1.0, r[0])
     initial, stride, far = abs(r[0]), abs(r[0]), math.nan
     for _ in range(2 * _ITERATIONS):
         y[0] = near - sign * stride if math.isnan(far) else 0.5 * near + 0.5 * far
-        norm = _residual(task, space)
+        norm = _residual(task, place)
         if norm == 0.0:
             # The tolerance grows with |y|, so far away it can admit a residual that never fell.
             return abs(r[0]) <= 0.5 * initial
+        if y[0] == near and not math.isnan(far):  # They are neighbours, so this ends at far.
+            y[0] = far
+            norm = _residual(task, place)
         if norm < math.inf and r[0] * sign > 0.0:
             near, stride = y[0], 2.0 * stride
         elif y[0] == far or math.isinf(y[0]):
-            break
+            return task.signs > 0 and norm < _POLE * initial and r[0] * sign < 0.0
         else:  # Past the root, or past the edge of the domain.
             far = y[0]
     return False
 
 
-def rescue(address: int, lane: int, space: int) -> int:
-    """Solve for y in the rows x, b, y whose first entry is at the address lane."""
-    task = task_at(address)
-    d = task.dimension
-    rows, y = reals(lane), reals(space)
-    for attempt in range(4):
-        for i in range(d):
-            y[i] = rows[(d + i if attempt == 2 else i) * GROUP]
-            y[d + i] = rows[(d + i) * GROUP]
+def rescue(address: int, lane: int, step: int) -> int:
+    """Solve a step in trouble for the lane's root, from x, from b or from 0. Whether it did."""
+    task, place = task_at(address), (address, lane, step)
+    d, y = task.dimension, reals(task.iterate)
+    for attempt in range(-1 if task.signs else 0, 5):
+        on_jump = attempt < 0
+        task.system = task.slide if on_jump else task.evaluate
+        task.unknowns = d + task.signs * on_jump
+        guess = reals(task.target if on_jump or attempt == 2 else task.group + task.state)
+        for i in range(task.unknowns):
+            # At x and b the drift may overflow, as sinh does at 2000, though the root is modest.
+            y[i] = 0.0 if attempt == 4 or i >= d else guess[i * GROUP + lane]
         if attempt == 1:
-            solved = d == 1 and _bisect(task, space, y[0])
+            solved = d == 1 and _bisect(task, place, y[0])
         else:
-            solved = _damped_newton(task, space, attempt < 3)
-        if solved and _direction(d, space):  # Past a fold, a root is spurious.
+            iterations = _SLIDING_ITERATIONS if on_jump else _ITERATIONS
+            solved = _damped_newton(task, place, not on_jump and attempt != 3, iterations)
+        if solved and _direction(task):  # Past a fold, a root is spurious.
             for i in range(d):
-                rows[(2 * d + i) * GROUP] = y[i]
+                reals(task.root)[i * GROUP + lane] = y[i]
             return 1
     return 0

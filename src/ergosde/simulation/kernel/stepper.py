@@ -1,75 +1,120 @@
-"""The code that is generated for one model and one scheme."""
+"""The code that is generated for one equation: a scheme's steps, and sums of formulas."""
 
+from collections.abc import Sequence
+
+import sympy as sp
 from llvmlite import ir
 
-from ergosde.model.sde import Model
 from ergosde.schemes.base import Scheme, Step
-from ergosde.simulation.kernel import newton
-from ergosde.simulation.kernel.lanes import Function, Lanes, Variable
-from ergosde.simulation.kernel.layout import GROUP, PARAMETERS, RADIUS, THETA, H
-from ergosde.simulation.kernel.point import Point
+from ergosde.simulation.kernel import newton, sliding, walls
+from ergosde.simulation.kernel.equation import Equation
+from ergosde.simulation.kernel.lanes import Function, Variable
+from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT
+from ergosde.simulation.kernel.task import Rows, Task
+from ergosde.simulation.kernel.terms import Terms
 
 
-def generate(model: Model, scheme: Scheme, width: int) -> str:
+def generate(equation: Equation, scheme: Scheme, width: int) -> str:
     module = ir.Module()
-    _advance(Function(module, "advance", 4, width), model, scheme)
-    _evaluate(Function(module, "evaluate", 4, 1), model)
+    _advance(Function(module, "advance", 4, width), equation, scheme)
+    _finish(Function(module, "finish", 3, 1), equation)
+    _evaluate(Function(module, "evaluate", 3, 1), equation, on_jumps=False)
+    _evaluate(Function(module, "slide", 3, 1), equation, on_jumps=True)
     return str(module)
 
 
-def _constants(code: Function, address: Lanes, model: Model) -> list[Lanes]:
-    return [code.load_one(address, i) for i in range(PARAMETERS + len(model.parameters))]
+def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
+    """advance(task, lane, step, stop) → the step that it reached.
 
-
-def _advance(code: Function, model: Model, scheme: Scheme) -> None:
-    """advance(rows, increments, steps, constants) → the number of steps completed.
-
-    The rows are x, b and y, d of each, and a status. If a lane is in trouble, advance stops with x
-    the state before that step, b its explicit part, and y its result. The status is then 0 for a
-    good lane, 1 for one that is unsolved, and 2 for one outside the domain. A dead lane is NaN.
+    If a lane is in trouble, it stops before that step and leaves it to the driver. A call from
+    inside the loop would be neater, but would cost every step its registers.
     """
-    rows, increments, steps, address = code.arguments
-    d, m = model.dimension, model.noises
-    constants = _constants(code, address, model)
-    h, theta = constants[H], constants[THETA]
-    x = [Variable(code.load(rows, i * GROUP)) for i in range(d)]
+    _, lane, first, stop = code.arguments
+    task, d, m = Task(code, lane), equation.dimension, equation.noises
+    terms, theta, radius = Terms(task, equation), task.real("theta"), task.real("radius")
+    state, filled = task.rows("state"), task.word("filled")
+    increments = Rows(task.word("increments"), lane)
+    x = [Variable(value) for value in state.read(d)]
     alive = x[0].get().equals(x[0].get())
-    with code.repeat(steps) as k:
-        start = Point(model, [variable.get() for variable in x], constants[PARAMETERS:])
-        dw = [code.load(increments, (k * m + j) * GROUP) for j in range(m)]
-        b = scheme.explicit_part(Step(start, dw, h, theta, constants[RADIUS]))
-        end, solved = start.moved_to(b), alive
+    with code.repeat(stop - first) as k:
+        step = first + k
+        start = terms.at(step, [variable.get() for variable in x])
+        dw = [increments[(step - filled) * m + j] for j in range(m)]
+        b = scheme.explicit_part(Step(start, dw, terms.h, theta, radius))
+        root, solved = terms.at(step + 1, b), alive
         if scheme.implicit:
-            end, solved = newton.solve(start, b, theta * h, alive)
-        trouble = alive & ~(solved & end.inside(known_finite=scheme.implicit))
-        with code.rarely(trouble.any()):
-            status = trouble.choose(solved.choose(2.0, 1.0), 0.0)
-            for i, value in enumerate([*start.x, *b, *end.x, status]):
-                code.store(rows, i * GROUP, value)
-            code.finish(k)
+            root, solved = newton.solve(root, b, theta * terms.h, alive)
+        end = walls.folded(root)
+        gone = walls.absorbed(task, step, start, end)
+        good = solved & end.inside(known_finite=scheme.implicit)
+        with code.rarely((alive & (gone | ~good)).any()):
+            cause = solved.choose(float(LEFT_DOMAIN), float(NO_ROOT))
+            task.rows("trouble")[0] = (alive & ~good & ~(solved & gone)).choose(cause, 0.0)
+            for name, values in ("state", start.x), ("target", b), ("root", root.x):
+                task.rows(name).write(values)
+            code.finish(step)
+        terms.remember(step + 1, end)
         for variable, value in zip(x, end.x, strict=True):
             variable.set(value)
-    for i, variable in enumerate(x):
-        code.store(rows, i * GROUP, variable.get())
-    code.finish(steps)
+    state.write([variable.get() for variable in x])
+    code.finish(stop)
 
 
-def _evaluate(code: Function, model: Model) -> None:
-    """evaluate(y, b, out, constants), for one path.
-
-    It writes 1 if y is inside and 0 if not, the residual, its tolerance, and the non-zero entries
-    of its Jacobian into a d × d matrix.
-    """
-    y, target, out, address = code.arguments
-    d = model.dimension
-    constants = _constants(code, address, model)
-    weight = constants[THETA] * constants[H]
-    point = Point(model, [code.load(y, i) for i in range(d)], constants[PARAMETERS:])
-    b = [code.load(target, i) for i in range(d)]
-    results = [point.inside().choose(1.0, 0.0), *newton.residual(point, b, weight)]
-    for i, value in enumerate(results + newton.tolerance(point, b, weight)):
-        code.store(out, i, value)
-    for i, row in enumerate(newton.jacobian_rows(point, weight)):
-        for j, value in row.items():
-            code.store(out, 1 + (2 + i) * d + j, value)
+def _finish(code: Function, equation: Equation) -> None:
+    """finish(task, lane, step): take one lane to its root. Returns ABSORBED, or 0."""
+    _, lane, step = code.arguments
+    task, d = Task(code, lane), equation.dimension
+    terms, state = Terms(task, equation), task.rows("state")
+    start = terms.at(step, state.read(d))
+    end = walls.folded(terms.at(step + 1, task.rows("root").read(d)))
+    with code.when(walls.absorbed(task, step, start, end).any()):
+        code.finish(ABSORBED)
+    terms.remember(step + 1, end)
+    state.write(end.x)
     code.finish()
+
+
+def _evaluate(code: Function, equation: Equation, on_jumps: bool) -> None:
+    """evaluate(task, lane, step): one lane's implicit equation at the task's iterate.
+
+    It writes the residual, its tolerance and the non-zero entries of its Jacobian, and returns
+    whether the iterate is inside the domain.
+    """
+    _, lane, step = code.arguments
+    task, d = Task(code, lane), equation.dimension
+    if on_jumps and not equation.jumps:
+        return code.finish()
+    terms, size = Terms(task, equation), d + on_jumps * len(equation.jumps)
+    y, b = task.reals("iterate", size), task.rows("target").read(d)
+    point, weight = terms.at(step + 1, y[:d]), task.real("theta") * terms.h
+    if on_jumps:
+        residuals, limits, rows = sliding.system(point, y[d:], b, weight)
+    else:
+        residuals, limits = newton.residual(point, b, weight), newton.tolerance(point, b, weight)
+        rows = newton.jacobian_rows(point, weight)
+    for i in range(size):
+        code.store(task.word("residual"), i, residuals[i])
+        code.store(task.word("tolerance"), i, limits[i])
+        for j, value in rows[i].items():
+            code.store(task.word("jacobian"), i * size + j, value)
+    with code.when(walls.folded(point).inside().any()):
+        code.finish(1)
+    return code.finish()
+
+
+def generate_sums(
+    equation: Equation, formulas: Sequence[sp.Expr], coefficients: Sequence[str], width: int
+) -> str:
+    """observe(task, step): add each formula to the group's totals."""
+    module = ir.Module()
+    code = Function(module, "observe", 2, width)
+    with code.repeat(GROUP // width) as part:
+        task = Task(code, part * width)
+        values = dict(zip(coefficients, task.reals("coefficients", len(coefficients)), strict=True))
+        state, totals = task.rows("state").read(equation.dimension), task.rows("total")
+        point = Terms(task, equation).at(code.arguments[1], state, **values)
+        point = point.moved_to([point(x) for x in equation.projection.values()])
+        for i, formula in enumerate(formulas):
+            totals[i] += point(formula)
+    code.finish()
+    return str(module)

@@ -1,6 +1,6 @@
 """Ensembles that are kept for analysis: in memory, or in NetCDF-4 shards of a range of paths."""
 
-from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, Ensemble, failure_times
+from ergosde.simulation.store.base import Ensemble
 from ergosde.simulation.store.lazy import open_ensemble
 from ergosde.simulation.store.shards import Shards, open_expected
 from ergosde.simulation.store.write import (
@@ -12,10 +12,8 @@ from ergosde.simulation.store.write import (
 
 __all__ = [
     "BUFFER_VALUES",
-    "CAUSE_ATTRIBUTES",
     "Ensemble",
     "Shards",
-    "failure_times",
     "open_ensemble",
     "open_expected",
     "shard_bytes",

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
-from ergosde.simulation.engine import Paths, Run
+from ergosde.simulation.engine import Paths
 from ergosde.simulation.grid import times_of
+from ergosde.simulation.run import Run
 
 CAUSE_ATTRIBUTES = {
     "flag_values": np.arange(5, dtype=np.int8),
@@ -37,10 +38,9 @@ def failure_times(result: Paths, h: float) -> Array:
 
 def fields_of(result: Paths, h: float) -> dict[str, NDArray[Any]]:
     """The kernel's output under the names of ``DIMENSIONS``."""
-    regime = getattr(result, "regime", None)
     return {
         "state": result.state,
-        **({} if regime is None else {"regime": regime}),
+        **({} if result.regime is None else {"regime": result.regime}),
         "failed": result.cause > 0,
         "failure_time": failure_times(result, h),
         "failure_cause": result.cause.astype(np.int8),

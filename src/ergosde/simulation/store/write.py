@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from ergosde.files import PathLike, atomic
 from ergosde.netcdf import created, exclusive
-from ergosde.simulation.engine import Run, integrate
+from ergosde.simulation.engine import integrate
 from ergosde.simulation.grid import times_of
+from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import (
     CAUSE_ATTRIBUTES,
     DIMENSIONS,

@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from ergosde.simulation.engine import Run, integrate
+from ergosde.simulation.engine import integrate
+from ergosde.simulation.run import Run
 from ergosde.simulation.store import Ensemble
 
 REPEATS = 5

@@ -1,0 +1,105 @@
+"""A model as the kernel sees it: formulas and kinds of ends, without any of its numbers."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import sympy as sp
+
+from ergosde.model import calculus
+from ergosde.model.functions import above, where
+from ergosde.model.roots import natural_bounds, roots_in, wall_sides
+from ergosde.model.sde import Model
+
+
+@dataclass(frozen=True)
+class Equation:
+    """Models with equal equations share one compiled kernel."""
+
+    symbols: tuple[sp.Symbol, ...]
+    parameter_symbols: tuple[sp.Symbol, ...]
+    switched: tuple[int, ...]
+    regimes: int
+    delays: tuple[tuple[sp.Symbol, int], ...]
+    """Each delayed symbol, and the index of its variable."""
+    ends: tuple[tuple[str, str], ...]
+    """As in the model, or "free" if infinite, or "wall" where the variable is confined."""
+    mu: sp.ImmutableMatrix
+    g: sp.ImmutableMatrix
+    jumps: tuple[sp.Expr, ...]
+    """The signs by which the drift jumps."""
+
+    @property
+    def dimension(self) -> int:
+        return len(self.symbols)
+
+    @property
+    def noises(self) -> int:
+        return int(self.g.cols)
+
+    @property
+    def remembered(self) -> list[int]:
+        """The variables whose history is kept."""
+        return sorted({variable for _, variable in self.delays})
+
+    @cached_property
+    def drift_jacobian(self) -> sp.ImmutableMatrix:
+        return calculus.jacobian(self.mu, self.symbols)
+
+    @cached_property
+    def projection(self) -> dict[sp.Symbol, sp.Expr]:
+        return _projection(self.symbols, self.ends)
+
+    def noise_interaction(self, j: int, k: int) -> sp.Matrix:
+        return calculus.noise_interaction(self.g, self.symbols, j, k)
+
+
+def bound_symbols(i: int) -> tuple[sp.Symbol, sp.Symbol]:
+    return sp.Symbol(f"low{i}", real=True), sp.Symbol(f"high{i}", real=True)
+
+
+def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
+    moved = {}
+    for i, (x, (below, beyond)) in enumerate(zip(symbols, ends, strict=True)):
+        low, high = bound_symbols(i)
+        raised = sp.Max(x, low) if below == "wall" else x
+        moved[x] = sp.Min(raised, high) if beyond == "wall" else raised
+    return moved
+
+
+@lru_cache(maxsize=64)
+def equation_of(model: Model, confined: bool) -> tuple[Equation, list[list[float]]]:
+    """The equation, and the places of each variable's ends."""
+    ends = [[box.below, box.above] for box in model.intervals]
+    bounds = [list(pair) for pair in model.bounds]
+    for i, walls in enumerate(wall_sides(model) if confined else []):
+        for side in (side for side in (0, 1) if walls[side]):
+            ends[i][side], bounds[i][side] = "wall", natural_bounds(model)[i][side]
+    kinds = tuple(
+        (below if low > -math.inf else "free", beyond if high < math.inf else "free")
+        for (below, beyond), (low, high) in zip(ends, bounds, strict=True)
+    )
+    mu, g, roots = model.mu, model.g, roots_in(model) if confined else []
+    if roots:
+        # The drift's slope is needed, and that of sqrt(max(z, 0)) would be 0/0 below the wall.
+        mu = mu.xreplace({root: where(above(root.base, 0), root, 0) for root in roots})
+        g = g.xreplace({root: sp.Max(root.base, 0) ** root.exp for root in roots})
+        mu, g = (matrix.xreplace(_projection(model.symbols, kinds)) for matrix in (mu, g))
+    jumps = [
+        sign.xreplace(_projection(model.symbols, kinds))
+        for sign in sorted(model.mu.atoms(sp.sign), key=sp.default_sort_key)
+        if sign.has(*model.symbols)
+    ]
+    equation = Equation(
+        tuple(model.symbols),
+        model.parameter_symbols,
+        model.regimes.switched if model.regimes else (),
+        model.regimes.count if model.regimes else 0,
+        tuple((delay.symbol, delay.variable) for delay in model.delays),
+        kinds,
+        mu,
+        g,
+        tuple(jumps),
+    )
+    return equation, bounds

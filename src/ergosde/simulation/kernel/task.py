@@ -1,0 +1,55 @@
+"""The task and its rows, as generated code reads and writes them."""
+
+from collections.abc import Sequence
+
+from ergosde.simulation.kernel.lanes import Function, Lanes, Operand
+from ergosde.simulation.kernel.layout import GROUP, TASK, WORD, carried_rows
+
+
+class Rows:
+    """The lanes' part of each row of an entry of the layout."""
+
+    def __init__(self, address: Lanes, lane: Lanes) -> None:
+        self._code = address.code
+        self._address = address + lane * WORD
+
+    def __getitem__(self, row: Operand) -> Lanes:
+        return self._code.load(self._address, row * GROUP)
+
+    def __setitem__(self, row: Operand, lanes: Lanes) -> None:
+        self._code.store(self._address, row * GROUP, lanes)
+
+    def read(self, count: int) -> list[Lanes]:
+        return [self[i] for i in range(count)]
+
+    def write(self, values: Sequence[Lanes]) -> None:
+        for i, value in enumerate(values):
+            self[i] = value
+
+
+class Task:
+    """The record that is a function's first argument, for the lanes of its group from lane on."""
+
+    def __init__(self, code: Function, lane: Operand = 0) -> None:
+        self.code = code
+        self.address = code.arguments[0]
+        self.lane = code.word(lane)
+
+    def word(self, name: str) -> Lanes:
+        return self.code.load_word(self.address, TASK.names.index(name))
+
+    def real(self, name: str) -> Lanes:
+        return self.code.load_one(self.address, TASK.names.index(name))
+
+    def reals(self, name: str, count: int, first: int = 0) -> list[Lanes]:
+        """Numbers of an array, each in every lane."""
+        address = self.word(name)
+        return [self.code.load_one(address, first + i) for i in range(count)]
+
+    def rows(self, name: str) -> Rows:
+        place = self.word(name)
+        return Rows(place + self.word("group") if name in carried_rows() else place, self.lane)
+
+    def paths(self) -> Lanes:
+        """Each lane's number in the seed's ensemble."""
+        return (self.word("path") + self.lane).spread() + self.code.lane_numbers()

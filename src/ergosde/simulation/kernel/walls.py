@@ -1,0 +1,64 @@
+"""What reflecting, periodic and absorbing ends do to a step."""
+
+import operator
+from functools import reduce
+
+import sympy as sp
+
+from ergosde.simulation.kernel import elementary, noise
+from ergosde.simulation.kernel.equation import bound_symbols
+from ergosde.simulation.kernel.lanes import Lanes, Variable
+from ergosde.simulation.kernel.point import Point
+from ergosde.simulation.kernel.task import Task
+
+_NEVER = 37.0
+"""exp(−37) is below the smallest uniform variate, so such a crossing is never drawn."""
+
+
+def folded(end: Point) -> Point:
+    """Mirrored at reflecting ends, and wrapped at periodic ones.
+
+    Clipping would be simpler, but has weak order ½ where mirroring has 1.
+    """
+    y = list(end.x)
+    for i, (below, above) in enumerate(end.model.ends):
+        low, high = map(end, bound_symbols(i))
+        if below == "periodic":
+            back = (low + elementary.mod(y[i] - low, high - low)).clip(low, high)
+        elif below == above == "reflect":
+            length = high - low
+            back = (high - abs(elementary.mod(y[i] - low, 2.0 * length) - length)).clip(low, high)
+        elif "reflect" in (below, above):
+            wall = low if below == "reflect" else high
+            y[i] = (y[i] < low if below == "reflect" else y[i] > high).choose(
+                wall + (wall - y[i]), y[i]
+            )
+            continue
+        else:
+            continue
+        y[i] = ((y[i] < low) | (y[i] > high)).choose(back, y[i])
+    return end.moved_to(y)
+
+
+def absorbed(task: Task, step: Lanes, start: Point, end: Point) -> Lanes:
+    """Whether the path met an absorbing end in this step.
+
+    Between grid times it is a Brownian bridge, which crosses a wall at distances a and b with
+    probability exp(−2ab / (g² h)). Testing only the grid times would cost half an order.
+    """
+    exponents = []
+    for i, kinds in enumerate(start.model.ends):
+        for kind, wall in zip(kinds, map(start, bound_symbols(i)), strict=True):
+            if kind == "absorb":
+                variance = start(sp.Add(*(g**2 for g in start.model.g[i, :]))) * task.real("h")
+                product = (start.x[i] - wall) * (end.x[i] - wall)
+                exponents.append((product <= 0.0).choose(0.0, 2.0 * product / variance))
+    hit = Variable(task.code.real(0) > 0.0)
+    if exponents:
+        with task.code.when(reduce(operator.or_, (e < _NEVER for e in exponents)).any()):
+            survival = reduce(operator.mul, (-elementary.expm1(-e) for e in exponents))
+            word, _ = noise.random_words(
+                task.word("seed"), noise.CROSSINGS, step.spread(), task.paths()
+            )
+            hit.set(noise.uniform(word) > survival)
+    return hit.get()

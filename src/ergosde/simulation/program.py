@@ -1,0 +1,143 @@
+"""The compiled code and the numbers for a run. On a warm cache, a simple model needs no SymPy."""
+
+import ctypes
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ergosde.schemes import SCHEMES
+from ergosde.simulation.kernel import native
+from ergosde.simulation.kernel.layout import GROUP
+from ergosde.simulation.run import Run
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+    from ergosde.simulation.kernel.equation import Equation
+
+
+@dataclass(frozen=True)
+class Sums:
+    """Formulas for the kernel to add up at every k-th step, between each two saved times."""
+
+    formulas: Sequence["sp.Expr"]
+    every: int = 1
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    """The values of further real symbols, by name. Changing them compiles nothing."""
+
+
+def _register_width() -> int:
+    return 8 if "+avx512f" in native.host()[1] else 4
+
+
+def lane_width(dimension: int) -> int:
+    """Enough paths in flight to hide the latency of a step, but no more, since registers spill."""
+    return GROUP if dimension <= 2 else _register_width() * (2 if dimension <= 16 else 1)
+
+
+def load_noise() -> native.Library:
+    width = 4 * _register_width()
+
+    def generate() -> str:
+        from ergosde.simulation.kernel import noise
+
+        return noise.generate(width)
+
+    return native.load(f"normals {width}", generate, "simulation.kernel.noise")
+
+
+def _load_driver(name: str) -> int:
+    def generate() -> str:
+        from ergosde.simulation.kernel import driver, pointers
+
+        return pointers.export(driver.FUNCTIONS[name], name)
+
+    return native.load(name, generate, "simulation.kernel.driver").address(name)
+
+
+class Program:
+    """``fields`` has the part of the driver's task that is the same for all paths."""
+
+    def __init__(self, run: Run, sums: Sums | None = None) -> None:
+        self.run, width = run, lane_width(run.dimension)
+        self.fields: dict[str, Any] = {"dimension": run.dimension, "noises": run.noises}
+        self.fields |= {"ratio": run.ratio, "seed": run.seed, "variance": run.h / run.ratio}
+        self.fields |= {"h": run.h, "theta": run.implicit_weight, "radius": run.radius or np.inf}
+        self.fields |= {"width": width, "signs": 0, "regime_count": 0, "sums": 0}
+        self.remembered: list[int] = []
+        self.ring = 0
+        """Steps in the history."""
+        self.walls: list[tuple[int, float, float]] = []
+        """Each confined variable, and the range that its stored values are moved into."""
+        self._arrays: list[np.ndarray] = []
+        identity = self._read_keys() if run.is_simple else self._read_model()
+
+        def generate() -> str:
+            from ergosde.simulation.kernel import stepper
+
+            return stepper.generate(self._equation()[0], SCHEMES[run.scheme], width)
+
+        steps = native.load(f"{identity} {run.scheme} {width}", generate, "simulation.program")
+        self.fields |= {k: steps.address(k) for k in ("advance", "finish", "evaluate", "slide")}
+        self.fields |= {name: load_noise().address(name) for name in ("normals", "draws")}
+        needed = ["run_group", "mend", "rescue"] + ["switch"] * bool(self.fields["regime_count"])
+        self.fields |= {name: _load_driver(name) for name in needed}
+        self.drive = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive"))
+        if sums:
+            self._add_sums(sums, identity)
+
+    def _equation(self) -> tuple["Equation", list[list[float]]]:
+        from ergosde.simulation.kernel.equation import equation_of
+
+        return equation_of(self.run.symbolic, SCHEMES[self.run.scheme].confines)
+
+    def _give(self, name: str, values: Any, kind: type = float) -> None:
+        self._arrays.append(np.array(values, dtype=kind, order="C"))
+        self.fields[name] = self._arrays[-1].ctypes.data
+
+    def _read_keys(self) -> str:
+        """Give the numbers, and return all else, which decides the code."""
+        keys = self.run.model
+        ends = [keys.get("domain", {}).get(name, ["-inf", "inf"]) for name in keys["variables"]]
+        bounds = np.array([[float(end) for end in pair] for pair in ends])
+        self._give("parameters", list(keys["parameters"].values()))
+        self._give("bounds", bounds)
+        shape = {"parameters": list(keys["parameters"]), "domain": np.isfinite(bounds).tolist()}
+        return json.dumps(keys | shape | {"observables": None}, sort_keys=True)
+
+    def _read_model(self) -> str:
+        model, (equation, bounds) = self.run.symbolic, self._equation()
+        self._give("parameters", model.parameter_table)
+        self._give("bounds", bounds)
+        self.fields["signs"] = len(equation.jumps)
+        # A lag beyond the horizon only ever reads the start.
+        lags = [min(lag, self.run.steps + 1) for lag in self.run.lags]
+        self._give("lags", lags, np.int64)
+        self.remembered, self.ring = equation.remembered, 1 << max(lags, default=0).bit_length()
+        self.fields["ring_mask"] = self.ring - 1
+        if model.regimes:
+            self._give("rates", np.cumsum(model.regimes.rates.clip(min=0), axis=1))
+            self.fields["regime_count"] = model.regimes.count
+        self.walls = [
+            (i, *np.where(np.equal(kinds, "wall"), ends, [-np.inf, np.inf]))
+            for i, (kinds, ends) in enumerate(zip(equation.ends, bounds, strict=True))
+            if "wall" in kinds
+        ]
+        return native.digest(equation)
+
+    def _add_sums(self, sums: Sums, identity: str) -> None:
+        names, width = list(sums.coefficients), 2 * _register_width()
+
+        def generate() -> str:
+            from ergosde.simulation.kernel import stepper
+
+            return stepper.generate_sums(self._equation()[0], sums.formulas, names, width)
+
+        content = f"{identity} {names} {width} {native.digest(tuple(sums.formulas))}"
+        library = native.load(content, generate, "simulation.program")
+        self.fields |= {"observe": library.address("observe"), "sums": len(sums.formulas)}
+        self.fields["sum_every"] = sums.every
+        self._give("coefficients", list(sums.coefficients.values()))

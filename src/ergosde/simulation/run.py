@@ -1,0 +1,114 @@
+"""What to simulate, as plain data."""
+
+import json
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ergosde.errors import ErgosdeError
+from ergosde.files import STAMP
+from ergosde.schemes import SCHEMES
+from ergosde.simulation.grid import whole_ratio
+
+if TYPE_CHECKING:
+    from ergosde.model.sde import Model
+
+_NEEDS_PARSING = re.compile(r"\b(t|regimes|correlation|boundary|sign|heaviside|where)\b|[<>=≤≥⩽⩾≠]")
+"""What may be a delay, a jump or anything else that a model's stored keys do not show outright."""
+
+
+@lru_cache(maxsize=64)
+def _parsed(text: str) -> "Model":
+    from ergosde.model.sde import Model  # SymPy is slow to load.
+
+    return Model(**json.loads(text))
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that decides a path's values, but for its start and its number."""
+
+    model: dict[str, Any]
+    """As ``Model.to_dict`` gives it."""
+    scheme: str
+    h: float
+    steps: int
+    seed: int
+    theta: float = 0.5
+    """Read only by the schemes that leave θ open."""
+    ratio: int = 1
+    """Brownian increments summed in each step."""
+    radius: float | None = None
+    regime0: int = 0
+
+    @property
+    def dimension(self) -> int:
+        return len(self.model["variables"])
+
+    @property
+    def noises(self) -> int:
+        rows = self.model["diffusion"]
+        row = next(iter(rows.values() if isinstance(rows, dict) else rows), None)
+        return len(row) if isinstance(row, list) else self.dimension
+
+    @property
+    def step_work(self) -> float:
+        """The cost of one path-step, in those of a 1-D model. About half of that is noise."""
+        return (self.dimension + self.noises * self.ratio) / 2
+
+    @property
+    def implicit_weight(self) -> float:
+        fixed = SCHEMES[self.scheme].theta
+        return float(self.theta if fixed is None else fixed)
+
+    @cached_property
+    def symbolic(self) -> "Model":
+        return _parsed(json.dumps(self.model))
+
+    @cached_property
+    def is_simple(self) -> bool:
+        """Whether the keys hold every number that the kernel needs, so that nothing is parsed."""
+        text = json.dumps(self.model, ensure_ascii=False)
+        return not (SCHEMES[self.scheme].confines or _NEEDS_PARSING.search(text))
+
+    @property
+    def lags(self) -> list[int]:
+        """Each delay, in steps."""
+        return [] if self.is_simple else [self._lag(each.lag) for each in self.symbolic.delays]
+
+    def _lag(self, delay: float) -> int:
+        if count := whole_ratio(delay, self.h):
+            return count
+        below = int(delay // self.h)
+        nearest = " and ".join(f"{delay / n:.15g}" for n in (below + 1, below) if n)
+        raise ErgosdeError(
+            f"The delay {delay:.15g} is not a whole number of steps h = {self.h:.15g}. "
+            f"The nearest steps that divide it: {nearest}."
+        )
+
+    def prepared(self) -> "Run":
+        """This run, checked by its scheme and with its radius chosen."""
+        scheme = SCHEMES[self.scheme]
+        if scheme.check:
+            scheme.check(self.symbolic)
+        if scheme.radius and self.radius is None:
+            return replace(self, radius=scheme.radius(self.symbolic, self.h))
+        return self
+
+    def attributes(self) -> dict[str, Any]:
+        """The description that is stored with an ensemble."""
+        return {
+            "model": json.dumps(self.model, ensure_ascii=False),
+            "scheme": self.scheme,
+            "theta": self.implicit_weight,
+            "h": self.h,
+            "steps": self.steps,
+            "noise_step": self.h / self.ratio,
+            "seed": np.uint64(self.seed),
+            **({} if self.radius is None else {"radius": self.radius}),
+            **({"regime0": self.regime0} if "regimes" in self.model else {}),
+            **STAMP,
+        }
