@@ -13,7 +13,7 @@ from ergosde.graph.task import Storage, Task, in_order
 class Runner:
     """Simulations take turns on a second thread, while this one does whatever else is ready.
 
-    Given a ``Storage``, it writes the files that the workflow would, and reuses those that are current.
+    Given a ``Storage``, it writes the workflow's files, and reuses those that are current.
     """
 
     def __init__(

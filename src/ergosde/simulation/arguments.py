@@ -61,7 +61,7 @@ def finite_array(value: Any, name: str) -> Array:
     return np.asarray(array, dtype=float, order="C")
 
 
-def starts(model: Model, x0: Any, paths: int) -> Array:
+def starts(model: Model, x0: Any, paths: int, implicit: bool) -> Array:
     """x0 as one point, of shape (d,), or as one for each path, of shape (paths, d)."""
     x, d = finite_array(x0, "x0"), model.dimension
     if d == 1 and x.shape in ((), (paths,)):
@@ -72,12 +72,21 @@ def starts(model: Model, x0: Any, paths: int) -> Array:
             f"{x.shape}. The variables are {', '.join(model.variables)}."
         )
     outside = np.atleast_2d(x)[~np.atleast_1d(model.contains(x))]
+    if implicit and len(outside):
+        outside = outside[~_only_drift_overflows(model.frozen(), outside)]
     if len(outside):
         raise ErgosdeError(
             f"x0 = {outside[0].tolist()} is outside the domain of {model.name}, or a formula is "
             "undefined or overflows there. Start elsewhere."
         )
     return x
+
+
+def _only_drift_overflows(model: Model, x: Array) -> NDArray[np.bool_]:
+    """BEM never evaluates the drift at the start. A pole differs in being finite close by."""
+    low, high = np.transpose(model.bounds)
+    sound = ((low < x) & (x < high) & np.isfinite(model.diffusion_at(x)).all(axis=2)).all(axis=1)
+    return np.asarray(sound & np.isinf(model.drift_at(x * (1 - 1e-6) + 1e-9)).any(axis=1))
 
 
 def save_steps(

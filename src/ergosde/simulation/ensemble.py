@@ -78,7 +78,7 @@ def simulate(
     run = _checked_run(model, h, t_end, seed, scheme, theta, radius, noise_step)
     run = replace(run, regime0=arguments.regime(model, regime0))
     saves = arguments.save_steps(save_at, save_every, run.h, run.steps, paths * model.dimension)
-    start = arguments.starts(model, x0, paths)
+    start = arguments.starts(model, x0, paths, run.implicit_weight == 1)
     given = None if increments is None else arguments.finite_array(increments, "increments")
     if given is not None and noise_step is not None:
         raise ErgosdeError("Give increments or noise_step, not both.")

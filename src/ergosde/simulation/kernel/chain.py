@@ -45,7 +45,8 @@ def switch(address: int, first: int, stop: int) -> int:
             break
         call(task.draws, (address,))
         for lane in range(GROUP):
-            if (when := next_jump[lane] / task.h) <= stop:
+            when = next_jump[lane] / task.h
+            if when <= stop:
                 _jump(task, lane)
                 rows[(math.ceil(when) - first) * GROUP + lane] = regime[lane]
     for k in range(stop - first):
