@@ -200,3 +200,10 @@ def test_the_error_of_a_monte_carlo_distance_covers_its_quick_transport(r):
     found = sample_distances(np.tile(part, (4, 1)), normal(), [r])
     error = abs(found["sampled"].item() - es.wasserstein(part, normal(), r))
     assert error <= found["sampled_error"].item() < 0.011 * found["sampled"].item()
+
+
+def test_clusters_far_apart_are_matched_exactly():
+    a, b, c, d = np.random.default_rng(0).normal(size=(4, 200, 2))
+    c, d = c + 1e12, d + 1e12
+    apart = (es.wasserstein(a, b) + es.wasserstein(c - 1e12, d - 1e12)) / 2
+    assert es.wasserstein(np.vstack([a, c]), np.vstack([b, d])) == pytest.approx(apart, rel=1e-9)

@@ -11,7 +11,10 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, NoInvariantLawError, Un
 if TYPE_CHECKING:
     from ergosde.distances.ks import ks_test
     from ergosde.distances.wasserstein import wasserstein
+    from ergosde.estimates.means.front import expectation
+    from ergosde.laws.relaxation import relaxation_rate
     from ergosde.laws.stationary import stationary_law
+    from ergosde.learned.fit import learn_law
     from ergosde.model.reader import load_model
     from ergosde.model.sde import Model
     from ergosde.simulation.ensemble import simulate
@@ -24,6 +27,9 @@ if TYPE_CHECKING:
 _MODULES = {
     "Model": "model.sde",
     "check_assumptions": "theory",
+    "expectation": "estimates.means.front",
+    "learn_law": "learned.fit",
+    "relaxation_rate": "laws.relaxation",
     "ks_test": "distances.ks",
     "load_model": "model.reader",
     "open_ensemble": "simulation.store",
@@ -42,10 +48,13 @@ __all__ = [
     "UnresolvedLawError",
     "__version__",
     "check_assumptions",
+    "expectation",
     "ks_test",
+    "learn_law",
     "load_model",
     "open_ensemble",
     "open_study",
+    "relaxation_rate",
     "run_study",
     "simulate",
     "stationary_law",

@@ -12,6 +12,10 @@ class NoInvariantLawError(ErgosdeError):
     """The process has no invariant law with a density, or more than one."""
 
 
+class EscapeError(NoInvariantLawError):
+    """There is no invariant law because paths escape or die out. The survivors may have one."""
+
+
 class UnresolvedLawError(ErgosdeError):
     """An invariant law may exist, but the solver cannot resolve it."""
 

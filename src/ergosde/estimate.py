@@ -18,6 +18,22 @@ class Estimate:
         return with_error(self.value, self.error)
 
 
+@dataclass(frozen=True)
+class Rate(Estimate):
+    """A spectral gap. The error is from refining and widening the grid."""
+
+    continuous: bool = False
+    """Whether it is the foot of a continuous spectrum, and no eigenvalue. 0 means no gap."""
+
+    def __str__(self) -> str:
+        if not self.value:
+            return (
+                "no gap: the spectrum is continuous down to 0, so the approach is not exponential"
+            )
+        where = ", at the foot of a continuous spectrum" * self.continuous
+        return to_digits(self.value, self.error) + where
+
+
 def with_error(value: float | None, error: float | None) -> str:
     """A value to the second digit of its error."""
     if value is None or not math.isfinite(value):

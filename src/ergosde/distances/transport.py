@@ -15,6 +15,8 @@ from ergosde.errors import ErgosdeError
 MAX_PAIRS = 25_000_000
 """The most pairs of points in one problem. The solver needs about 40 bytes for each."""
 MAX_PIVOTS = 100_000_000
+MAX_RANGE = 1e4
+"""The solver's tolerance grows with the largest cost, so one this far above any in use is cut."""
 
 
 class Optimum(NamedTuple):
@@ -30,9 +32,11 @@ def between_samples(a: Array, b: Array, r: float) -> float:
     # The cost is a metric, so mass that both sides hold stays where it is.
     points, which = np.unique(np.vstack([a, b]), axis=0, return_inverse=True)
     shares = np.repeat([len(b), -len(a)], [len(a), len(b)])
-    excess = np.bincount(which.ravel(), shares) / (len(a) * len(b))
+    excess = np.bincount(which.ravel(), shares)  # Whole numbers, which balance without rounding.
     give, take = excess > 0, excess < 0
-    return solve(points[give], excess[give], points[take], -excess[take], r).cost
+    return solve(points[give], excess[give], points[take], -excess[take], r).cost / (
+        len(a) * len(b)
+    )
 
 
 def require_size(n: int, m: int) -> None:
@@ -49,20 +53,29 @@ def solve(x: Array, give: Array, y: Array, take: Array, r: float) -> Optimum:
     if not (len(x) and len(y)):
         return Optimum(0.0, np.zeros(len(y)), np.zeros((len(x), len(y))))
     # The solver's tolerances are absolute, and squared distances can overflow.
-    length = float(np.abs(np.vstack([x, y]) - x[0]).max()) or 1.0
-    cost = cdist((x - x[0]) / length, (y - x[0]) / length) ** r
-    unit = float(np.median(cost[:: len(x) // 30 + 1])) or 1.0
-    cost /= unit
-    pot = _pot()
+    length = 2.0 ** np.frexp(np.abs(np.vstack([x, y]) - x[0]).max())[1]
+    cost = cdist(x / length, y / length) ** r
+    mass = 2.0 ** np.frexp(give.sum())[1]
+    found = _simplex(give / mass, take / mass, cost)
+    # If the plan for lower costs uses none that were lowered, it is the best for the true ones.
+    if cost.max() > (cap := MAX_RANGE * cost[found.plan > 0].max()) > 0:
+        capped = _simplex(give / mass, take / mass, np.minimum(cost, cap))
+        found = found if capped.plan[cost > cap].any() else capped
+    total = found.cost * length**r * mass * (1 + take.sum() / give.sum()) / 2
+    return Optimum(total, found.prices * length**r, found.plan * (mass / give.sum()))
+
+
+def _simplex(give: Array, take: Array, cost: Array) -> Optimum:
+    unit, pot = float(np.median(cost[:: len(give) // 30 + 1])) or 1.0, _pot()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # POT only warns of failure; its status is checked below.
-        plan, log = pot.emd(give / give.sum(), take / take.sum(), cost, MAX_PIVOTS, log=True)
+        take = take * (give.sum() / take.sum())
+        plan, log = pot.emd(give, take, cost / unit, MAX_PIVOTS, log=True)
     if log["warning"] is not None:
         raise ErgosdeError(
             f"The transport solver stopped before the optimum ({log['warning']}). Use fewer points."
         )
-    unit *= length**r
-    return Optimum(float(log["cost"] * unit * (give.sum() + take.sum()) / 2), log["v"] * unit, plan)
+    return Optimum(float(log["cost"] * unit), log["v"] * unit, plan)
 
 
 def dual_value(x: Array, give: Array, y: Array, prices: Array, r: float) -> float:

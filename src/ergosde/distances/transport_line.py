@@ -43,6 +43,8 @@ def from_law(
     laws = [law, other] if isinstance(other, LineLaw) else [law]
     if not all(each.has_moment(r) for each in laws):
         return _infinite(laws, r)
+    if law.periods[0] and not isinstance(other, LineLaw):
+        other = law.edges[0] + np.mod(other - law.edges[0], law.periods[0])
     grid = np.unique(np.concatenate([_grid(each, r) for each in laws]))
     if not isinstance(other, LineLaw):
         grid = np.union1d(grid, other)
@@ -60,12 +62,22 @@ def from_law(
         counts = [np.searchsorted(ordered, x, side="left"), np.searchsorted(ordered, x, "right")]
         shares = (np.column_stack(counts) - len(ordered) * (x > centre)[:, None]) / len(ordered)
         points, path = np.repeat(x, 2), (gap[:, None] - shares).ravel()
+    if law.periods[0]:
+        path = path - _best_turn(points, path, r)
     points, path = np.pad(points, 1, mode="edge"), np.pad(path, 1)
     value, error = (_area(points, path), 0.0) if r == 1 else _integrate(points, path, r, tolerance)
 
     # D is taken as straight between the points. Mending that moves mass within an interval.
     error += float(np.abs(rises[::2] - rises[1::2]) @ np.diff(grid) ** r) / 2
     return value, error + sum(_law_error(each, grid, r) for each in laws)
+
+
+def _best_turn(x: Array, path: Array, r: float) -> float:
+    """On a circle any amount of mass may go all the way round. The best is the median of D."""
+    if r != 1:
+        raise ErgosdeError("On a circle, W_r is computed only for r = 1.")
+    middles = (path[1:] + path[:-1]) / 2
+    return float(np.quantile(middles, 0.5, weights=np.diff(x), method="inverted_cdf"))
 
 
 def _infinite(laws: list[LineLaw], r: float) -> tuple[float, float]:

@@ -55,6 +55,8 @@ def wasserstein_estimate(a: Law | ArrayLike, b: Law | ArrayLike, r: float = 1) -
             value, error = transport_line.from_law(first, second, r)
         case LineLaw(), np.ndarray():
             value, error = transport_line.from_law(first, second[:, 0], r)
+        case PlaneLaw(), _ if first.periods.any():
+            raise ErgosdeError("With an angle, W_r is computed only in one dimension.")
         case PlaneLaw(), PlaneLaw() | np.ndarray():
             value, error = transport_plane.from_law(first, second, r)
         case np.ndarray(), np.ndarray() if _dimension(first) == 1:

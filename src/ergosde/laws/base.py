@@ -1,13 +1,20 @@
 """What every computed invariant law offers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Self
+from collections.abc import Callable
+from dataclasses import astuple, dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
+from ergosde.estimate import Estimate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -30,14 +37,53 @@ class Law(ABC):
     coarse: Self | None
     """The same law one refinement earlier: recompute a quantity on it to estimate its error."""
     leak: float
-    """The share of paths per unit time that the scheme loses from the domain; 0 for the SDE.
-
-    Where it is positive, the law is that of the paths that remain.
-    """
+    """The share of paths per unit time that is lost. If it is positive, the law is the rest's."""
+    leak_is_bound = False
+    """Whether the true leak is too small to compute, so that ``lifetime`` is a lower bound."""
 
     @property
     def dimension(self) -> int:
         return len(self.variables)
+
+    @property
+    def periods(self) -> Array:
+        """The length of each variable's circle, or 0."""
+        return np.zeros(self.dimension)
+
+    @property
+    def lifetime(self) -> float:
+        """The mean time to escape from this law; inf if no path does."""
+        return 1 / self.leak if self.leak else np.inf
+
+    @property
+    def lifetime_error(self) -> float:
+        if not self.leak or self.coarse is None:
+            return 0.0
+        return 4 * abs(self.lifetime - self.coarse.lifetime) + 1e-8 * self.lifetime
+
+    def expect(self, function: Callable[[Array], Array], rough: bool = False) -> Estimate:
+        """The mean of a function of points (..., d), which is inf or NaN if it does not exist.
+
+        rough says that the function jumps. The error is from refining the grid.
+        """
+        with np.errstate(all="ignore"):
+            value, error = self._integral(function, rough)
+            before = self.coarse._integral(function, rough)[0] if self.coarse else np.inf
+        return Estimate(value, error + 4 * abs(value - before) if np.isfinite(before) else np.inf)
+
+    def plot(self) -> "Figure":
+        """The density. Matplotlib's global settings stay as they are."""
+        # Not imported by name, or every law would depend on the style of the figures.
+        figure: Figure = import_module("ergosde.plots.laws").draw_law(self)
+        return figure
+
+    def _attributes(self) -> dict[str, Any]:
+        flags = {"leak_is_bound": self.leak_is_bound, "periodic": self.periods.any()}
+        return {name: 1 for name, is_set in flags.items() if is_set}
+
+    @abstractmethod
+    def _integral(self, function: Callable[[Array], Array], rough: bool) -> tuple[float, float]:
+        """The mean on this grid, and the error of the quadrature."""
 
     @abstractmethod
     def mean(self) -> Array:
@@ -58,3 +104,33 @@ class Law(ABC):
     @abstractmethod
     def to_dataset(self) -> xr.Dataset:
         """Everything needed to rebuild the law, in a form that NetCDF can store."""
+
+
+def wrapped(offsets: Array, periods: Array) -> Array:
+    """Differences (..., d), each taken the short way round if its variable has a period."""
+    if not periods.any():
+        return offsets
+    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))
+
+
+def circular_moments(law: Law, lows: Array) -> tuple[Array, Array, Array, Array]:
+    """The mean and the covariance about it, where angles count by their arcs; and their errors."""
+    d = law.dimension
+    mean, mean_error, cov, cov_error = np.zeros(d), np.zeros(d), np.zeros((d, d)), np.zeros((d, d))
+    for i, period in enumerate(law.periods):
+        if not period:
+            mean[i], mean_error[i] = astuple(law.expect(lambda x, i=i: x[..., i]))  # type: ignore[misc]
+            continue
+        turn = 2 * np.pi / period
+        sine, cosine = (
+            law.expect(lambda x, f=f, i=i, turn=turn: f(turn * (x[..., i] - lows[i])))  # type: ignore[misc]
+            for f in (np.sin, np.cos)
+        )
+        mean[i] = lows[i] + np.arctan2(sine.value, cosine.value) % (2 * np.pi) / turn
+        # A uniform law has no mean direction, and then the error is the whole circle.
+        doubt = np.hypot(sine.error, cosine.error) / (np.hypot(sine.value, cosine.value) + 1e-300)
+        mean_error[i] = min(doubt, np.pi) / turn
+    for i, j in np.ndindex(d, d):
+        product = law.expect(lambda x, k=[i, j]: wrapped(x - mean, law.periods)[..., k].prod(-1))  # type: ignore[misc]
+        cov[i, j], cov_error[i, j] = astuple(product)
+    return mean, cov, mean_error, cov_error

@@ -1,32 +1,46 @@
 """The invariant law of an SDE, or of a scheme for it, without sampling."""
 
+from functools import lru_cache
 from math import isfinite
 from numbers import Real
 
 import numpy as np
 import xarray as xr
 
-from ergosde.errors import ErgosdeError, NoInvariantLawError
+from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError
 from ergosde.laws.base import Law
 from ergosde.laws.line.chain import solve_chain
+from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.exact import solve_exact
-from ergosde.laws.line.field import LineField
+from ergosde.laws.line.field import field_of
+from ergosde.laws.line.green import solve_survivors
+from ergosde.laws.line.images import solve_images
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import Step
+from ergosde.laws.line.volumes import solve_volumes
 from ergosde.model.sde import Model
+from ergosde.schemes import DEFAULT, SCHEMES
 
-SCHEMES = ("bem", "theta", "euler")
+SOLVABLE = [name for name, scheme in SCHEMES.items() if scheme.is_theta_method]
 """The schemes whose invariant law can be computed."""
 
 
 def stationary_law(
-    model: Model, h: float | None = None, *, scheme: str = "bem", theta: float = 0.5
+    model: Model,
+    h: float | None = None,
+    *,
+    scheme: str = DEFAULT,
+    theta: float = 0.5,
+    quasi: bool = False,
 ) -> Law:
     """The SDE's invariant law π or, given a step h, the scheme's invariant law π̂_h.
 
     π solves the stationary Fokker–Planck equation, and π̂_h is the fixed point of the scheme's
     transition kernel. `theta` is the implicit share of the drift under ``scheme="theta"``.
-    The model must have one or two variables.
+    The model must have one or two variables, or one and regimes.
+
+    With `quasi`, a model whose paths escape or die out gets the law of the survivors, whose
+    `lifetime` is the mean time to escape.
 
     Raises `NoInvariantLawError` if there is no law with a density, or more than one, and
     `UnresolvedLawError` if there may be one that the solver cannot resolve.
@@ -35,16 +49,16 @@ def stationary_law(
         raise ErgosdeError(
             f"model must be a Model, not a {type(model).__name__}. Use load_model or Model."
         )
-    if not isinstance(scheme, str) or scheme not in SCHEMES:
+    if not isinstance(scheme, str) or scheme not in SOLVABLE:
         raise ErgosdeError(
-            f"An invariant law can be computed for the schemes {', '.join(SCHEMES)}, not for "
+            f"An invariant law can be computed for the schemes {', '.join(SOLVABLE)}, not for "
             f"{scheme!r}. For any other scheme, sample the law with simulate."
         )
     if h is not None and not (_is_number(h) and h > 0):
         raise ErgosdeError(f"h must be a positive number, or None for the SDE's law, not {h!r}.")
     if not (_is_number(theta) and 0 <= theta <= 1):
         raise ErgosdeError(f"theta must be a number from 0 to 1, not {theta!r}.")
-    implicit = {"bem": 1.0, "euler": 0.0, "theta": float(theta)}[scheme]
+    implicit = float(theta if (fixed := SCHEMES[scheme].theta) is None else fixed)
     if theta not in (0.5, implicit):
         raise ErgosdeError(f'theta={theta} has no effect on {scheme}. Add scheme="theta".')
     if model.dimension > 2:
@@ -52,14 +66,16 @@ def stationary_law(
             f"Laws are computed for one or two variables, and {model.name} has {model.dimension}. "
             "Sample its law with simulate."
         )
+    if model.delays or model.depends_on_time or model.dimension > 1:
+        model.require_plain("the Fokker–Planck solver")
     h = None if h is None else float(h)
     if model.dimension == 2:
         from ergosde.laws.plane.solve import solve_plane
 
-        return solve_plane(model, h, implicit)
+        return solve_plane(model, h, implicit, bool(quasi))
     # The solvers probe formulas far outside their range, and test the results themselves.
     with np.errstate(all="ignore"):
-        return _solve_line(model, h, implicit)
+        return _solve_line(model, h, implicit, bool(quasi))
 
 
 def law_from_dataset(ds: xr.Dataset) -> Law:
@@ -69,11 +85,12 @@ def law_from_dataset(ds: xr.Dataset) -> Law:
     if dimension not in (1, 2):
         raise ErgosdeError(f"This is not a stored law. {remedy}")
     try:
-        if dimension == 1:
-            return LineLaw.from_dataset(ds)
         from ergosde.laws.plane.law import PlaneLaw
 
-        return PlaneLaw.from_dataset(ds)
+        kind = PlaneLaw if dimension == 2 else CircleLaw if "periodic" in ds.attrs else LineLaw
+        law: Law = kind.from_dataset(ds)
+        law.leak_is_bound = "leak_is_bound" in ds.attrs
+        return law
     except KeyError as error:
         raise ErgosdeError(f"The stored law is incomplete ({error.args[0]}). {remedy}") from error
 
@@ -82,14 +99,28 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
 
 
-def _solve_line(model: Model, h: float | None, theta: float) -> LineLaw:
-    field = LineField(model)
-    if h is None:
-        return solve_exact(field)
+@lru_cache(maxsize=4)
+def _exact_on_line(model: Model, quasi: bool) -> LineLaw:
+    """Kept, since the law at each step starts from it."""
+    if model.regimes or model.intervals[0].below == "periodic":
+        return solve_volumes(model)
     try:
-        exact = solve_exact(field)
+        return solve_exact(field_of(model))
+    except EscapeError:
+        if not quasi:
+            raise
+    return solve_survivors(field_of(model))
+
+
+def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> LineLaw:
+    if h is None:
+        return _exact_on_line(model, quasi)
+    try:
+        exact = _exact_on_line(model, quasi)
     except NoInvariantLawError as error:
-        raise NoInvariantLawError(
+        raise type(error)(
             f"{error} A scheme's law is computed only where the SDE has exactly one."
         ) from None
-    return solve_chain(Step(field, h, theta), exact)
+    if model.regimes or model.has_boundaries or exact.leak:
+        return solve_images(model, h, theta, exact)
+    return solve_chain(Step(field_of(model), h, theta), exact)

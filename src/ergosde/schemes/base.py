@@ -64,6 +64,8 @@ class Scheme:
     """Computes ``Step.radius`` from the model and h."""
     usual_theta: float = 0.5
     """The weight that is used if the caller may choose one, and does not."""
+    is_theta_method: bool = False
+    """Whether b = x + (1 − θ) h μ(x) + g(x) ΔW, for which the invariant law can be computed."""
     confines: bool = False
     """Whether its formulas are evaluated at the nearest point where their roots are real."""
 

@@ -8,4 +8,6 @@ Use: the default. It stays stable under super-linear drift and noise, at large s
 
 from ergosde.schemes.base import Scheme, Step
 
-SCHEME = Scheme("BEM", Step.plus_noise, theta=1, strong_order=0.5, weak_order=1)
+SCHEME = Scheme(
+    "BEM", Step.plus_noise, theta=1, strong_order=0.5, weak_order=1, is_theta_method=True
+)

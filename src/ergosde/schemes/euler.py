@@ -8,4 +8,11 @@ Use: the cheapest step. Under super-linear coefficients, paths that stray far en
 
 from ergosde.schemes.base import Scheme
 
-SCHEME = Scheme("Euler", lambda step: step.euler(step.h), theta=0, strong_order=0.5, weak_order=1)
+SCHEME = Scheme(
+    "Euler",
+    lambda step: step.euler(step.h),
+    theta=0,
+    strong_order=0.5,
+    weak_order=1,
+    is_theta_method=True,
+)

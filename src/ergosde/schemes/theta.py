@@ -15,4 +15,5 @@ SCHEME = Scheme(
     theta=None,
     strong_order=0.5,
     weak_order=1,
+    is_theta_method=True,
 )

@@ -25,6 +25,14 @@ MAX_ESCAPE = 1e-6
 """A chain is refused if a larger share of its paths blows up in the time that it takes to mix."""
 NOTABLE_LOSS = 1e-2
 """A warning is given if a larger share leaves the domain in that time."""
+SEVERAL_WELLS, ONE_WELL = 25.0, 13.0
+"""Steps are followed to this many standard deviations. The rarest ones decide between wells."""
+BARRIER = 5.0
+"""A dip of this much in the log-density parts two wells."""
+STEEPEST = 20.0
+"""A step that climbs more than this many standard deviations is too rare for floating point."""
+TAIL_PANELS, SWAPPING_TAIL_PANELS = 400, 24
+"""What a heavy tail may take. Steps that swap the tails fill the whole matrix, not a band."""
 HEAVY = 40.0
 """A tail with a smaller index is followed until it is a pure power, and continued as one."""
 
@@ -53,7 +61,7 @@ class _Solver:
             elif not self.escapes[side]:
                 self.walls[side] = end.limit
         self.wells = self._wells()
-        self.z_max = 25.0 if self.wells[0] < self.wells[1] else 13.0
+        self.z_max = SEVERAL_WELLS if self.wells[0] < self.wells[1] else ONE_WELL
 
     def solve(self) -> LineLaw:
         edges = self._resolved(self._first_edges())
@@ -119,11 +127,10 @@ class _Solver:
         cost = np.abs(np.diff(step.implicit(x))) / (RESOLUTION * noise)
         cost[: np.flatnonzero(noise < self.typical_noise / 2).max(initial=0)] = 0
         cost = np.cumsum(cost)
-        # Steps that swap the two tails fill the whole matrix, rather than a band.
         swaps = step.explicit(x[-1]) / step.implicit(x[-1]) < -0.99
         # The fine grid goes three times as far, which is dear unless steps grow with distance.
         cost = np.interp(np.log(3 * distance), np.log(distance[1 : len(x)]), cost)
-        affordable = cost < (24 if swaps else 400)
+        affordable = cost < (SWAPPING_TAIL_PANELS if swaps else TAIL_PANELS)
         return float(x[min(max(affordable.sum(), 100), len(x) - 1)])
 
     def _wells(self) -> tuple[float, float]:
@@ -131,15 +138,15 @@ class _Solver:
         x = panels.nodes(self.exact.edges).ravel()
         depth = self.exact.log_density.ravel() + 2 * np.log(self.field.noise(x))
         rim = np.minimum(np.maximum.accumulate(depth), np.maximum.accumulate(depth[::-1])[::-1])
-        valley = x[rim > depth + 5]
+        valley = x[rim > depth + BARRIER]
         if not len(valley):
             return self.centre, self.centre
         steep = np.abs(self.field.pull(valley)) * self.step.noise(valley)
-        if steep.max() > 20:
+        if steep.max() > STEEPEST:
             raise UnresolvedLawError(
                 f"At h = {self.step.h:g} the steps that cross between the wells are too unlikely "
                 "for floating point, so the wells cannot be weighed. Use h below "
-                f"{self.step.h * (20 / steep.max()) ** 2:.3g}, or simulate each well."
+                f"{self.step.h * (STEEPEST / steep.max()) ** 2:.3g}, or simulate each well."
             )
         return float(valley[0]), float(valley[-1])
 

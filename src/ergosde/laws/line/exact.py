@@ -1,12 +1,14 @@
 """The invariant law π of a scalar SDE: g⁻² exp(∫ 2μ/g²), on the one interval that carries it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import sympy as sp
 from scipy.special import logsumexp
 
 from ergosde.arrays import Array
-from ergosde.errors import NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import EscapeError, NoInvariantLawError, UnresolvedLawError
 from ergosde.laws.line import panels
 from ergosde.laws.line.field import End, LineField
 from ergosde.laws.line.law import LineLaw, Tail
@@ -16,12 +18,13 @@ DEPTH = 700.0
 MAX_PANELS = 40_000
 TOLERANCE = 1e-4
 """A law whose distribution function moves by more than this under refinement is refused."""
+_QUASI = "For the law of the survivors and their lifetime, pass quasi=True."
 
 
 def solve_exact(field: LineField) -> LineLaw:
     ends, indices = _support(field)
-    edges = _adapt(field, _first_edges(field, ends))
-    coarse = _law(field, _shortened(edges, ends), ends, indices, DEPTH - 100, None)
+    edges = adapted_edges(field, ends)
+    coarse = _law(field, shortened(edges, ends), ends, indices, DEPTH - 100, None)
     return checked(_law(field, panels.bisect(edges), ends, indices, DEPTH, coarse), TOLERANCE)
 
 
@@ -67,7 +70,7 @@ def _powers(field: LineField, end: End, x: Array) -> _Powers:
     return _Powers(field.pull(x) * (x - pivot), np.log(ratio) / np.log(inward))
 
 
-def _feller(field: LineField, end: End) -> tuple[str | None, float]:
+def feller(field: LineField, end: End) -> tuple[str | None, float]:
     """Feller's test: why this end rules out an invariant law, if it does; and the tail index."""
     place = f"{field.name} = {end.limit:.6g}"
     if np.isfinite(end.limit):
@@ -80,7 +83,10 @@ def _feller(field: LineField, end: End) -> tuple[str | None, float]:
         # Where the noise dies like a square root and the drift points inwards, as in the CIR
         # model, paths touch the boundary and come back by themselves.
         returns = powers.noise[0] > 0.49 and powers.scale[0] > slack
-        if powers.scale[0] < 1 - slack and not returns:
+        kind = field.kind_at(end.limit)
+        if powers.scale[0] < 1 - slack and kind == "absorb":
+            return f"paths are absorbed at {place}", np.inf
+        if powers.scale[0] < 1 - slack and not returns and kind != "reflect":
             return f"paths reach {place} and leave the domain", np.inf
         return None, np.inf
 
@@ -97,16 +103,32 @@ def _feller(field: LineField, end: End) -> tuple[str | None, float]:
     if not steady or index[-1] < 1e-9 or powers.scale[-1] > 1 + 1e-9:
         raise UnresolvedLawError(
             f"The coefficients keep oscillating towards {place}, so it cannot be decided whether "
-            "an invariant law exists. Simulate the model instead."
+            f"an invariant law exists. {_angle_hint(field) or 'Simulate the model instead.'}"
         )
     return None, np.inf if index[-1] > 1.05 * index[0] else float(index[-1])
+
+
+def pieces(field: LineField) -> list[tuple[End, End]]:
+    """The intervals within which noise can move a path anywhere."""
+    return field.intervals(field.usable, np.union1d(field.noise_zeros, field.poles))
+
+
+def _angle_hint(field: LineField) -> str:
+    model = field.model
+    waves = dict.fromkeys(model.mu.atoms(sp.sin, sp.cos) | model.g.atoms(sp.sin, sp.cos), 0)
+    if not waves or any(each.xreplace(waves).has(*model.symbols) for each in (model.mu, model.g)):
+        return ""
+    return (
+        f"If {field.name} is an angle, give it a domain of one turn, and "
+        f"boundary: {{{field.name}: periodic}}."
+    )
 
 
 def _support(field: LineField) -> tuple[tuple[End, End], list[float]]:
     """The one interval that carries an invariant law, and the index of each tail."""
     carriers, reasons = [], []
-    for ends in field.intervals(field.usable, np.union1d(field.noise_zeros, field.poles)):
-        verdicts = [_feller(field, end) for end in ends]
+    for ends in pieces(field):
+        verdicts = [feller(field, end) for end in ends]
         faults = [fault for fault, _ in verdicts if fault]
         if faults:
             reasons.append(f"on {_show(ends)}, {' and '.join(faults)}")
@@ -122,15 +144,21 @@ def _support(field: LineField) -> tuple[tuple[End, End], list[float]]:
     if carriers:
         return carriers[0]
     if laws:
-        raise NoInvariantLawError(
+        raise EscapeError(
             f"The only invariant law is {laws[0]}, where drift and noise both vanish. It has no "
-            "density; add noise there, or study the approach to that point by simulation."
+            f"density. If that is extinction: {_QUASI}"
         )
     reason = "; ".join(reasons[:4]) or "nowhere is the noise both defined and different from 0"
-    raise NoInvariantLawError(
-        f"The SDE has no invariant law with a density: {reason}. Check the signs in the drift, "
-        "and the domain."
-    )
+    text = f"The SDE has no invariant law with a density: {reason}."
+    if hint := _angle_hint(field):
+        raise NoInvariantLawError(f"{text} {hint}")
+    if "leave the domain" in reason:
+        text += f" If that end is a wall, give it boundary: {{{field.name}: reflect}}."
+    if "collapse" in reason:
+        text += " That is extinction."
+    if reasons and "spread out" not in reason:
+        raise EscapeError(f"{text} {_QUASI}")
+    raise NoInvariantLawError(f"{text} Nothing holds the paths: check the drift, and the domain.")
 
 
 def _show(ends: tuple[End, End]) -> str:
@@ -159,7 +187,7 @@ def _first_edges(field: LineField, ends: tuple[End, End]) -> Array:
     return np.concatenate([[low], edges[apart], [high]])
 
 
-def _tabulate(field: LineField, edges: Array) -> tuple[Array, Array, Array]:
+def tabulate(field: LineField, edges: Array) -> tuple[Array, Array, Array]:
     """The logarithm of the density, 2μ/g² and log g², at the nodes."""
     x, half = panels.nodes(edges), np.diff(edges)[:, None] / 2
     pull, log_variance = field.pull(x), 2 * np.log(field.noise(x))
@@ -184,7 +212,7 @@ def _tabulate(field: LineField, edges: Array) -> tuple[Array, Array, Array]:
     return log_density, pull, log_variance
 
 
-def _relevant(edges: Array, log_density: Array, depth: float) -> tuple[Array, slice]:
+def relevant(edges: Array, log_density: Array, depth: float) -> tuple[Array, slice]:
     """The logarithm of each panel's share of the mass, and the panels that span the law."""
     log_mass = logsumexp(log_density + np.log(panels.weights(edges)), axis=1)
     log_mass -= logsumexp(log_mass)
@@ -192,10 +220,11 @@ def _relevant(edges: Array, log_density: Array, depth: float) -> tuple[Array, sl
     return log_mass, slice(deep[0], deep[-1] + 1)
 
 
-def _adapt(field: LineField, edges: Array) -> Array:
+def adapted_edges(field: LineField, ends: tuple[End, End]) -> Array:
+    edges = _first_edges(field, ends)
     while len(edges) < MAX_PANELS:
-        log_density, pull, log_variance = _tabulate(field, edges)
-        log_mass, _ = _relevant(edges, log_density, DEPTH)
+        log_density, pull, log_variance = tabulate(field, edges)
+        log_mass, _ = relevant(edges, log_density, DEPTH)
         width, gap = np.diff(edges), panels.spacing(edges)
         # An error in the integral misweighs everything on one side against the other.
         lighter_side = np.minimum(
@@ -216,10 +245,12 @@ def _adapt(field: LineField, edges: Array) -> Array:
     )
 
 
-def _shortened(edges: Array, ends: tuple[End, End]) -> Array:
+def shortened(edges: Array, ends: Sequence[End | None]) -> Array:
     """The grid stopped short of each end, so that refinement also tests the power-law tails."""
     keep = np.ones(len(edges), dtype=bool)
     for end, sign in zip(ends, (1, -1), strict=True):
+        if end is None:
+            continue
         arm = end.reach - _pivot(end)
         factor = 16.0 if end.limit else 1e8
         if not np.isfinite(end.limit):
@@ -238,12 +269,27 @@ def _law(
     depth: float,
     coarse: LineLaw | None,
 ) -> LineLaw:
-    log_density, pull, _ = _tabulate(field, edges)
-    log_mass, span = _relevant(edges, log_density, depth)
-    bulk = _relevant(edges, log_density, 30.0)[1]
+    log_density, pull, _ = tabulate(field, edges)
+    log_mass, span = relevant(edges, log_density, depth)
+    bulk = relevant(edges, log_density, 30.0)[1]
     climb = float((np.abs(pull) * panels.weights(edges))[bulk].sum())
     whole = (span.start == 0, span.stop == len(log_mass))
     edges, log_density = edges[span.start : span.stop + 1], log_density[span]
+    tails = tails_of(field, edges, log_density, ends, indices, whole)
+    return LineLaw(
+        field.name, edges, log_density, tails, roundoff=panels.EPS * climb, coarse=coarse
+    )
+
+
+def tails_of(
+    field: LineField,
+    edges: Array,
+    log_density: Array,
+    ends: tuple[End, End],
+    indices: list[float],
+    whole: tuple[bool, bool],
+) -> tuple[Tail, Tail]:
+    """The power laws beyond the grid. whole says on which sides it reaches as far as it can."""
     tails = []
     for side, (end, index) in enumerate(zip(ends, indices, strict=True)):
         edge = edges[[-side]]
@@ -254,7 +300,4 @@ def _law(
             tails.append(Tail(index, float(beyond), _pivot(end), power))
         else:
             tails.append(Tail(index))
-    left, right = tails
-    return LineLaw(
-        field.name, edges, log_density, (left, right), roundoff=panels.EPS * climb, coarse=coarse
-    )
+    return tails[0], tails[1]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from math import log2
 
@@ -10,6 +11,8 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
+from ergosde.model.places import landmarks
+from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
 
 PER_OCTAVE = 32
@@ -34,7 +37,7 @@ class LineField:
     def __init__(self, model: Model) -> None:
         self.model = model
         self.name = model.variables[0]
-        self.bounds = model.bounds[0]
+        self.bounds = natural_bounds(model)[0]
         # Thirty decades beyond any scale that the constants can set, the asymptotics hold.
         # Going further only invites overflow inside formulas.
         numbers = (model.mu.atoms(sp.Number) | model.g.atoms(sp.Number)) - {sp.S.Zero}
@@ -42,7 +45,8 @@ class LineField:
         decades = max((abs(np.log10(abs(c))) for c in constants if 0 < abs(c) < np.inf), default=0)
         self.far = float(2.0 ** np.ceil(min(30 + 2 * decades, 150) * np.log2(10)))
 
-        anchors = np.array([0.0, *filter(np.isfinite, self.bounds)])
+        # A law far from the origin can be narrower than the grid's spacing there.
+        anchors = np.array([0.0, *filter(np.isfinite, self.bounds), *landmarks(model)[0][:8]])
         self.grid = self._around(anchors)
         # The second pass separates landmarks that lie close together, far from the origin.
         self.grid = np.union1d(self.grid, self._around(self._find_landmarks()[0]))
@@ -56,6 +60,11 @@ class LineField:
         stalled = inner[(noise > 0) & ((drift > 0) | (self.drift(inner) == 0))]
         self.rest_points = np.union1d(silent, stalled)
         """Where both drift and noise vanish, so that a path stays for ever."""
+
+    def kind_at(self, limit: float) -> str:
+        """What happens to a path at this end of an interval."""
+        box = self.model.intervals[0]
+        return {box.low: box.below, box.high: box.above}.get(limit, "open")
 
     def drift(self, x: ArrayLike) -> Array:
         return self.model.drift_at(np.asarray(x)[..., None])[..., 0]
@@ -161,6 +170,11 @@ class LineField:
             np.abs(slopes[..., 0]) > 0.02
         )
         return np.where(steady.all(axis=-1), slopes[:, 0, 0], 0.0)
+
+
+@lru_cache(maxsize=8)
+def field_of(model: Model) -> LineField:
+    return LineField(model)
 
 
 def _bisect(test: Callable[[Array], NDArray[np.bool_]], inside: Array, outside: Array) -> Array:

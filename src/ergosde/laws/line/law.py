@@ -1,6 +1,7 @@
 """A law on the real line: a piecewise polynomial density with power-law tails."""
 
-from dataclasses import astuple, dataclass
+from collections.abc import Callable
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from math import comb, inf, isfinite, nan
 from numbers import Integral
@@ -16,6 +17,7 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, UnresolvedLawError
 from ergosde.laws.base import Law, LawError
 from ergosde.laws.line import panels
+from ergosde.laws.line.quadrature import integral
 
 MOMENT_TOLERANCE = 1e-3
 """A moment that refinement changes by a larger share than this is refused."""
@@ -60,6 +62,7 @@ class LineLaw(Law):
         self.variables = (variable,)
         self.h, self.leak, self.roundoff, self.coarse = h, leak, roundoff, coarse
         self.edges = edges
+        self._log_shares: dict[int, Array] = {}
         log_masses = log_density + np.log(panels.weights(edges))
         total = logsumexp([logsumexp(log_masses), *(tail.log_mass for tail in tails)])
         self.log_density = log_density - total
@@ -84,6 +87,28 @@ class LineLaw(Law):
     def tail_index(self) -> float:
         """Moments of this order and above are infinite; inf if all are finite."""
         return min(tail.index for tail in self.tails)
+
+    def set_regimes(self, log_shares: dict[int, Array]) -> None:
+        """Give the logarithm of each regime's share of the density, at the nodes."""
+        self._log_shares = log_shares
+
+    @cached_property
+    def by_regime(self) -> dict[int, tuple[float, "LineLaw"]]:
+        """Each regime that lasts: its share, and the law given that regime."""
+        parts = {}
+        for regime, log_share in self._log_shares.items():
+            left, right = (
+                replace(tail, log_mass=tail.log_mass + log_share[-side, -side])
+                for side, tail in enumerate(self.tails)
+            )
+            coarse = self.coarse and self.coarse.by_regime[regime][1]
+            log_density, name = self.log_density + log_share, self.variables[0]
+            law = type(self)(name, self.edges, log_density, (left, right), h=self.h, coarse=coarse)
+            parts[regime] = float(np.exp(self._log_masses + log_share).sum()), law
+        return parts
+
+    def _integral(self, function: Callable[[Array], Array], rough: bool) -> tuple[float, float]:
+        return integral(self, function)
 
     def has_moment(self, order: float) -> bool:
         """Whether E|X|^order is finite."""
@@ -135,14 +160,14 @@ class LineLaw(Law):
 
     def to_dataset(self) -> xr.Dataset:
         data = self._stored("") | (self.coarse._stored("coarse_") if self.coarse else {})
-        attrs = {"dimension": 1, "variable": self.variables[0]}
+        attrs = {"dimension": 1, "variable": self.variables[0]} | self._attributes()
         return xr.Dataset(data, attrs=attrs | ({} if self.h is None else {"h": self.h}))
 
     @classmethod
     def from_dataset(cls, ds: xr.Dataset) -> Self:
         def read(prefix: str, coarse: Self | None) -> Self:
             left, right = (Tail(*map(float, row)) for row in ds[prefix + "tails"].values)
-            return cls(
+            law = cls(
                 str(ds.attrs["variable"]),
                 ds[prefix + "edges"].values,
                 ds[prefix + "log_density"].values,
@@ -152,6 +177,10 @@ class LineLaw(Law):
                 roundoff=float(ds[prefix + "roundoff"]),
                 coarse=coarse,
             )
+            if "regimes" in ds:
+                regimes, shares = ds["regimes"].values.tolist(), ds[prefix + "log_shares"].values
+                law.set_regimes(dict(zip(regimes, shares, strict=True)))
+            return law
 
         return read("", read("coarse_", None) if "coarse_edges" in ds else None)
 
@@ -163,7 +192,10 @@ class LineLaw(Law):
         )
 
     def _stored(self, prefix: str) -> dict[str, tuple[tuple[str, ...], ArrayLike]]:
+        shares = ("regime", prefix + "panel", "node"), list(self._log_shares.values())
+        regimes = {prefix + "log_shares": shares, "regimes": (("regime",), list(self._log_shares))}
         return {
+            **(regimes if self._log_shares else {}),  # type: ignore[dict-item]
             prefix + "edges": ((prefix + "edge",), self.edges),
             prefix + "log_density": ((prefix + "panel", "node"), self.log_density),
             prefix + "tails": (("side", "tail_field"), np.array([astuple(t) for t in self.tails])),

@@ -8,6 +8,8 @@ relative accuracy of every entry.
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
+from numpy.typing import NDArray
+from scipy import sparse
 from scipy.linalg import solve_triangular
 from scipy.special import logsumexp
 
@@ -50,6 +52,22 @@ def log_stationary(matrix: Array, band: int, loss: Array) -> Array:
         "The scheme loses paths from the domain about as fast as they mix, so the survivors "
         "have no clear law. Use a smaller h."
     )
+
+
+def folded_order(n: int) -> NDArray[np.intp]:
+    """0, n − 1, 1, n − 2, …: neighbours on a circle are near each other in it."""
+    return np.column_stack([np.arange(n), np.arange(n)[::-1]]).ravel()[:n]
+
+
+def log_stationary_sparse(matrix: sparse.sparray, loss: Array, on_circle: bool) -> Array:
+    """``log_stationary``, for states that are in order along a line or around a circle."""
+    order = folded_order(len(loss)) if on_circle else np.arange(len(loss))
+    position, entries = np.argsort(order), matrix.tocoo()
+    rows, columns = position[entries.row], position[entries.col]
+    band = int(abs(rows - columns).max()) + 1
+    packed = banded_zeros(len(loss), band)
+    packed[rows, columns] = entries.data
+    return log_stationary(packed, band, loss[order])[position]
 
 
 Block = tuple[slice, slice, Array]

@@ -57,3 +57,14 @@ def evaluate(series: Array, panel: NDArray[np.intp], t: Array) -> Array:
         part = slice(start, start + 4096)
         result[part] = legendre.legval(t[part], columns[:, panel[part]], tensor=False)
     return result
+
+
+def log_running(edges: Array, logs: Array, backwards: bool = False) -> Array:
+    """The logarithm of the integral of exp(logs) from the first edge, or the last, to each node."""
+    if backwards:
+        return log_running(-edges[::-1], logs[::-1, ::-1])[::-1, ::-1]
+    top = logs.max(axis=1, keepdims=True)
+    values, top = np.exp(logs - top), top + np.log(np.diff(edges) / 2)[:, None]
+    before = np.logaddexp.accumulate(np.log(values @ WEIGHTS) + top[:, 0])
+    within = np.log(np.maximum(values @ RUNNING, 1e-300)) + top
+    return np.asarray(np.logaddexp(np.append(-np.inf, before[:-1])[:, None], within))

@@ -8,11 +8,12 @@ relative to the local density: that keeps the weights of wells and the powers of
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
+from scipy.linalg import get_lapack_funcs
 from scipy.ndimage import gaussian_filter1d
 
 from ergosde.arrays import Array
 from ergosde.errors import UnresolvedLawError
+from ergosde.laws.line.markov import folded_order
 from ergosde.laws.plane.grid import Grid, Solution, mirror
 from ergosde.model.sde import Model
 
@@ -21,6 +22,8 @@ _SECOND = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 _FOURTH_DIFFERENCE = (1.0, -4.0, 6.0, -4.0, 1.0)
 # Central differences less |a| δ⁸ / 280 are the seventh-order upwind differences.
 _UPWIND = 1 / 280
+# At an absorbing wall each iteration gains only the ratio of the two slowest rates.
+_LEAKY_ITERATIONS = 40
 
 
 class TooLargeError(UnresolvedLawError):
@@ -44,10 +47,15 @@ def describe(model: Model, point: Array) -> str:
     return ", ".join(f"{name} = {x:.4g}" for name, x in zip(model.variables, point, strict=True))
 
 
-def _stencil(weights: Array, n: int) -> sparse.csr_array:
-    rows = np.repeat(np.arange(n), len(weights))
-    columns = mirror(rows + np.tile(np.arange(len(weights)) - len(weights) // 2, n), n)
-    return sparse.csr_array((np.tile(weights, n), (rows, columns)), shape=(n, n))
+def _stencil(weights: Array, grid: Grid, axis: int) -> sparse.csr_array:
+    """Beyond an edge a function is mirrored, with its sign changed if the edge absorbs."""
+    n = grid.shape[axis]
+    rows, values = np.repeat(np.arange(n), len(weights)), np.tile(weights, n)
+    columns = rows + np.tile(np.arange(len(weights)) - len(weights) // 2, n)
+    for side, beyond in enumerate([columns < 0, columns >= n]):
+        values[beyond] *= -1 if grid.wall(axis, side) == "absorb" else 1
+    columns = columns % n if grid.intervals[axis].is_periodic else mirror(columns, n)
+    return _on_axis(sparse.csr_array((values, (rows, columns)), shape=(n, n)), axis, grid)
 
 
 def _on_axis(matrix: sparse.csr_array, axis: int, grid: Grid) -> sparse.csr_array:
@@ -76,10 +84,10 @@ def damping(grid: Grid, velocity: Array, diffusivity: Array, h: float = 0.0) -> 
 
 
 def generator(grid: Grid, velocity: Array, diffusivity: Array) -> sparse.csr_array:
-    first = [_on_axis(_stencil(_FIRST, n), axis, grid) for axis, n in enumerate(grid.shape)]
+    first = [_stencil(_FIRST, grid, axis) for axis in (0, 1)]
     total = damping(grid, velocity, diffusivity)
-    for axis, n in enumerate(grid.shape):
-        second = _on_axis(_stencil(_SECOND, n), axis, grid)
+    for axis in 0, 1:
+        second = _stencil(_SECOND, grid, axis)
         total += sparse.diags_array(velocity[..., axis].ravel()) @ first[axis]
         total += sparse.diags_array(diffusivity[..., axis, axis].ravel()) @ second
     if diffusivity[..., 0, 1].any():
@@ -87,41 +95,50 @@ def generator(grid: Grid, velocity: Array, diffusivity: Array) -> sparse.csr_arr
     return total
 
 
-class Resolvent:
-    """(ε − Lᵀ)⁻¹ by banded LU, with ε just above the rounding error of L in the law's core.
+class Banded:
+    """(shift − Lᵀ)⁻¹, by banded LU."""
 
-    Far out ε falls as 1/distance². Mass takes a time of order distance² to diffuse there, so a
-    constant ε would starve a heavy tail and make its moments look finite.
+    def __init__(self, grid: Grid, matrix: sparse.csr_array, shift: Array) -> None:
+        entries, order = matrix.tocoo(), np.arange(grid.size).reshape(grid.shape)
+        # The axis that gives the narrower band runs fastest. Folding a circle doubles the band.
+        turns = [interval.is_periodic for interval in grid.intervals]
+        slow = int(grid.shape[1] * (1 + turns[0]) > grid.shape[0] * (1 + turns[1]))
+        order = order.T if slow else order
+        self._order = (order[folded_order(len(order))] if turns[slow] else order).ravel()
+        self._position = np.argsort(self._order)
+        rows, columns = self._position[entries.col], self._position[entries.row]
+        self._band = band = int(np.abs(rows - columns).max(initial=0))
+        packed = np.zeros((3 * band + 1, grid.size), shift.dtype, order="F")
+        packed[2 * band + rows - columns, columns] = -entries.data
+        packed[2 * band] += shift[self._order]
+        factorise, self._solve = get_lapack_funcs(("gbtrf", "gbtrs"), (packed,))
+        self._factors, self._pivots, _ = factorise(packed, band, band, overwrite_ab=True)
+
+    def __call__(self, vector: Array) -> Array:
+        band = self._band
+        solved, _ = self._solve(self._factors, band, band, vector[self._order], self._pivots)
+        return solved[self._position]
+
+
+class Resolvent(Banded):
+    """With a shift just above the rounding error of L in the law's core.
+
+    Far out the shift falls as 1/distance². Mass takes a time of order distance² to diffuse there,
+    so a constant one would starve a heavy tail and make its moments look finite.
     """
 
     def __init__(self, grid: Grid, velocity: Array, diffusivity: Array) -> None:
-        matrix = generator(grid, velocity, diffusivity).tocoo()
+        self.generator = generator(grid, velocity, diffusivity)
         distance = np.abs(grid.offsets_at(grid.indices) / grid.scale).max(axis=-1).ravel()
         core = np.argsort(distance)[:100]
-        shift = 1e-14 * (float(np.median(np.abs(matrix.diagonal()[core]))) or 1.0)
+        shift = 1e-14 * (float(np.median(np.abs(self.generator.diagonal()[core]))) or 1.0)
         self._taper = 1 / np.maximum(distance / 100, 1) ** 2
+        super().__init__(grid, self.generator, shift * self._taper)
 
-        # The shorter axis runs fastest, which keeps the band narrow.
-        order = np.arange(grid.size).reshape(grid.shape)
-        self._order = (order if grid.shape[1] <= grid.shape[0] else order.T).ravel()
-        self._position = np.argsort(self._order)
-        rows, columns = self._position[matrix.col], self._position[matrix.row]
-        self._band = band = int(np.abs(rows - columns).max(initial=0))
-        packed = np.zeros((3 * band + 1, grid.size), order="F")
-        packed[2 * band + rows - columns, columns] = -matrix.data
-        packed[2 * band] += shift * self._taper[self._order]
-        self._factors, self._pivots, _ = lapack.dgbtrf(packed, band, band, overwrite_ab=True)
-
-    def __call__(self, vector: Array) -> Array:
-        solved, _ = lapack.dgbtrs(
-            self._factors, self._band, self._band, vector[self._order], self._pivots
-        )
-        return solved[self._position]
-
-    def settle(self, start: Array) -> Array:
+    def settle(self, start: Array, iterations: int = 5) -> Array:
         """Where the mass `start` ends up, by inverse iteration."""
         mass = start.ravel()
-        for _ in range(5):
+        for _ in range(iterations):
             mass = self(self._taper * mass)
             mass /= mass.sum()
         if not np.isfinite(mass).all():
@@ -135,6 +152,8 @@ class Resolvent:
 def solve_generator(model: Model, grid: Grid, starts: list[Array]) -> Solution:
     """π on the grid. Its doubt is how much it depends on which of `starts` it is reached from."""
     resolvent = Resolvent(grid, *grid.coefficients(*coefficients_on(model, grid)))
-    mass, *others = (resolvent.settle(start) for start in starts)
+    absorbs = any(grid.wall(*edge) == "absorb" for edge in np.ndindex(2, 2))
+    mass, *others = (resolvent.settle(x, _LEAKY_ITERATIONS if absorbs else 5) for x in starts)
     doubt = max((float(np.abs(other - mass).sum()) for other in others), default=0.0)
-    return Solution(grid, mass.reshape(grid.shape), doubt)
+    lost = -float(mass @ resolvent.generator.sum(axis=1)) if absorbs else 0.0
+    return Solution(grid, mass.reshape(grid.shape), doubt, lost)

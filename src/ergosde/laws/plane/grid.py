@@ -2,7 +2,7 @@
 
 Four sets of coordinates follow one another:
 
-    x   the model's variables, each in an open interval;
+    x   the model's variables, each in an interval;
     u   free coordinates: x itself on a line, a logarithm on a half-line, a logit on an interval;
     w   u less a centre, sheared so that a correlated law lies along the axes;
     t   asinh(w / scale), in which the nodes are evenly spaced.
@@ -14,65 +14,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import map_coordinates, spline_filter
-from scipy.special import expit
+from scipy.ndimage import map_coordinates, maximum_filter, spline_filter1d
 
 from ergosde.arrays import Array
+from ergosde.laws.interval import Interval
 
-# A logarithmic coordinate stops at e^±60, where powers of x and 1/x still fit in a float.
-_LOG_REACH = 60.0
-
-
-@dataclass(frozen=True)
-class Interval:
-    """The open range of one variable, and its smooth increasing map onto the line."""
-
-    low: float
-    high: float
-
-    @property
-    def is_line(self) -> bool:
-        return bool(np.isinf(self.low) and np.isinf(self.high))
-
-    @property
-    def reach(self) -> tuple[float, float]:
-        """The free coordinates between which x can be told from an end of the interval."""
-        if self.is_line:
-            return -np.inf, np.inf
-        width = self.high - self.low
-        unit = width if np.isfinite(width) else 1.0
-        below, above = (
-            _LOG_REACH if np.isinf(end) or end == 0 else -np.log(1e-13 * abs(end) / unit)
-            for end in (self.low, self.high)
-        )
-        return -min(below, _LOG_REACH), min(above, _LOG_REACH)
-
-    def free(self, x: Array) -> Array:
-        """u at x; not finite outside the interval."""
-        if self.is_line:
-            return x
-        below = np.log(x - self.low) if np.isfinite(self.low) else 0.0
-        above = np.log(self.high - x) if np.isfinite(self.high) else 0.0
-        return np.asarray(below - above)
-
-    def state(self, u: Array) -> Array:
-        """x at u."""
-        if self.is_line:
-            return u
-        u = np.clip(u, *self.reach)
-        if np.isinf(self.high):
-            return self.low + np.exp(u)
-        if np.isinf(self.low):
-            return self.high - np.exp(-u)
-        width = self.high - self.low
-        return np.where(u < 0, self.low + width * expit(u), self.high - width * expit(-u))
-
-    def derivatives(self, x: Array) -> tuple[Array, Array]:
-        """du/dx and d²u/dx²."""
-        if self.is_line:
-            return np.ones_like(x), np.zeros_like(x)
-        below, above = 1 / (x - self.low), 1 / (self.high - x)
-        return below + above, above**2 - below**2
+_PAD = 4
+"""Coefficients beyond each edge that a quintic spline reads."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +49,18 @@ class Grid:
     def spacing(self) -> Array:
         """The width of a cell in t."""
         return (np.arcsinh(self.ends[:, 1] / self.scale) - self._start) / self.shape
+
+    @property
+    def has_walls(self) -> bool:
+        return any(interval.kinds != ("open", "open") for interval in self.intervals)
+
+    def wall(self, axis: int, side: int) -> str:
+        """The kind of the domain's end at which the grid ends, or "" if it ends before."""
+        interval, ends = self.intervals[axis], self.ends[axis]
+        gap = abs(self.centre[axis] + ends[side] - interval.reach[side])
+        return interval.kinds[side] * bool(
+            interval.kinds[side] != "open" and gap < 1e-9 * np.ptp(ends)
+        )
 
     def along(self, axis: int, index: Array) -> Array:
         """w along one axis, at any indices."""
@@ -173,23 +133,37 @@ class Solution:
     doubt: float = 0.0
     """How far, in total mass, the linear solver may be from a unique answer."""
     lost: float = 0.0
-    """The share of paths that one step of the scheme loses."""
+    """The share of paths that one step of the scheme loses, or that the SDE does in unit time."""
 
     @cached_property
     def spline(self) -> Array:
         """The coefficients of the quintic spline through the masses."""
-        return spline_filter(self.mass, order=5, mode="reflect")
+        values = self.mass
+        for axis, interval in enumerate(self.grid.intervals):
+            modes = ("grid-wrap", "wrap") if interval.is_periodic else ("reflect", "symmetric")
+            values = spline_filter1d(values, 5, axis, mode=modes[0])
+            values = np.pad(values, [(_PAD * (axis == k),) * 2 for k in (0, 1)], modes[1])  # type: ignore[call-overload]
+        return values
+
+    @cached_property
+    def ceiling(self) -> Array:
+        """A bound on the spline over each cell: it is an average of the nearby coefficients."""
+        return maximum_filter(self.spline, 7)[_PAD:-_PAD, _PAD:-_PAD].clip(min=0).ravel()
 
     def mass_at(self, index: Array) -> Array:
         """The mass per cell at fractional indices of shape (n, 2)."""
-        return map_coordinates(self.spline, index.T, order=5, mode="reflect", prefilter=False)
+        return map_coordinates(
+            self.spline, index.T + _PAD, order=5, mode="nearest", prefilter=False
+        )
 
     def density(self, x: Array) -> Array:
         """The density at x, of shape (..., 2); zero off the grid."""
         grid, density = self.grid, np.where(np.isnan(x).any(axis=-1), np.nan, 0.0)
         with np.errstate(all="ignore"):
-            index = grid.index_of(x)
-            inside = ((index >= -0.5) & (index <= np.array(grid.shape) - 0.5)).all(axis=-1)
+            index, shape = grid.index_of(x), np.array(grid.shape)
+            turns = [interval.is_periodic for interval in grid.intervals]
+            index = np.where(turns, (index + 0.5) % shape - 0.5, index)
+            inside = (abs(index + 0.5 - shape / 2) <= shape / 2 + 1e-9).all(axis=-1)
             density[inside] = self.mass_at(index[inside]) * grid.cells_per_area(x[inside])
         return density
 

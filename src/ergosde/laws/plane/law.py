@@ -1,22 +1,25 @@
 """A law on the plane, held as masses at the nodes of a grid."""
 
+from collections.abc import Callable
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
-from ergosde.laws.base import Law, LawError
-from ergosde.laws.plane.grid import Grid, Interval, Solution
+from ergosde.laws.base import Law, LawError, circular_moments
+from ergosde.laws.interval import Interval
+from ergosde.laws.plane.grid import Grid, Solution
 from ergosde.laws.plane.tails import beyond_grid, quantiles
 
 # Grids grow by at least 1.25 a level, so a first-order error is at most 4 times its last change.
 _SAFETY = 4.0
 _AXES_TAIL = 1e-7
+# A function that jumps is summed on cells this many times finer.
+_SUBCELLS = 6
 
 
 class PlaneLaw(Law):
@@ -31,12 +34,16 @@ class PlaneLaw(Law):
         coarse: Self | None = None,
     ) -> None:
         self.variables, self.h, self.theta = tuple(variables), h, theta
-        self.leak = solution.lost / h if h else 0.0
+        self.leak = solution.lost / (h or 1)
         self.coarse = coarse
-        self._solution, self._grid, self._mass = solution, solution.grid, solution.mass
+        self.solution, self._grid, self._mass = solution, solution.grid, solution.mass
         with np.errstate(all="ignore"):
             self._mean, self._cov, self._cut = self._moments()
             self.error = self._error_against(coarse)
+        if self.periods.any():
+            lows = np.array([interval.low for interval in self._grid.intervals])
+            self._mean, self._cov, *errors = circular_moments(self, lows)
+            self.error = LawError(errors[0], errors[1], self.error.distance)
         if coarse is not None:
             coarse.coarse = None
             coarse.error = LawError(
@@ -47,6 +54,26 @@ class PlaneLaw(Law):
         law = "π" if self.h is None else f"π̂_h, h = {self.h:g}, θ = {self.theta:g}"
         n, m = self._grid.shape
         return f"<PlaneLaw {law}, {n} × {m} nodes, W₁ error {self.error.distance:.1e}>"
+
+    @property
+    def periods(self) -> Array:
+        return np.array([i.high - i.low if i.is_periodic else 0.0 for i in self._grid.intervals])
+
+    def _integral(self, function: Callable[[Array], Array], rough: bool) -> tuple[float, float]:
+        grid, solution = self._grid, self.solution
+        values = function(grid.nodes)
+        cut = beyond_grid(solution, abs(values))
+        if not (rough or grid.has_walls):
+            return float(np.sum(values * self._mass) + (cut == np.inf and np.inf)), 2 * cut
+        index = (
+            np.moveaxis(np.indices(np.multiply(grid.shape, _SUBCELLS)), 0, -1) + 0.5
+        ) / _SUBCELLS
+        mass = solution.mass_at(index.reshape(-1, 2) - 0.5).reshape(index.shape[:2]) / _SUBCELLS**2
+        values = function(grid.state(grid.offsets_at(index - 0.5)))
+        # A jump may lie anywhere between two points, which misplaces at most half of a cell.
+        bends = sum(abs(np.diff(values, 2, k, 0, 0))[1:-1, 1:-1] for k in (0, 1))
+        doubt = np.sum(bends * abs(mass[1:-1, 1:-1])) / 4
+        return float(np.sum(values * mass) + (cut == np.inf and np.inf)), float(2 * cut + doubt)
 
     def mean(self) -> Array:
         return self._mean.copy()
@@ -62,7 +89,7 @@ class PlaneLaw(Law):
                 "For one variable alone, use marginal_pdf."
             )
         # The spline dips below zero by less than its error; error.distance counts that mass.
-        return np.maximum(self._solution.density(points), 0)
+        return np.maximum(self.solution.density(points), 0)
 
     def marginal_pdf(self, i: int, x: ArrayLike) -> Array:
         """The density of variable i (0 or 1) at x, of any shape."""
@@ -89,13 +116,13 @@ class PlaneLaw(Law):
             raise ErgosdeError(f"The number of draws must be a whole number ≥ 0, not {n!r}.")
         if not isinstance(seed, int | np.integer) or seed < 0:
             raise ErgosdeError(f"The seed must be a whole number ≥ 0, not {seed!r}.")
-        rng, ceiling = np.random.default_rng(seed), self._ceiling
+        rng, ceiling = np.random.default_rng(seed), self.solution.ceiling
         draws, count = [np.empty((0, 2))], 0
         while count < n:
             cells = rng.choice(ceiling.size, min(2 * n + 16, 10**6), p=ceiling / ceiling.sum())
             index = self._grid.indices.reshape(-1, 2)[cells] + rng.random((len(cells), 2)) - 0.5
             draws.append(
-                index[rng.random(len(cells)) * ceiling[cells] < self._solution.mass_at(index)]
+                index[rng.random(len(cells)) * ceiling[cells] < self.solution.mass_at(index)]
             )
             count += len(draws[-1])
         return self._grid.state(self._grid.offsets_at(np.concatenate(draws)[:n]))
@@ -104,7 +131,12 @@ class PlaneLaw(Law):
         data = self._variables("")
         if self.coarse is not None:
             data |= self.coarse._variables("coarse_")
-        attrs = {"dimension": 2, "theta": self.theta, "leak": self.leak}
+        attrs: dict[str, Any] = {
+            "dimension": 2,
+            "theta": self.theta,
+            "leak": self.leak,
+        } | self._attributes()
+        attrs["ends"] = " ".join(kind for each in self._grid.intervals for kind in each.kinds)
         return xr.Dataset(
             data,
             coords={"variable": list(self.variables)},
@@ -127,7 +159,11 @@ class PlaneLaw(Law):
         def get(name: str) -> Array:
             return np.array(ds[prefix + name].values, dtype=np.float64)
 
-        first, second = (Interval(float(low), float(high)) for low, high in get("domain"))
+        kinds = ds.attrs.get("ends", "open " * 4).split()
+        first, second = (
+            Interval(float(low), float(high), (kinds[2 * i], kinds[2 * i + 1]))
+            for i, (low, high) in enumerate(get("domain"))
+        )
         n, m = get("mass").shape
         grid = Grid(
             (first, second), get("centre"), float(get("shear")), get("scale"), get("ends"), (n, m)
@@ -153,8 +189,8 @@ class PlaneLaw(Law):
             "shear": ((), grid.shear),
             "scale": (vector, grid.scale),
             "ends": (ends, grid.ends),
-            "doubt": ((), self._solution.doubt),
-            "lost": ((), self._solution.lost),
+            "doubt": ((), self.solution.doubt),
+            "lost": ((), self.solution.lost),
             "mean": (vector, self._mean),
             "cov": (matrix, self._cov),
             "mean_error": (vector, self.error.mean),
@@ -162,11 +198,6 @@ class PlaneLaw(Law):
             "distance_error": ((), self.error.distance),
         }
         return {prefix + name: value for name, value in data.items()}
-
-    @cached_property
-    def _ceiling(self) -> Array:
-        """A bound on the spline over each cell: it is an average of the nearby coefficients."""
-        return np.maximum(maximum_filter(self._solution.spline, 7, mode="reflect"), 0).ravel()
 
     def _integrate_out(self, i: int, x: Array) -> Array:
         grid = self._grid
@@ -184,7 +215,7 @@ class PlaneLaw(Law):
         points[..., i] = x[:, None]
         points[..., 1 - i] = grid.intervals[1 - i].state(other + grid.centre[1 - i])
         slope, _ = grid.intervals[1 - i].derivatives(points[..., 1 - i])
-        return np.nansum(self._solution.density(points) * step / slope, axis=1)
+        return np.nansum(self.solution.density(points) * step / slope, axis=1)
 
     def _axis(self, i: int, n: int) -> Array:
         x = self._grid.nodes[..., i].ravel()
@@ -201,12 +232,12 @@ class PlaneLaw(Law):
     @cached_property
     def _offsets(self) -> Array:
         """The nodes less a middle point of the law, which exists even where the mean does not."""
-        middle = np.array([quantiles(self._solution, axis, [0.5])[0] for axis in range(2)])
+        middle = np.array([quantiles(self.solution, axis, [0.5])[0] for axis in range(2)])
         return self._grid.nodes - self._grid.state(middle)
 
     def _moments(self) -> tuple[Array, Array, LawError]:
         """The mean, the covariance, and what cutting off the tails may have cost them."""
-        solution, offsets = self._solution, self._offsets
+        solution, offsets = self.solution, self._offsets
         shift = np.einsum("ab,abi->i", self._mass, offsets)
         mean = np.einsum("ab,abi->i", self._mass, self._grid.nodes)
         cov = np.einsum("ab,abi,abj->ij", self._mass, offsets - shift, offsets - shift)
@@ -234,7 +265,7 @@ class PlaneLaw(Law):
         """
         if coarse is None:
             return LawError(np.full(2, np.inf), np.full((2, 2), np.inf), np.inf)
-        gap = self._solution.gap(coarse._solution) + (self._solution.doubt + 1e-12) * np.abs(
+        gap = self.solution.gap(coarse.solution) + (self.solution.doubt + 1e-12) * np.abs(
             self._mass
         )
         size = np.abs(self._offsets)

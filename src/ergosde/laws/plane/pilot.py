@@ -5,13 +5,16 @@ wells that the grid must hold, and the escapes that lie beyond a well.
 """
 
 import numpy as np
-import sympy as sp
 from scipy.linalg import solve_continuous_lyapunov
 
 from ergosde.arrays import Array
-from ergosde.errors import NoInvariantLawError
+from ergosde.errors import EscapeError, NoInvariantLawError
+from ergosde.laws.interval import Interval, interval_of
 from ergosde.laws.plane.generator import describe
-from ergosde.laws.plane.grid import Grid, Interval
+from ergosde.laws.plane.grid import Grid
+from ergosde.laws.plane.tails import hold
+from ergosde.model.calculus import switches
+from ergosde.model.frame import frame_of, invariant_levels
 from ergosde.model.sde import Model
 
 _STEPS = 600
@@ -22,20 +25,28 @@ _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
 
 
 def _intervals(model: Model) -> tuple[Interval, Interval]:
-    first, second = (Interval(float(low), float(high)) for low, high in model.bounds)
-    return first, second
+    return interval_of(model, 0), interval_of(model, 1)
+
+
+def _frame(model: Model) -> tuple[Array, Array]:
+    """An origin, and units in which every home lies within about 1 of it."""
+    frame = frame_of(model)
+    return frame.homes.mean(axis=0), np.maximum(frame.unit, np.ptp(frame.homes, axis=0) / 2)
 
 
 def _rings(model: Model, radii: Array) -> Array:
     """Points of the domain, of shape (radii, directions, 2), from near its middle to far out."""
-    plane = radii[:, None, None] * _DIRECTIONS
-    return np.stack(
-        [
-            interval.state(plane[..., i] if interval.is_line else np.arcsinh(plane[..., i]))
-            for i, interval in enumerate(_intervals(model))
-        ],
-        axis=-1,
-    )
+    (origin, unit), plane, columns = _frame(model), radii[:, None, None] * _DIRECTIONS, []
+    for i, interval in enumerate(_intervals(model)):
+        middle = np.nan_to_num(interval.free(origin[i]), posinf=0, neginf=0)
+        u = middle + (unit[i] * plane[..., i] if interval.is_line else np.arcsinh(plane[..., i]))
+        columns.append(interval.state(u.clip(*interval.reach)))
+    return np.stack(columns, axis=-1)
+
+
+def _radius(model: Model, x: Array) -> Array:
+    origin, unit = _frame(model)
+    return np.asarray(np.linalg.norm((x - origin) / unit, axis=-1))
 
 
 def _eigenvalues(jacobian: Array) -> np.ndarray:
@@ -47,10 +58,10 @@ def refuse_spreading(model: Model) -> None:
 
     In equilibrium the entropy that the noise adds is taken away at the rate −E div μ.
     """
-    if not all(interval.is_line for interval in _intervals(model)):
+    if np.isfinite(model.bounds).any():
         return
-    divergence = model.bind(model.mu).jacobian(model.symbols).trace()
-    if not model.bind(model.g).free_symbols and divergence.is_nonnegative:
+    divergence = model.bind(model.drift_jacobian).trace()
+    if not (model.bind(model.g).free_symbols or switches(model.mu)) and divergence.is_nonnegative:
         raise NoInvariantLawError(
             "The process has no invariant law with a density: the noise is constant and the "
             "divergence of the drift is never negative, so the law spreads for ever. It needs "
@@ -60,26 +71,9 @@ def refuse_spreading(model: Model) -> None:
 
 def refuse_invariant_lines(model: Model) -> None:
     """Refuse a line xᵢ = c that no path crosses: differences would couple its two sides."""
-    probes = _rings(model, np.array([0.3, 3.0])).reshape(-1, 2)
-    for i, symbol in enumerate(model.symbols):
-        levels = {0.0}
-        for entry in (model.bind(model.mu)[i], *model.bind(model.g)[i, :]):
-            for factor in sp.Mul.make_args(entry):
-                base = factor.as_base_exp()[0]
-                if base.free_symbols == {symbol} and base.is_polynomial(symbol):
-                    roots = np.roots([float(c) for c in sp.Poly(base, symbol).all_coeffs()])
-                    levels.update(roots[np.isreal(roots)].real)
-        low, high = model.bounds[i]
-        for level in sorted(
-            c for c in levels if low < c < high and not np.isclose(c, (low, high), 1e-9, 0).any()
-        ):
-            sizes = []
-            for value in (level, level + 1e-3 * (abs(level) or 1)):
-                probes[:, i] = value
-                noise = np.abs(model.diffusion_at(probes)[:, i]).sum(axis=-1)
-                sizes.append(np.abs(model.drift_at(probes)[:, i]) + noise)
-            if (sizes[0] <= (1e-11 * sizes[1] if level else 0)).all():
-                name = model.variables[i]
+    for i, name in enumerate(model.variables):
+        for level in invariant_levels(model, i):
+            if interval_of(model, i).low < level < interval_of(model, i).high:
                 raise NoInvariantLawError(
                     f"The drift and noise of {name} both vanish on the line {name} = {level:g}, so "
                     "no path crosses it and the long-run law depends on the start. Give the model "
@@ -94,7 +88,7 @@ def refuse_unstable_scheme(model: Model, h: float, theta: float) -> None:
     points = _rings(model, np.array([1e3, 1e6, 1e9]))
     z = h * _eigenvalues(model.drift_jacobian_at(points))
     amplified = (z.real <= 0) & (np.abs(1 + (1 - theta) * z) > np.abs(1 - theta * z) * (1 + 1e-12))
-    far = np.linalg.norm(points[-1], axis=-1) > 1e6
+    far = _radius(model, points[-1]) > 1e6
     if (amplified.any(axis=-1).all(axis=0) & far).sum() >= 3:
         raise NoInvariantLawError(
             f"With θ = {theta:g} and h = {h:g} the scheme overshoots far from the origin, so its "
@@ -110,8 +104,8 @@ def _follow_drift(model: Model) -> Array:
     would track every turn of every spiral on the way there.
     """
     x = _rings(model, np.logspace(-3, 3, 13)).reshape(-1, 2)
-    low, high = np.array(model.bounds, dtype=np.float64).T
-    dt = np.full(len(x), 1e-9)
+    low, high = np.transpose([(interval.low, interval.high) for interval in _intervals(model)])
+    dt, (origin, unit) = np.full(len(x), 1e-9 / frame_of(model).rate), _frame(model)
     paths = np.empty((_STEPS, *x.shape))
     for k in range(_STEPS):
         (a, b), (c, d) = np.nan_to_num(model.drift_jacobian_at(x)).transpose(1, 2, 0)
@@ -120,8 +114,8 @@ def _follow_drift(model: Model) -> Array:
         dt = np.minimum(dt, np.where(fastest.real > 0, 0.2 / np.abs(fastest), 1e60))
         step = np.stack([(1 - dt * d) * u + dt * b * v, (1 - dt * a) * v + dt * c * u], axis=-1)
         step *= (dt / ((1 - dt * a) * (1 - dt * d) - dt**2 * b * c))[:, None]
-        radius = np.hypot(*x.T)
-        taken = (np.hypot(*step.T) < 0.25 * radius + 1e-4) & (radius < _FAR)
+        radius = np.hypot(*((x - origin) / unit).T)
+        taken = (np.hypot(*(step / unit).T) < 0.25 * radius + 1e-4) & (radius < _FAR)
         taken &= ((x + step > low) & (x + step < high)).all(axis=-1)
         paths[k] = x = np.where(taken[:, None], x + step, x)
         dt *= np.where(taken, 1.5, 0.4)
@@ -130,34 +124,55 @@ def _follow_drift(model: Model) -> Array:
 
 def _refuse_escape(model: Model, paths: Array) -> None:
     start, end = paths[0], paths[-1]
-    outward = np.sum(end * model.drift_at(end), axis=-1)
-    noise = np.sum(model.diffusion_at(end) ** 2, axis=(-2, -1))
-    escaped = (np.hypot(*end.T) >= _FAR) & (outward > 4 * noise)
+    origin, unit = _frame(model)
+    outward = np.sum((end - origin) * model.drift_at(end) / unit**2, axis=-1)
+    noise = np.sum((model.diffusion_at(end) / unit[:, None]) ** 2, axis=(-2, -1))
+    escaped = (_radius(model, end) >= _FAR) & (outward > 4 * noise)
     if escaped.any():
-        raise NoInvariantLawError(
+        raise EscapeError(
             f"The process has no invariant law: from {describe(model, start[escaped][0])} the "
-            "drift carries it to infinity, and the noise is too weak to turn it back. Check the "
-            "signs in the drift; if the process never goes there, give the model a `domain`."
+            "drift carries it to infinity, and the noise is too weak to turn it back. If that "
+            "variable is an angle, give it a `domain` and a periodic `boundary`. If the escape is "
+            "rare, pass quasi=True for the law of the survivors."
         )
 
 
-def survey(model: Model, shape: tuple[int, int]) -> tuple[Grid, Array]:
+def _absorbing(model: Model, i: int) -> Interval:
+    """The interval, absorbing at each open end that the noise can carry a path across."""
+    interval, kinds = interval_of(model, i), []
+    for end, kind in zip((interval.low, interval.high), interval.kinds, strict=True):
+        point = np.where(np.arange(2) == i, end, _frame(model)[0])
+        crossed = kind == "open" and np.isfinite(end) and model.diffusion_at(point)[i].any()
+        kinds.append("absorb" if crossed else kind)
+    return Interval(interval.low, interval.high, (kinds[0], kinds[1]))
+
+
+def survey(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid, Array]:
     """A first grid, and the points of the drift's attractors, which every grid must hold."""
     paths = _follow_drift(model)
-    _refuse_escape(model, paths)
-    intervals = _intervals(model)
+    intervals, unit = _intervals(model), _frame(model)[1]
+    if quasi:
+        intervals = _absorbing(model, 0), _absorbing(model, 1)
+    else:
+        _refuse_escape(model, paths)
+    free_unit = np.where([interval.is_line for interval in intervals], unit, 1)
     free = np.stack([intervals[i].free(paths[..., i]) for i in range(2)], axis=-1)
 
     # A path at rest or on a cycle covers the same range in its last two quarters.
     earlier, later = np.split(free[_STEPS // 2 :], 2)
-    slack = 0.05 * np.ptp(later, axis=0) + 1e-6 * np.abs(later[-1]) + 1e-9
+    slack = (
+        0.05 * np.ptp(later, axis=0)
+        + 1e-6 * np.abs(later[-1] - free[0].mean(axis=0))
+        + 1e-9 * free_unit
+    )
     settled = np.abs(later.min(axis=0) - earlier.min(axis=0)) < slack
     settled &= np.abs(later.max(axis=0) - earlier.max(axis=0)) < slack
     reach = np.array([interval.reach for interval in intervals])
-    settled &= (later[-1] > reach[:, 0] + 5) & (later[-1] < reach[:, 1] - 5)
-    settled = settled.all(axis=-1) & (np.hypot(*paths[-1].T) < _FAR)
+    reach += [[5, -5] * np.isfinite(interval.open_ends) for interval in intervals]
+    settled &= (later[-1] >= reach[:, 0]) & (later[-1] <= reach[:, 1])
+    settled = settled.all(axis=-1) & (_radius(model, paths[-1]) < _FAR)
     anchors = paths[-_STEPS // 4 :: 10, settled].reshape(-1, 2)
-    visited = later[::10, settled].reshape(-1, 2) if settled.any() else np.zeros((1, 2))
+    visited = later[::10, settled].reshape(-1, 2) if settled.any() else free[0, :12]
 
     # Near a stable point the law is Gaussian, with the covariance of the linearised SDE.
     cov = np.zeros((2, 2))
@@ -167,16 +182,19 @@ def survey(model: Model, shape: tuple[int, int]) -> tuple[Grid, Array]:
         if (
             np.isfinite(jacobian).all()
             and np.isfinite(noise).all()
-            and rates.max() < min(-1e-9, 1e-14 * rates.min())
+            and rates.max() < min(-1e-9 * frame_of(model).rate, 1e-14 * rates.min())
         ):
             slope = np.array([intervals[i].derivatives(point[i])[0] for i in range(2)])
-            local = solve_continuous_lyapunov(jacobian, -noise @ noise.T) * np.outer(slope, slope)
-            cov = max(cov, local, key=np.trace)
+            scaled, stretch = noise / unit[:, None], slope * unit
+            local = solve_continuous_lyapunov(jacobian * unit / unit[:, None], -scaled @ scaled.T)
+            local *= np.outer(stretch, stretch)
+            cov = max(cov, local, key=lambda each: each.diagonal() @ free_unit**-2)
     centre = (visited.min(axis=0) + visited.max(axis=0)) / 2
     visited = visited - centre
     if not cov[0, 0] > 1e-24 * centre[0] ** 2 + 1e-60:
         cov[0] = cov[:, 0] = 0
-    correlated = cov[0, 1] ** 2 > 0.36 * cov[0, 0] * cov[1, 1]
+    correlated = not model.has_boundaries and not quasi
+    correlated &= cov[0, 1] ** 2 > 0.36 * cov[0, 0] * cov[1, 1]
     shear = (
         float(cov[0, 1] / cov[0, 0])
         if correlated and np.ptp(visited[:, 0]) ** 2 < cov[0, 0]
@@ -184,8 +202,8 @@ def survey(model: Model, shape: tuple[int, int]) -> tuple[Grid, Array]:
     )
     visited[:, 1] -= shear * visited[:, 0]
     spread = np.sqrt(np.abs([cov[0, 0], cov[1, 1] - shear * cov[0, 1]]))
-    spread = np.where(spread > 1e-12 * np.abs(centre) + 1e-30, spread, 0.25)
+    spread = np.where(spread > 1e-12 * np.abs(centre) + 1e-30, spread, free_unit / 4)
     spread = np.where([i.is_line for i in intervals], spread, np.minimum(spread, 0.5))
     half = 8 * spread + 1.5 * np.abs(visited).max(axis=0)
     grid = Grid(intervals, centre, shear, half / 2.5, np.stack([-half, half], axis=-1), shape)
-    return grid, anchors
+    return hold(grid, anchors[:0]) if grid.has_walls else grid, anchors

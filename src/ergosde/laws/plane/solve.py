@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from ergosde.arrays import Array
-from ergosde.errors import ErgosdeError, NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError, UnresolvedLawError
 from ergosde.laws.plane.chain import solve_chain
 from ergosde.laws.plane.generator import TooLargeError, coefficients_on, solve_generator
 from ergosde.laws.plane.grid import Grid, Solution
@@ -23,7 +23,8 @@ from ergosde.laws.plane.pilot import (
     refuse_unstable_scheme,
     survey,
 )
-from ergosde.laws.plane.tails import Side, beyond_grid, fit_grid, fit_shear, focus, sides
+from ergosde.laws.plane.tails import TAIL_MASS, Side, beyond_grid, fit_grid, fit_shear, focus, sides
+from ergosde.model.frame import frame_of
 from ergosde.model.sde import Model
 
 Solver = Callable[[Grid, list[Array]], Solution]
@@ -32,6 +33,8 @@ _FIRST_SHAPE = (44, 44)
 _GROWTH, _LEAST_GROWTH = 1.35, 1.25
 # Refinement stops once successive densities are this close in L¹, and variances this exact.
 _TARGET, _MOMENT_TARGET = 5e-6, 1e-4
+# At a wall the order falls from 8 to 2, and so does what is asked.
+_WALLS, _WALL_TARGET = ("reflect", "absorb"), 1.5e-4
 # A law whose last two densities are further apart than this is refused.
 _ACCEPTABLE = 2e-3
 # The banded factors take about 100 bytes times the nodes times the shorter side.
@@ -39,7 +42,9 @@ _MAX_BAND = 6e6
 _MAX_NODES = 60_000
 
 
-def solve_plane(model: Model, h: float | None = None, theta: float = 1.0) -> PlaneLaw:
+def solve_plane(
+    model: Model, h: float | None = None, theta: float = 1.0, quasi: bool = False
+) -> PlaneLaw:
     """The invariant law of a two-dimensional SDE, or of its θ-method with step h.
 
     Raises NoInvariantLawError if there is no single law with a density, and UnresolvedLawError if
@@ -50,11 +55,34 @@ def solve_plane(model: Model, h: float | None = None, theta: float = 1.0) -> Pla
             f"solve_plane needs two variables, and this model has {model.dimension}. "
             "Use stationary_law, which chooses the solver."
         )
+    if h is not None and (model.has_boundaries or quasi):
+        raise UnresolvedLawError(
+            "In two dimensions, a scheme's law is not computed with a boundary or for survivors. "
+            "Sample it with simulate."
+        )
+    if not quasi:
+        return _solve(model, h, theta, quasi)
+    with suppress(EscapeError):
+        return _solve(model, h, theta, False)
+    law = _solve(model, h, theta, True)
+    # The grid ends where the mass is below TAIL_MASS, and less than that crosses it in a fast time.
+    if law.leak < (floor := 1e3 * TAIL_MASS * frame_of(model).rate):
+        law.leak, law.leak_is_bound = floor, True
+        law.solution = replace(law.solution, lost=floor)
+    return law
+
+
+def _solve(model: Model, h: float | None, theta: float, quasi: bool) -> PlaneLaw:
     # Probing far tails overflows by design; every result is checked for being finite.
     with np.errstate(all="ignore"):
         refuse_spreading(model)
         refuse_invariant_lines(model)
-        grid, anchors = survey(model, _FIRST_SHAPE)
+        grid, anchors = survey(model, _FIRST_SHAPE, quasi)
+        if not quasi and any("absorb" in interval.kinds for interval in grid.intervals):
+            raise EscapeError(
+                "Paths are absorbed at a boundary, so there is no invariant law with a density. "
+                "For the law of the survivors and their lifetime, pass quasi=True."
+            )
         solver: Solver = partial(solve_generator, model)
         solution = _locate(model, solver, grid, anchors)
         if h is None:
@@ -152,6 +180,10 @@ def _refine(
             break
         # Moments weigh the tails, which may need more cells than the density does.
         with suppress(UnresolvedLawError):
+            if change < _WALL_TARGET and any(
+                grid.wall(*edge) in _WALLS for edge in np.ndindex(2, 2)
+            ):
+                break
             if change < _TARGET and _moments_settled(build(previous, solution)):
                 break
 
@@ -178,10 +210,10 @@ def _moments_settled(law: PlaneLaw) -> bool:
 
 def _runaway(model: Model, side: Side) -> NoInvariantLawError:
     name, (low, high) = model.variables[side.axis], model.bounds[side.axis]
-    return NoInvariantLawError(
+    return EscapeError(
         f"The process has no invariant law with a density: however far the grid reaches, mass "
-        f"piles up towards {name} = {high if side.sign > 0 else low:g}. Check that the drift pulls "
-        f"{name} back from there."
+        f"piles up towards {name} = {high if side.sign > 0 else low:g}. If {name} is an angle, "
+        "give it a periodic `boundary`. If it escapes or dies out only rarely, pass quasi=True."
     )
 
 
@@ -207,14 +239,23 @@ def _refuse_open_boundary(model: Model, solution: Solution) -> None:
         if side.is_finite:
             slope, _ = grid.intervals[side.axis].derivatives(grid.nodes[..., side.axis])
             power, _, _ = side.growth(slope**2 * np.sum(noise[..., side.axis, :] ** 2, axis=-1))
-            if power > 0.02:
-                name = model.variables[side.axis]
-                end = model.bounds[side.axis][int(side.sign > 0)]
-                raise NoInvariantLawError(
+            name = model.variables[side.axis]
+            end = grid.intervals[side.axis].open_ends[side.sign > 0]
+            if power > 0.02 and not _returns(model, solution, side, end):
+                raise EscapeError(
                     f"Paths reach the end of the domain at {name} = {end:g}, and the SDE does not "
-                    "say what happens there. Widen the `domain`, or choose parameters for which "
-                    "the drift keeps paths away from it."
+                    "say what happens there. If it is a wall, give it a `boundary`, such as reflect. "
+                    "For the law of the paths that never reach it, pass quasi=True."
                 )
+
+
+def _returns(model: Model, solution: Solution, side: Side, end: float) -> bool:
+    """Whether the noise dies at this end and the drift points inwards, as in the CIR model."""
+    points = solution.grid.nodes[solution.mass > 1e-6].copy()
+    noise = abs(model.diffusion_at(points)[:, side.axis]).max()
+    points[:, side.axis] = end
+    silent = np.nan_to_num(abs(model.diffusion_at(points)[:, side.axis])).max() < 1e-6 * noise
+    return bool(silent and (model.drift_at(points)[:, side.axis] * side.sign < 0).all())
 
 
 def _refuse_lost_mass(model: Model, h: float | None, solution: Solution) -> None:
@@ -225,7 +266,11 @@ def _refuse_lost_mass(model: Model, h: float | None, solution: Solution) -> None
             "The widest grid still leaves out part of the law: its tails are too heavy, or it has "
             "no finite mass. Change variables so that the tails are lighter, or use simulation."
         )
-    if solution.lost > 1e-10 and all(interval.is_line for interval in solution.grid.intervals):
+    if (
+        h
+        and solution.lost > 1e-10
+        and all(interval.is_line for interval in solution.grid.intervals)
+    ):
         raise UnresolvedLawError(
             f"At h = {h:g} the implicit equation has no solution that Newton's method can find in "
             f"a share {solution.lost:.1e} of steps. Use a smaller h."

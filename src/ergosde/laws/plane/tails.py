@@ -15,6 +15,16 @@ TAIL_MASS = 1e-12
 _MAX_EXTENT = 1e6
 # A tail integral that falls more slowly than this power of the distance counts as divergent.
 _SLOWEST_DECAY = 0.01
+# With a scale this many times its width, a grid's cells are even to rounding.
+_EVEN = 1e6
+# A marginal is read only where it is this many times the negative mass near it.
+_CLEAR = 10
+# A marginal that falls faster than this power of the distance is a light tail.
+_LIGHT = 8
+# The two outermost cells are piled up if they hold this share of the fullest cell.
+_PILED = 0.3
+# The grid is sheared once the squared correlation of its coordinates passes this.
+_CORRELATED = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,27 +46,33 @@ class Side:
 
     @property
     def is_finite(self) -> bool:
-        """Whether this edge faces an end of the domain rather than infinity."""
+        """Whether this edge faces an open end of the domain rather than infinity."""
         interval = self.solution.grid.intervals[self.axis]
-        return bool(np.isfinite(interval.high if self.sign > 0 else interval.low))
+        return bool(np.isfinite(interval.open_ends[self.sign > 0]))
+
+    @property
+    def wall(self) -> str:
+        return self.solution.grid.wall(self.axis, int(self.sign > 0))
 
     def trusted(self) -> np.ndarray:
         """Where the marginal stands clear of truncation error, which shows as negative mass."""
         mass = self.solution.mass
         noise = maximum_filter1d(self.profile(np.maximum(-mass, 0)), 3)
-        return minimum_filter1d(self.profile(mass) > 10 * noise, 3)
+        return minimum_filter1d(self.profile(mass) > _CLEAR * noise, 3)
 
     def reach(self) -> float:
         """The outward w at which the grid should end; inf if the marginal is not falling."""
         grid = self.solution.grid
         marginal = np.abs(self.profile(self.solution.mass))
         n, spacing = len(marginal), grid.spacing[self.axis]
+        if self.wall and marginal[-3:].max() > TAIL_MASS:
+            return float(self.outward(np.array(n - 0.5)))
         weighted = marginal * self._emphasis(np.arange(n, dtype=np.float64))
         solid = np.flatnonzero(self.trusted() & (weighted > TAIL_MASS))
         bulk = int(np.searchsorted(np.cumsum(marginal), 0.99 * marginal.sum()))
         if len(solid) == 0 or solid[-1] < min(bulk, n - 2):
             # Too coarse to read a tail: keep whatever holds mass.
-            if marginal[-2:].sum() > 0.3 * marginal.max():
+            if marginal[-2:].sum() > _PILED * marginal.max():
                 return np.inf
             smooth = gaussian_filter1d(self.profile(self.solution.mass), 1.0)
             last = np.flatnonzero(np.abs(smooth) >= 1e-3 * np.abs(smooth).max())[-1]
@@ -68,7 +84,7 @@ class Side:
             return np.inf if piled else float(self.outward(np.array(n - 0.5)))
 
         # Extrapolation overshoots a light tail, so only a power law may grow by much at once.
-        heavy = grid.intervals[self.axis].is_line and fall < 8 * spacing
+        heavy = grid.intervals[self.axis].is_line and fall < _LIGHT * spacing
         most = n + (3 if heavy else 0.5) / spacing if at_edge else n - 0.5
         ahead = np.linspace(last + 1, most, 200)
         left = marginal[last] * np.exp(-fall * (ahead - last)) / np.expm1(fall)
@@ -110,7 +126,9 @@ class Side:
 
 
 def sides(solution: Solution) -> list[Side]:
-    return [Side(solution, axis, sign) for axis in range(2) for sign in (-1, 1)]
+    """Those beyond which the law goes on."""
+    edges = [Side(solution, axis, sign) for axis in range(2) for sign in (-1, 1)]
+    return [side for side in edges if not side.wall]
 
 
 def beyond_grid(solution: Solution, values: Array) -> float:
@@ -148,10 +166,10 @@ def fit_shear(solution: Solution, anchors: Array) -> Grid | None:
     w = grid.offsets_at(grid.indices)
     low, high = np.array([quantiles(solution, axis, [0.01, 0.99]) for axis in range(2)]).T
     weights = np.maximum(solution.mass, 0) * ((w >= low) & (w <= high)).all(axis=-1)
-    if np.count_nonzero(weights) < 9:
+    if np.count_nonzero(weights) < 9 or grid.has_walls:
         return None
     cov = np.cov(w.reshape(-1, 2).T, aweights=weights.ravel(), bias=True)
-    if not cov[0, 1] ** 2 > 0.4 * cov[0, 0] * cov[1, 1]:
+    if not cov[0, 1] ** 2 > _CORRELATED * cov[0, 0] * cov[1, 1]:
         return None
     slope = cov[0, 1] / cov[0, 0]
     middle = np.average(w[..., 1] - slope * w[..., 0], weights=weights)
@@ -216,16 +234,20 @@ def focus(solution: Solution, grid: Grid) -> tuple[Grid, Array]:
         moves[axis], scale[axis] = centres.ravel()[best[0]], scales.ravel()[best[1]]
         roughness[axis] = cost[best]
     centre = grid.centre + moves + np.array([0, grid.shear * moves[0]])
-    return replace(grid, centre=centre, scale=scale, ends=grid.ends - moves[:, None]), roughness
+    moved = replace(grid, centre=centre, scale=scale, ends=grid.ends - moves[:, None])
+    return hold(moved, np.empty((0, 2))) if grid.has_walls else moved, roughness
 
 
 def hold(grid: Grid, anchors: Array) -> Grid:
     """The grid, widened to hold the anchors and cut back to what floating point can represent."""
-    ends = grid.ends.copy()
+    ends, centre, scale = grid.ends.copy(), grid.centre.copy(), grid.scale.copy()
     if len(anchors):
         w = grid.offsets_of(anchors)
         ends[:, 0] = np.minimum(ends[:, 0], 1.1 * w.min(axis=0))
         ends[:, 1] = np.maximum(ends[:, 1], 1.1 * w.max(axis=0))
     for axis, interval in enumerate(grid.intervals):
-        ends[axis] = np.clip(ends[axis], *(np.array(interval.reach) - grid.centre[axis]))
-    return replace(grid, ends=ends)
+        if interval.is_periodic:  # Even cells, all the way round.
+            centre[axis], scale[axis] = np.mean(interval.reach), _EVEN * np.ptp(interval.reach)
+            ends[axis] = -np.inf, np.inf
+        ends[axis] = np.clip(ends[axis], *(np.array(interval.reach) - centre[axis]))
+    return replace(grid, ends=ends, centre=centre, scale=scale)

@@ -1,0 +1,204 @@
+"""Where a plain model lives, from its formulas alone: the zeros of its drift, in any units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError
+from ergosde.model.sde import Model
+
+Mask = NDArray[np.bool_]
+
+DECADES = 10.0 ** np.arange(-40, 40.1, 0.5)
+"""Every size that a variable may have: from a molecule's in SI units to a galaxy's, and more."""
+NEAR = 10.0 ** np.arange(-8, 0.1, 0.25)
+"""Distances from a known zero, as shares of it, at which to look for its neighbours."""
+PRECISION = 1e-9
+"""The relative accuracy of a zero. A law 10⁴ spreads from 0 is still 10⁵ times wider."""
+NEWTON_STEPS = 60
+MAX_HOMES = 16
+"""More zeros than this are taken for a lattice or a continuum, and a few stand for the rest."""
+
+
+@dataclass(frozen=True)
+class Places:
+    homes: Array
+    """(n, d): where paths may stay, or circle around. There is at least one."""
+    passes: Array
+    """(n, d): the other zeros, such as saddles and states of extinction."""
+
+
+def find_places(model: Model) -> Places:
+    """Bisect each variable's own equation over all decades, and finish by Newton's method."""
+    rng, d = np.random.default_rng(0), model.dimension
+    count = max(8, 128 // (1 + d // 4))
+    marks = landmarks(model)
+    grids = [_grid(known, *ends) for known, ends in zip(marks, model.bounds, strict=True)]
+    x = np.column_stack([rng.choice(grid, count) for grid in grids])
+    x[: count // 4] = np.column_stack([rng.choice(known, count // 4) for known in marks])
+    plain = x[: count // 4].copy()
+    with np.errstate(all="ignore"):
+        swept = _sweep(model, x, grids, rng)
+        zeros = _zeros(model, np.vstack([swept, _newton(model, np.vstack([swept, x]))]))
+        if 0 < len(zeros) <= MAX_HOMES:  # Far from 0, the decades are too coarse to part zeros.
+            grids = [
+                _grid(*each) for each in zip(zeros.T, *np.transpose(model.bounds), strict=True)
+            ]
+            moves = rng.choice(NEAR, (count, 1)) * rng.normal(size=(count, d))
+            x = rng.choice(zeros, count) * (1 + moves)
+            x[::2] = (x[::2] + rng.choice(zeros, len(x[::2]))) / 2
+            again = _sweep(model, x, grids, rng)
+            zeros = _zeros(model, np.vstack([zeros, again, _newton(model, np.vstack([again, x]))]))
+        is_home = _homes(model, zeros)
+    homes = zeros[is_home]
+    for spare in plain, swept, model.probe_points:
+        if not len(homes):
+            homes = _nearest(spare[model.contains(spare)], 1)
+    if not len(homes):
+        raise ErgosdeError(
+            f"No point was found at which the formulas of {model.name} are defined. "
+            "Give its domain, or study.starts."
+        )
+    homes = homes if len(homes) <= MAX_HOMES else _nearest(homes, 4)
+    return Places(homes, _nearest(zeros[~is_home], MAX_HOMES))
+
+
+def landmarks(model: Model) -> list[Array]:
+    """For each variable: 0, its bounds, the roots of terms such as T − 273, and points between."""
+    marks: list[set[float]] = [{0.0, *filter(np.isfinite, ends)} for ends in model.bounds]
+    for term in model.bind(model.mu).atoms(sp.Add) | model.bind(model.g).atoms(sp.Add):
+        if len(term.free_symbols) == 1:
+            (symbol,) = term.free_symbols
+            constant, rest = term.as_independent(symbol, as_Add=True)
+            slope, shape = rest.as_independent(symbol, as_Add=False)
+            if shape == symbol and (root := -constant / slope).is_real:
+                marks[model.symbols.index(symbol)].add(float(root))
+    result = []
+    for known, (low, high) in zip(map(np.array, map(sorted, marks)), model.bounds, strict=True):
+        known = np.concatenate([known, (known[1:] + known[:-1]) / 2])
+        result.append(known[(low <= known) & (known <= high)])
+    return result
+
+
+def _grid(marks: Array, low: float, high: float) -> Array:
+    """All decades on both sides of 0 and inwards from the bounds, and finer ones near the marks."""
+    near = np.outer(marks[:MAX_HOMES], np.concatenate([1 - NEAR, 1 + NEAR])).ravel()
+    grid = np.concatenate([[0], DECADES, -DECADES, low + DECADES, high - DECADES, marks, near])
+    if np.isfinite(high - low):
+        grid = np.append(grid, np.linspace(low, high, 65))
+    return np.unique(grid[np.isfinite(grid) & (low <= grid) & (grid <= high)])
+
+
+def _sweep(model: Model, x: Array, grids: list[Array], rng: np.random.Generator) -> Array:
+    """Move each variable in turn to a change of sign in its own drift, drawn at random.
+
+    That needs no slope, and brings a gate into [0, 1] however wrong the other variables are.
+    """
+    x, rows = x.copy(), np.arange(len(x))
+    for _ in range(1 if model.dimension == 1 else 2):
+        for i, grid in enumerate(grids):
+            if not model.mu[i].has(model.symbols[i]):
+                continue
+            values, found = np.tile(grid, (len(x), 1)), np.zeros(len(x), dtype=bool)
+            for zoom in range(12):  # Each is 16 times finer, which ends beyond PRECISION.
+                points = np.repeat(x[:, None], values.shape[1], axis=1)
+                points[..., i] = values
+                signs = np.sign(model.drift_at(points)[..., i])
+                changes = abs(np.diff(signs)) > 0
+                cell = (changes * (1 + rng.random(changes.shape))).argmax(axis=1)
+                found |= changes.any(axis=1) & (zoom == 0)
+                ends = values[rows, cell], values[rows, cell + 1]
+                values = np.linspace(*ends, 17, axis=1)
+            x[:, i] = np.where(found, np.where(signs[rows, cell] == 0, *ends), x[:, i])
+    return x
+
+
+def _newton_step(model: Model, x: Array) -> Array:
+    """NaN where the slopes are singular or undefined."""
+    slopes, drift = model.drift_jacobian_at(x), model.drift_at(x)
+    usable = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(drift).all(axis=1)
+    usable[usable] = np.isfinite(np.linalg.slogdet(slopes[usable])[1])
+    step = np.full_like(x, np.nan)
+    step[usable] = -np.linalg.solve(slopes[usable], drift[usable, :, None])[..., 0]
+    return step
+
+
+def _newton(model: Model, x: Array) -> Array:
+    """A variable that keeps moving by a share of itself is tried at 0, where it may be heading."""
+    x, moving = x.copy(), np.ones(x.shape, dtype=bool)
+    for _ in range(NEWTON_STEPS):
+        if not (active := moving.any(axis=1)).any():
+            break
+        step = _newton_step(model, x[active])
+        moving[active] = abs(step) > 1e-3 * PRECISION * abs(x[active])
+        x[active] += np.nan_to_num(step)
+    return np.where(moving, 0.0, x)
+
+
+def _crossings(model: Model, x: Array) -> Array:
+    """For each point and variable, −1 or 1 where its own drift falls or rises through 0, else 0."""
+    own = np.eye(model.dimension) * np.maximum(PRECISION * abs(x), DECADES[0])[:, None]
+    left, right, far = (
+        np.einsum("nii->ni", model.drift_at(x[:, None] + k * own)) for k in (-1, 1, 1000)
+    )
+    is_pole = abs(right) > 2 * abs(far)
+    return np.where((np.sign(left) * np.sign(right) < 0) & ~is_pole, np.sign(right), 0)
+
+
+def _zeros(model: Model, x: Array) -> Array:
+    """The distinct points of the domain or its edge at which the drift vanishes, or jumps over 0."""
+    low, high = np.transpose(model.bounds)
+    x = x[((low <= x) & (x <= high) & (abs(x) < DECADES[-1])).all(axis=1)]
+    x = np.where(abs(x) < DECADES[0], 0.0, x)
+    x = x[np.isfinite(model.diffusion_at(x)).all(axis=(1, 2))]
+    terms = np.einsum("nij,nj->ni", abs(np.nan_to_num(model.drift_jacobian_at(x))), abs(x))
+    small = abs(model.drift_at(x)) <= 10 * PRECISION * terms
+    # Far out, large terms cancel to rounding where there is no zero, and Newton's step shows it.
+    small &= ~((abs(_newton_step(model, x)) > 100 * PRECISION * abs(x)) & (x != 0))
+    x = x[(small | (_crossings(model, x) != 0)).all(axis=1)]
+    same = (abs(x[:, None] - x) <= 1e3 * PRECISION * abs(x)).all(axis=2)
+    return x[~np.tril(same, -1).any(axis=1)]
+
+
+def _homes(model: Model, zeros: Array) -> Mask:
+    """Every attractor holds or circles zeros whose indices add up to 1, so saddles are left out.
+
+    So are zeros at which a variable's noise dies, and those across a pole, unless nothing is left.
+    """
+    slopes = np.nan_to_num(model.drift_jacobian_at(zeros), posinf=0, neginf=0)
+    is_home = (np.linalg.slogdet(-slopes)[0] > 0) | (_crossings(model, zeros) < 0).all(axis=1)
+    noisy = np.array([any(entry != 0 for entry in row) for row in model.bind(model.g).tolist()])
+    alive = (model.diffusion_at(zeros) != 0).any(axis=2)[:, noisy].all(axis=1)
+    for wanted in alive & model.contains(zeros), _before_poles(model, zeros):
+        if (is_home & wanted).any():
+            is_home &= wanted
+    return is_home
+
+
+def _before_poles(model: Model, x: Array) -> Mask:
+    """Whether every denominator at whose root the drift is infinite, such as K + x, is positive."""
+    result = np.ones(len(x), dtype=bool)
+    bases = {power.base for power in model.mu.atoms(sp.Pow) if power.exp.is_negative}
+    for base in bases if len(x) > 1 else ():
+        if base.free_symbols.isdisjoint(model.symbols):
+            continue
+        value = model.numeric([base])
+        positive = value(x)[:, 0, 0] > 0
+        if positive.any() and not positive.all():
+            inner, outer = x[positive][0], x[~positive][0]
+            span = inner - outer
+            for _ in range(60):
+                middle = (inner + outer) / 2
+                inner, outer = (middle, outer) if value(middle).item() > 0 else (inner, middle)
+            near, far = abs(model.drift_at(inner + np.outer([1e-7, 1e-4], span)))
+            result &= positive | ~(near > 100 * far).any()
+    return result
+
+
+def _nearest(x: Array, count: int) -> Array:
+    """The points nearest to the origin, by the rank of each coordinate."""
+    ranks = abs(x).argsort(axis=0).argsort(axis=0)
+    return x[ranks.max(axis=1, initial=0).argsort(kind="stable")[:count]]
