@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ergosde.estimates.means.front import expectation
     from ergosde.laws.relaxation import relaxation_rate
     from ergosde.laws.stationary import stationary_law
-    from ergosde.learned.fit import learn_law
+    from ergosde.learned.learn import learn_law
     from ergosde.model.reader import load_model
     from ergosde.model.sde import Model
     from ergosde.simulation.ensemble import simulate
@@ -28,7 +28,7 @@ _MODULES = {
     "Model": "model.sde",
     "check_assumptions": "theory",
     "expectation": "estimates.means.front",
-    "learn_law": "learned.fit",
+    "learn_law": "learned.learn",
     "relaxation_rate": "laws.relaxation",
     "ks_test": "distances.ks",
     "load_model": "model.reader",

@@ -1,5 +1,7 @@
 """The one gate through which samples enter an analysis."""
 
+from typing import Literal
+
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
@@ -72,3 +74,10 @@ def _points_first(x: xr.DataArray, name: str) -> xr.DataArray:
 def survivors(state: Array) -> Array:
     """The rows of an ensemble's state (path, variable) that have not failed."""
     return state[~np.isnan(state[:, 0])]
+
+
+def ks_distance(a: Array, b: Array) -> float:
+    """Between two sorted samples on a line. SciPy's test would spend longer on its p-value."""
+    sides: tuple[Literal["left"], Literal["right"]] = "left", "right"
+    gaps = (a.searchsorted(b, side) / len(a) - b.searchsorted(b, side) / len(b) for side in sides)
+    return float(max(abs(gap).max() for gap in gaps))

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
 from ergosde.estimate import Estimate
+from ergosde.model.domain import wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +60,8 @@ class Law(ABC):
     def lifetime_error(self) -> float:
         if not self.leak or self.coarse is None:
             return 0.0
-        return 4 * abs(self.lifetime - self.coarse.lifetime) + 1e-8 * self.lifetime
+        # A grid may grow by as little as a tenth, and the order at a wall is 2.
+        return 6 * abs(self.lifetime - self.coarse.lifetime) + 1e-8 * self.lifetime
 
     def expect(self, function: Callable[[Array], Array], rough: bool = False) -> Estimate:
         """The mean of a function of points (..., d), which is inf or NaN if it does not exist.
@@ -104,13 +106,6 @@ class Law(ABC):
     @abstractmethod
     def to_dataset(self) -> xr.Dataset:
         """Everything needed to rebuild the law, in a form that NetCDF can store."""
-
-
-def wrapped(offsets: Array, periods: Array) -> Array:
-    """Differences (..., d), each taken the short way round if its variable has a period."""
-    if not periods.any():
-        return offsets
-    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))
 
 
 def circular_moments(law: Law, lows: Array) -> tuple[Array, Array, Array, Array]:

@@ -66,7 +66,7 @@ def stationary_law(
             f"Laws are computed for one or two variables, and {model.name} has {model.dimension}. "
             "Sample its law with simulate."
         )
-    if model.delays or model.depends_on_time or model.dimension > 1:
+    if not is_solvable(model):
         model.require_plain("the Fokker–Planck solver")
     h = None if h is None else float(h)
     if model.dimension == 2:
@@ -76,6 +76,13 @@ def stationary_law(
     # The solvers probe formulas far outside their range, and test the results themselves.
     with np.errstate(all="ignore"):
         return _solve_line(model, h, implicit, bool(quasi))
+
+
+def is_solvable(model: Model) -> bool:
+    """Whether the model is of a kind whose law can be computed."""
+    if model.delays or model.depends_on_time:
+        return False
+    return model.dimension <= (1 if model.regimes else 2)
 
 
 def law_from_dataset(ds: xr.Dataset) -> Law:

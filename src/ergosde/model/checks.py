@@ -68,3 +68,19 @@ def check_study(model: Model, study: StudySpec) -> None:
             except ErgosdeError as error:
                 reason = f"with {name} = {value:g}, {error}"
                 raise InvalidSetting(("study", "sweep", name, i), reason) from None
+
+
+def check_observable(model: Model, text: str) -> None:
+    """A formula that uses the time has a long-run mean only if it repeats with the model."""
+    expr = model.parse(text)
+    if not expr.has(model.time):
+        return
+    if model.period:
+        terms, field = model.probe_terms, model.numeric([expr])
+        now, later = field(**terms), field(**terms | {"t": terms["t"] + model.period})
+        if np.isclose(now, later, 1e-6, 0, equal_nan=True).mean() > 0.99:
+            return
+    raise ErgosdeError(
+        f"{quote(text)} depends on the time t, and does not repeat with a period of the model. "
+        "So it has no long-run mean."
+    )

@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from ergosde.arrays import Array
 from ergosde.errors import InvalidSetting
 from ergosde.model.parameters import Parameters
 from ergosde.model.spec import End, ModelSpec
@@ -34,3 +37,20 @@ def interval_of(name: str, spec: ModelSpec, parameters: Parameters) -> Interval:
         if kind != "open" and not is_finite:
             raise InvalidSetting(key, f"an infinite end cannot {kind}. Write 'open' for it.")
     return Interval(low, high, kinds[0], kinds[-1])
+
+
+def wrapped(offsets: Array, periods: Array) -> Array:
+    """Differences (..., d), each taken the short way round if its variable has a period."""
+    if not periods.any():
+        return offsets
+    return offsets - periods * np.round(offsets / np.where(periods > 0, periods, np.inf))
+
+
+def centre_and_spread(x: Array, periods: Array) -> tuple[Array, Array]:
+    """Of points (n, d): the mean, circular for an angle, and a positive spread about it."""
+    centre = x.mean(axis=0)
+    for i in np.flatnonzero(periods):
+        turn = np.exp(2j * np.pi * (x[:, i] - centre[i]) / periods[i]).mean()
+        centre[i] += np.angle(turn) * periods[i] / (2 * np.pi)
+    spread = np.sqrt(np.mean(wrapped(x - centre, periods) ** 2, axis=0))
+    return centre, np.maximum(spread, 1e-9 * abs(centre) + 1e-100)

@@ -3,13 +3,14 @@
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
 from ergosde.model.places import DECADES, PRECISION, find_places
-from ergosde.model.roots import natural_bounds
+from ergosde.model.roots import natural_bounds, wall_sides
 from ergosde.model.sde import Model
 
 
@@ -78,7 +79,7 @@ def _spread_at(model: Model, x: Array, rate: float) -> Array:
 def invariant_levels(model: Model, i: int) -> list[float]:
     """The values of one variable, inside its domain, at which its drift and noise both vanish."""
     symbol, frozen = model.symbols[i], model.frozen()
-    levels, frame = {0.0}, frame_of(model)
+    levels = {0.0}
     for entry in (frozen.bind(frozen.mu)[i], *frozen.bind(frozen.g)[i, :]):
         for factor in sp.Mul.make_args(entry):
             base = factor.as_base_exp()[0]
@@ -86,21 +87,31 @@ def invariant_levels(model: Model, i: int) -> list[float]:
                 with suppress(np.linalg.LinAlgError, OverflowError):
                     roots = np.roots([float(c) for c in sp.Poly(base, symbol).all_coeffs()])
                     levels.update(roots[np.isreal(roots)].real.tolist())
-    low, high = model.bounds[i]
+    low, high = natural_bounds(model)[i]
+    inner = (c for c in levels if low < c < high and not np.isclose(c, (low, high), 1e-9, 0).any())
+    return sorted(level for level in inner if _is_still(model, i, level))
+
+
+def _is_still(model: Model, i: int, level: float) -> bool:
+    """Whether a variable's drift and noise vanish at this value of it, whatever the others are."""
+    frame, sizes = frame_of(model), []
     terms = {key: value[:32] for key, value in model.probe_terms.items()}
-    terms["x"] = frame.homes[0] + frame.unit * np.random.default_rng(0).random(
-        (32, len(frame.unit))
-    )
-    found = []
-    for level in sorted(c for c in levels if low < c < high):
-        sizes = []
-        for value in level, level + 1e-3 * (abs(level) or frame.unit[i]):
-            terms["x"][:, i] = value
-            noise = abs(model.diffusion_at(**terms)[:, i]).sum(axis=-1)
-            sizes.append(np.nan_to_num([abs(model.drift_at(**terms)[:, i]), noise], nan=np.inf))
-        if np.all(sizes[0] <= (1e-11 * sizes[1] if level else 0)) and np.isfinite(sizes[0]).all():
-            found += [level] * (not np.isclose(level, (low, high), 1e-9, 0).any())
-    return found
+    terms["x"] = frame.homes[0] + frame.unit * np.random.default_rng(0).random(terms["x"].shape)
+    terms["delayed"] = terms["x"][::-1, [delay.variable for delay in model.delays]]
+    inward = np.sign(frame.homes[0, i] - level) or 1
+    for value in level, level + 1e-3 * inward * (abs(level) or frame.unit[i]):
+        terms["x"][:, i] = value
+        variance = np.sum(model.diffusion_at(**terms)[:, i] ** 2, axis=-1)
+        sizes.append(np.array([abs(model.drift_at(**terms)[:, i]), variance]))
+    # Rounding can leave the argument of a root just below 0 at its wall.
+    sizes[0][1] = np.nan_to_num(sizes[0][1], posinf=np.inf)
+    return bool(np.all(sizes[0] <= (1e-9 * sizes[1] if level else 0)))
+
+
+def _with_ends(model: Model, domain: dict[str, Any], boundary: dict[str, Any]) -> Model:
+    keys = model.source()
+    keys |= {"domain": keys["domain"] | domain, "boundary": keys.get("boundary", {}) | boundary}
+    return Model(**keys, name=model.name) if domain else model
 
 
 def inhabited(model: Model, starts: list[list[float]] | None = None) -> Model:
@@ -108,17 +119,31 @@ def inhabited(model: Model, starts: list[list[float]] | None = None) -> Model:
 
     A population is seldom given the domain (0, ∞), though its paths never leave it.
     """
-    points = frame_of(model).homes if starts is None else np.array(starts)
-    domain = {}
+    points, domain = frame_of(model).homes if starts is None else np.array(starts), {}
     for i, (low, high) in enumerate(natural_bounds(model)):
         for level in invariant_levels(model, i):
             low = max(low, level) if points[:, i].min() > level else low
             high = min(high, level) if points[:, i].max() < level else high
-        if (low, high) != model.bounds[i] and model.variables[i] not in model.source().get(
-            "boundary", {}
-        ):
+        box = model.intervals[i]
+        if (low, high) != model.bounds[i] and box.below == box.above == "open":
             domain[model.variables[i]] = [low, high]
-    if not domain:
-        return model
-    keys = model.source()
-    return Model(**keys | {"domain": keys["domain"] | domain}, name=model.name)
+    return _with_ends(model, domain, {})
+
+
+@lru_cache(maxsize=32)
+def with_traps(model: Model) -> Model:
+    """The model, absorbing at each square root's wall that no path leaves: that is extinction.
+
+    A wall on which the model is at home is left alone.
+    """
+    domain, boundary = {}, {}
+    for i, (sides, ends) in enumerate(zip(wall_sides(model), natural_bounds(model), strict=True)):
+        traps = [
+            is_wall and _is_still(model, i, end) and np.all(frame_of(model).homes[:, i] != end)
+            for is_wall, end in zip(sides, ends, strict=True)
+        ]
+        if any(traps):
+            name, kinds = model.variables[i], (model.intervals[i].below, model.intervals[i].above)
+            domain[name] = list(ends)
+            boundary[name] = ["absorb" if t else kind for t, kind in zip(traps, kinds, strict=True)]
+    return _with_ends(model, domain, boundary)

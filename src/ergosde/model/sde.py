@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
 from typing import Any
 
@@ -167,6 +167,11 @@ class Model:
         return any((box.below, box.above) != ("open", "open") for box in self.intervals)
 
     @property
+    def periods(self) -> Array:
+        """The length of each variable's circle, or 0."""
+        return np.array([b.high - b.low if b.below == "periodic" else 0.0 for b in self.intervals])
+
+    @property
     def extra_terms(self) -> list[str]:
         """In words, what the coefficients depend on beside the present state."""
         terms = [f"the delayed term {self.display(delay.symbol)}" for delay in self.delays[:1]]
@@ -208,10 +213,7 @@ class Model:
 
     def frozen(self, t: float = 0.0, regime: int = 0) -> "Model":
         """A plain model for searches: this one at a time and in a regime, with delays of 0."""
-        if self.is_plain:
-            return self
-        keys = variants.in_regime(self.dynamics(), regime)
-        return Model(**variants.at_time(keys, t), name=self.name)
+        return self if self.is_plain else _frozen(self, t, regime)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.source() | {"name": self.name, "study": deepcopy(self._spec.study)},)
@@ -341,6 +343,12 @@ class Model:
         form = "converted from Stratonovich to Itô" if self.calculus == "stratonovich" else "Itô"
         title = f"{self.name}: {self.dimension} variable(s), {self.noises} noise(s), {form}"
         return "\n  ".join([title, *self.equations()])
+
+
+@lru_cache(maxsize=64)
+def _frozen(model: Model, t: float, regime: int) -> Model:
+    keys = variants.in_regime(model.dynamics(), regime)
+    return Model(**variants.at_time(keys, t), name=model.name)
 
 
 def _rebuild(keys: dict[str, Any]) -> Model:

@@ -2,7 +2,7 @@
 
 import ctypes
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +23,11 @@ if TYPE_CHECKING:
 class Sums:
     """Formulas for the kernel to add up at every k-th step, between each two saved times."""
 
-    formulas: Sequence["sp.Expr"]
+    name: str
+    """Text that changes whenever the formulas do."""
+    count: int
+    formulas: Callable[[], Sequence["sp.Expr"]]
+    """Called only if their code is not in the cache."""
     every: int = 1
     coefficients: Mapping[str, float] = field(default_factory=dict)
     """The values of further real symbols, by name. Changing them compiles nothing."""
@@ -134,10 +138,10 @@ class Program:
         def generate() -> str:
             from ergosde.simulation.kernel import stepper
 
-            return stepper.generate_sums(self._equation()[0], sums.formulas, names, width)
+            return stepper.generate_sums(self._equation()[0], sums.formulas(), names, width)
 
-        content = f"{identity} {names} {width} {native.digest(tuple(sums.formulas))}"
+        content = f"{identity} {names} {width} {sums.name}"
         library = native.load(content, generate, "simulation.program")
-        self.fields |= {"observe": library.address("observe"), "sums": len(sums.formulas)}
+        self.fields |= {"observe": library.address("observe"), "sums": sums.count}
         self.fields["sum_every"] = sums.every
         self._give("coefficients", list(sums.coefficients.values()))

@@ -34,7 +34,7 @@ _GROWTH, _LEAST_GROWTH = 1.35, 1.25
 # Refinement stops once successive densities are this close in L¹, and variances this exact.
 _TARGET, _MOMENT_TARGET = 5e-6, 1e-4
 # At a wall the order falls from 8 to 2, and so does what is asked.
-_WALLS, _WALL_TARGET = ("reflect", "absorb"), 1.5e-4
+_WALLS, _WALL_TARGET = ("reflect", "absorb"), 3e-4
 # A law whose last two densities are further apart than this is refused.
 _ACCEPTABLE = 2e-3
 # The banded factors take about 100 bytes times the nodes times the shorter side.

@@ -1,0 +1,1 @@
+"""Long-run means by simulation, to a tolerance."""

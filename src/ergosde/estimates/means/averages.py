@@ -1,0 +1,126 @@
+"""Runs a design's pending batches, whole or in parts, and takes in their results."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.estimates.means.columns import sums_of
+from ergosde.estimates.means.design import Batch, Design, Moments
+from ergosde.simulation.engine import integrate
+from ergosde.simulation.kernel.layout import GROUP
+
+FIRST_PATH, STREAM = 2**60, 2**32
+"""Path numbers, which no ensemble of a study or of a user is likely to share."""
+MEMORY = 0.15
+"""Paths remember if this share of a deviation lasts through the burn-in, or from one half of the
+average to the next. Were the mixing time right, at most 0.03 would."""
+SIGNIFICANT = 3.5
+ROUNDING = 1e-12
+"""The relative error that implicit steps and long sums leave."""
+
+
+@dataclass(frozen=True)
+class Runner:
+    """How to run. Nothing here changes a result."""
+
+    threads: int = 1
+    progress: Callable[[float], object] = lambda work: None
+    planned: Callable[[float], object] = lambda work: None
+
+
+def _rows(design: Design, batch: Batch, paths: range, runner: Runner) -> Array:
+    """For each path: the three windows' averages, its twin's, and its states around the burn-in."""
+    count, controls = len(design.formulas), design.controls
+    width = count + len(design.centre)
+    edges = np.cumsum([batch.burn, batch.burn, batch.steps, batch.steps])
+    # Each stream takes the starts up at another place.
+    starts = np.take(design.starts, np.array(paths) + 389 * batch.stream, axis=0, mode="wrap")
+    work = design.work_of(batch) / (batch.paths * edges[-1] * (1 + batch.paired / 2))
+    averages = np.zeros((len(paths), 2, 3, width))
+    for twin in range(1 + batch.paired)[::-1]:
+        level, saves = batch.level - twin, edges // (1 + twin)
+        run = replace(design.run(level, 1 + twin), steps=int(saves[-1])).prepared()
+        scales, every = (design.centre, design.spread), design.stride(level)
+        powers = controls.powers if controls else []
+        result = integrate(
+            run,
+            starts,
+            FIRST_PATH + batch.stream * STREAM + paths.start,
+            saves,
+            sums=sums_of(run.symbolic, design.formulas, *scales, every, powers),
+            threads=runner.threads,
+            progress=lambda path_steps: runner.progress(path_steps * work),
+        )
+        means = result.sums[1:].swapaxes(0, 1) / np.diff(saves // every)[:, None]
+        # Summed in a fixed order: a matrix product's rounding depends on its shape.
+        for k, weights in enumerate(controls.weights if controls else [], width):
+            means[..., :count] -= means[..., [k]] * weights
+        # From here on NaN means a lost path, and inf a formula with no value.
+        averages[:, twin] = np.nan_to_num(means[..., :width], nan=np.inf, posinf=np.inf)
+        averages[result.cause > 0, twin] = np.nan
+    return np.hstack([averages.reshape(len(paths), -1), starts, result.state[1]])
+
+
+def run_part(design: Design, part: int = 0, parts: int = 1, runner: Runner | None = None) -> Array:
+    """A row for each path in one of several parts, of about equal work, of the pending batches."""
+    total, done = sum(map(design.work_of, design.pending)), 0.0
+    rows = [np.empty((0, 6 * len(design.formulas) + 8 * len(design.centre)))]
+    for batch in design.pending:
+        middles = (np.arange(batch.paths) // GROUP + 0.5) * GROUP / batch.paths
+        owners = ((done + middles * design.work_of(batch)) / total * parts).astype(int)
+        if paths := range(*np.searchsorted(owners, [part, part + 1])):
+            rows.append(_rows(design, batch, paths, runner or Runner()))
+        done += design.work_of(batch)
+    return np.vstack(rows)
+
+
+def _remembers(before: Array, after: Array, negligible: Array) -> bool:
+    """Whether, in any column, the later values depend on the earlier ones."""
+    negligible = negligible + ROUNDING * abs(before).max(axis=0)
+    before, after = before - before.mean(axis=0), after - after.mean(axis=0)
+    products = before * after
+    shared = products.sum(axis=0)
+    large = shared > MEMORY * (before**2).sum(axis=0) + len(before) * negligible**2
+    return bool(np.any(large & (shared > SIGNIFICANT * np.linalg.norm(products, axis=0))))
+
+
+def _moments(design: Design, batch: Batch, rows: Array) -> Moments:
+    d, alive = len(design.centre), ~np.isnan(rows).any(axis=1)
+    lost, kept = int(np.isnan(rows[:, 0]).sum()), int(alive.sum())
+    rows = rows[alive] if kept > 1 else np.zeros((2, rows.shape[1]))
+    fine, twin = np.moveaxis(rows[:, : -2 * d].reshape(len(rows), 2, 3, -1), 1, 0)
+    own, result = fine[:, 1:].mean(axis=1), (fine - twin)[:, 1:].mean(axis=1)
+    mean = result.mean(axis=0)
+    found = (
+        mean,
+        result.var(axis=0, ddof=1),
+        ((result - mean) ** 4).mean(axis=0),
+        (fine - twin)[:, 0].mean(axis=0) - mean,
+        own.mean(axis=0),
+        own.var(axis=0, ddof=1),
+    )
+    negligible = 1e3 * ROUNDING * np.append(design.sizes, np.ones(d))
+    remembers = _remembers(fine[:, 1], fine[:, 2], negligible) or _remembers(
+        rows[:, -2 * d : -d], rows[:, -d:], 1e-3 * np.array(design.spread)
+    )
+    return Moments(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg, arg-type]
+
+
+def combine(design: Design, parts: Iterable[Array]) -> Design:
+    """The design with no batch pending, from the rows of all its parts in order."""
+    rows, batches = np.vstack(list(parts)), []
+    if len(rows) != sum(batch.paths for batch in design.pending):
+        raise ValueError("These are not the parts of this design.")
+    for batch in design.batches:
+        if batch.found is None:
+            own, rows = np.split(rows, [batch.paths])
+            with np.errstate(all="ignore"):
+                batch = replace(batch, found=_moments(design, batch, own))
+        batches.append(batch)
+    return replace(design, batches=batches)
+
+
+def complete(design: Design, runner: Runner) -> Design:
+    return combine(design, [run_part(design, runner=runner)])

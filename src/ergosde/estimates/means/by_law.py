@@ -1,0 +1,27 @@
+"""Long-run means from a computed law."""
+
+import math
+from dataclasses import astuple
+
+import numpy as np
+
+from ergosde.estimates.means.tuning import Mean
+from ergosde.laws.base import Law
+from ergosde.laws.line.law import LineLaw
+from ergosde.model.calculus import switches
+from ergosde.model.sde import Model
+
+
+def mean_under(law: Law, model: Model, formula: str) -> Mean:
+    """Its value is not finite if the mean does not exist."""
+    expr = model.parse(formula)
+    field, rough = model.numeric([expr]), bool(switches(expr))
+    switched = {model.parameter_symbols[i] for i in model.regimes.switched} if model.regimes else ()
+    parts: dict[int, tuple[float, Law]] = {0: (1.0, law)}
+    if isinstance(law, LineLaw) and not expr.free_symbols.isdisjoint(switched):
+        parts = dict(law.by_regime)
+    value, error = sum(
+        share * np.array(astuple(part.expect(lambda x, r=r: field(x, regime=r)[..., 0, 0], rough)))  # type: ignore[misc]
+        for r, (share, part) in parts.items()
+    )
+    return Mean(float(value), float(error) if math.isfinite(value) else math.inf)

@@ -1,0 +1,80 @@
+"""What the kernel sums for a long-run mean: the quantities, the variables' sizes and the controls.
+
+A quantity is a formula, or a list of variables whose standardised values are multiplied.
+"""
+
+import json
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ergosde.fingerprint import fingerprint
+from ergosde.model.functions import mod
+from ergosde.model.sde import Model
+from ergosde.simulation.program import Sums
+
+Quantity = str | list[int]
+LARGEST_SIZE = 3
+"""A variable's size is its distance from the centre in spreads, cut here so that it has a mean."""
+
+
+@lru_cache(maxsize=256)
+def _parsed(model: Model, text: str) -> sp.Expr:
+    return model.parse(text)
+
+
+def _standardised(model: Model) -> tuple[list[sp.Expr], list[sp.Symbol]]:
+    """Each variable's distance from the centre in spreads, and the symbols for 1 / spread."""
+    centres, scales, halves = (
+        sp.symbols(f"{name}:{model.dimension}", real=True) for name in ("centre", "scale", "half")
+    )
+    z = []
+    for i, x in enumerate(model.symbols):
+        arc = mod(x - centres[i] + halves[i], 2 * halves[i]) - halves[i]
+        z.append(scales[i] * (arc if model.periods[i] else x - centres[i]))
+    return z, scales
+
+
+def _generator_terms(model: Model, powers: Sequence[Sequence[int]]) -> list[sp.Expr]:
+    """Lψ for each monomial ψ of the standardised variables."""
+    (z, scales), a = _standardised(model), model.g * model.g.T
+
+    def monomial(power: np.ndarray) -> sp.Expr:
+        return sp.Mul(*(z[i] ** int(power[i]) for i in np.flatnonzero(power)))
+
+    terms, unit = [], np.eye(model.dimension, dtype=int)
+    for power in np.array(powers, dtype=int).reshape(-1, model.dimension):
+        parts = []
+        for i in np.flatnonzero(power).tolist():
+            lower = power - unit[i]
+            parts.append(int(power[i]) * scales[i] * model.mu[i] * monomial(lower))
+            for j in np.flatnonzero(lower).tolist():
+                factor = sp.Rational(int(power[i] * lower[j]), 2) * scales[i] * scales[j]
+                parts.append(factor * a[i, j] * monomial(lower - unit[j]))
+        terms.append(sp.Add(*parts))
+    return terms
+
+
+def sums_of(
+    model: Model,
+    quantities: Sequence[Quantity],
+    centre: Sequence[float],
+    spread: Sequence[float],
+    every: int,
+    powers: Sequence[Sequence[int]] = (),
+) -> Sums:
+    def formulas() -> list[sp.Expr]:
+        z = _standardised(model)[0]
+        own = [
+            _parsed(model, each) if isinstance(each, str) else sp.Mul(*(z[i] for i in each))
+            for each in quantities
+        ]
+        return [*own, *(sp.Min(abs(x), LARGEST_SIZE) for x in z), *_generator_terms(model, powers)]
+
+    values = {"centre": centre, "scale": np.divide(1, spread), "half": model.periods / 2}
+    named = {f"{key}{i}": float(x) for key, row in values.items() for i, x in enumerate(row)}
+    texts = [str(_parsed(model, each)) if isinstance(each, str) else each for each in quantities]
+    name = json.dumps([texts, powers, fingerprint("estimates.means.columns")])
+    return Sums(name, len(quantities) + model.dimension + len(powers), formulas, every, named)

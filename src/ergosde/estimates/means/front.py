@@ -1,0 +1,175 @@
+"""``expectation``: a long-run mean, to a tolerance."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quote
+from ergosde.estimates.means import tails, tuning
+from ergosde.estimates.means.averages import Runner
+from ergosde.estimates.means.by_law import mean_under
+from ergosde.estimates.means.tuning import Mean
+from ergosde.estimates.scales import find_scales
+from ergosde.estimates.scales.search import require_long_run
+from ergosde.laws.stationary import is_solvable, stationary_law
+from ergosde.model.checks import check_observable
+from ergosde.model.frame import inhabited, with_traps
+from ergosde.model.sde import Model
+from ergosde.simulation import arguments
+from ergosde.simulation.engine import available_threads
+
+BUDGET = 2e10
+"""In path-steps of a model with one variable: about a minute of one core."""
+USUAL_TOLERANCE = 3e-3
+"""As a share of the formula's standard deviation."""
+METHODS = ("auto", "law", "simulation")
+
+
+@overload
+def expectation(model: Model, formula: str, *rest: Any, **keys: Any) -> Mean: ...
+@overload
+def expectation(
+    model: Model, formula: Mapping[str, str] | None = None, *rest: Any, **keys: Any
+) -> dict[str, Mean]: ...
+def expectation(  # type: ignore[misc]
+    model: Model,
+    formula: str | Mapping[str, str] | None = None,
+    tolerance: float | Mapping[str, float] | None = None,
+    seed: int = 0,
+    *,
+    method: str = "auto",
+    budget: float = BUDGET,
+    starts: ArrayLike | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+) -> Mean | dict[str, Mean]:
+    """The long-run mean of a formula, with an error that covers noise, step bias and burn-in.
+
+    Args:
+        formula: In the model's names. A dict of formulas gives a dict of results. By default, the
+            model's ``observables``.
+        tolerance: The 95% half-width to reach, or one for each name. By default, 0.3% of the
+            formula's standard deviation.
+        method: "law" solves the Fokker–Planck equation, and "simulation" averages over time.
+            "auto" takes the law where it can be solved to the tolerance.
+        budget: The most work, in path-steps of a model with one variable. If it does not reach
+            the tolerance, a warning gives the cost of the rest.
+        starts: Points from which to look for the long run, if the model's own do not find it.
+        threads: By default, all that the process may use. Results do not depend on it.
+        progress: Whether to show a bar; by default, after two seconds on a terminal.
+    """
+    if not isinstance(model, Model):
+        raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")
+    if not isinstance(method, str) or method not in METHODS:
+        raise ErgosdeError(f"method must be one of {', '.join(METHODS)}, not {quote(method)}.")
+    require_long_run(model)
+    formulas = _formulas(model, formula)
+    wanted = _tolerances(formulas, tolerance)
+    seed, budget = arguments.whole(seed, "seed", 0, 64), arguments.real(budget, "budget", 1)
+    threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
+
+    found = _from_law(model, formulas, method, starts)
+    rest = [
+        name
+        for name in formulas
+        if name not in found
+        or (
+            method == "auto"
+            and found[name].error > (wanted[name] or 1e-4 * abs(found[name].value) + 1e-9)
+        )
+    ]
+    if rest:
+        hidden = None if progress is None else not progress
+        keys = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
+        with tqdm(desc=model.name, disable=hidden, **keys) as bar, threadpool_limits(1, "blas"):  # type: ignore[call-overload]
+            runner = Runner(threads, bar.update, lambda work: setattr(bar, "total", work))
+            chosen = {name: (formulas[name], wanted[name]) for name in rest}
+            simulated = _simulated(with_traps(model), chosen, seed, budget, starts, runner)
+        for name, mean in simulated.items():
+            found[name] = min(mean, found.get(name, mean), key=lambda each: each.error)
+    for name, mean in found.items():
+        limit = wanted[name] or math.inf
+        text = mean.warning or f"The law gives it only to {mean.error:.2g}." * (mean.error > limit)
+        if text:
+            warnings.warn(f"The long-run mean of {name} needs care. {text}", ErgosdeWarning, 2)
+    return found[formula] if isinstance(formula, str) else {name: found[name] for name in formulas}
+
+
+def _formulas(model: Model, given: Any) -> dict[str, str]:
+    known = model.source().get("observables", {})
+    formulas = {given: known.get(given, given)} if isinstance(given, str) else given
+    formulas = known if formulas is None else formulas
+    if not isinstance(formulas, Mapping) or not formulas:
+        raise ErgosdeError(f"Give a formula, such as 'x^2', or a dict of them, not {quote(given)}.")
+    for text in formulas.values():
+        check_observable(model, text)
+    return dict(formulas)
+
+
+def _tolerances(formulas: dict[str, str], given: Any) -> dict[str, float | None]:
+    named = given if isinstance(given, Mapping) else dict.fromkeys(formulas, given)
+    if set(named) != set(formulas):
+        raise ErgosdeError(
+            f"Give one tolerance, or one for each of {', '.join(map(str, formulas))}."
+        )
+    return {
+        name: None if value is None else arguments.real(value, "tolerance", 0, open_low=True)
+        for name, value in named.items()
+    }
+
+
+def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) -> dict[str, Mean]:
+    """In one dimension the law is quick, so even for a simulation it says which means exist."""
+    if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
+        return {}
+    points = None if starts is None else np.reshape(starts, (-1, model.dimension)).tolist()
+    found = {}
+    with suppress(*[UnresolvedLawError] * (method != "law")):
+        law = stationary_law(inhabited(model, points), quasi=True)
+        if law.leak:
+            text = (
+                f"Paths escape after a mean time of {law.lifetime:.3g}: means are the survivors'."
+            )
+            warnings.warn(text, ErgosdeWarning, stacklevel=3)
+        for name, text in formulas.items():
+            found[name] = mean_under(law, model, text)
+            if not math.isfinite(found[name].value):
+                raise ErgosdeError(
+                    f"{name} has no long-run mean: under the invariant law it is infinite, or "
+                    "undefined. Ask for a lower moment, or for a probability."
+                )
+    return {} if method == "simulation" else found
+
+
+def _simulated(
+    model: Model,
+    wanted: dict[str, tuple[str, float | None]],
+    seed: int,
+    budget: float,
+    starts: Any,
+    runner: Runner,
+) -> dict[str, Mean]:
+    if model.regimes and len(model.regimes.closed_classes) > 1:
+        raise ErgosdeError(f"The chain of {model.name} is reducible, so it has several laws.")
+    scales = find_scales(model, starts, seed)
+    if scales.status not in ("settled", "point"):
+        raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}")
+    formulas, tolerances = zip(*wanted.values(), strict=True)
+    design, sample = tuning.first_design(model, formulas, scales, seed, runner)
+    for name, values in zip(wanted, np.moveaxis(sample, 2, 0), strict=True):
+        if reason := tuning.refusal(values):
+            raise ErgosdeError(f"{name} has no long-run mean: {reason}")
+        if not (design.controls or tails.has_mean(values.ravel() ** 2, lenient=True)):
+            text = f"The variance of {name} seems infinite, so its error may be too small."
+            warnings.warn(text, ErgosdeWarning, stacklevel=3)
+    sizes = zip(tolerances, design.sizes, strict=True)
+    tolerance = np.array([given or USUAL_TOLERANCE * (size or 1) for given, size in sizes])
+    design = tuning.refine(design, tolerance, budget, runner)
+    return dict(zip(wanted, tuning.results(design, tolerance), strict=True))

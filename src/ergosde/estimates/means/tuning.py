@@ -1,0 +1,173 @@
+"""From a model's scales to a first design, and from there to the tolerance."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError
+from ergosde.estimate import Estimate
+from ergosde.estimates.means import allocation, levels, tails
+from ergosde.estimates.means.averages import FIRST_PATH, Runner, complete
+from ergosde.estimates.means.columns import Quantity, sums_of
+from ergosde.estimates.means.controls import fit_controls
+from ergosde.estimates.means.design import BURN_IN, Design
+from ergosde.estimates.scales import Scales
+from ergosde.model.calculus import switches
+from ergosde.model.domain import centre_and_spread
+from ergosde.model.roots import roots_in
+from ergosde.model.sde import Model
+from ergosde.simulation.engine import integrate
+
+SAMPLE_PATHS, SAMPLE_TIMES = 1024, 32
+"""The sample from which tails are judged and controls fitted, half a mixing time apart."""
+SAMPLE_WORK = 3e8
+"""Where that would cost more than this, it takes fewer paths."""
+GROWTH = 30
+"""A round does at most this many times the work so far, on whose variances it is planned."""
+LONGER = 3
+"""The factor on the mixing time, when paths turn out to remember for longer."""
+
+
+@dataclass(frozen=True)
+class Mean(Estimate):
+    """A long-run mean. Its error is a 95% half-width: the sum of the three parts, if simulated."""
+
+    method: str = "law"
+    """How it was found: from the "law", or by "simulation"."""
+    noise: float = 0.0
+    step_bias: float = 0.0
+    burn_in: float = 0.0
+    work: float = 0.0
+    """In path-steps of a model with one variable."""
+    warning: str | None = None
+
+
+def first_design(
+    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, runner: Runner
+) -> tuple[Design, Array]:
+    """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
+    centre, spread = centre_and_spread(scales.cloud, model.periods)
+    ends = {end for box in model.intervals for end in (box.below, box.above)}
+    design = Design(
+        model.dynamics(),
+        list(quantities),
+        scales.method.scheme,
+        scales.h,
+        seed,
+        scales.mixing_time,
+        scales.cloud.tolist(),
+        centre.tolist(),
+        spread.tolist(),
+        rough=bool(roots_in(model) or switches(model.mu) or "absorb" in ends),
+        period=model.period,
+        theta=scales.method.theta,
+    )
+    every = 2 * math.ceil(design.mixing_time / design.h / 2) + 1  # Odd, so that phases vary.
+    saves = every * (2 * BURN_IN + np.arange(SAMPLE_TIMES + 1))
+    run = replace(design.run(1), steps=int(saves[-1]))
+    paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
+    sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
+    starts = np.resize(scales.cloud, (paths, model.dimension))
+    found = integrate(run, starts, FIRST_PATH - paths, saves, sums=sums, threads=runner.threads)
+    if (alive := found.cause == 0).mean() < 0.25:
+        raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")
+    x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
+    finite = np.nan_to_num(values, nan=0, posinf=0, neginf=0).reshape(-1, len(quantities))
+    sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
+    # A formula that has not moved may be the indicator of something rare.
+    jumps = [isinstance(each, str) and bool(switches(model.parse(each))) for each in quantities]
+    reaches = np.where(reaches > 0, reaches, jumps)
+    work = paths * run.steps * run.step_work
+    design = replace(design, sizes=sizes.tolist(), reaches=reaches.tolist(), tuning=work)
+    if alive.all() and np.isfinite(values).all():
+        with np.errstate(all="ignore"):
+            design = replace(design, controls=fit_controls(model, design, x, values))
+    return design, values
+
+
+def refusal(values: Array) -> str | None:
+    """Why a quantity with this sample has no long-run mean, if it has none."""
+    if np.isnan(values).any():
+        return "it is undefined in places that the paths visit."
+    if not tails.has_mean(values.ravel()):
+        index = tails.tail_index(values.ravel())
+        return f"its mean is infinite, or cannot be told from one that is (tail index {index:.2g})."
+    return None
+
+
+def without(design: Design, kept: list[int]) -> Design:
+    """The design for some of its quantities."""
+    lists = {
+        key: [getattr(design, key)[k] for k in kept] for key in ("formulas", "sizes", "reaches")
+    }
+    controls = design.controls and replace(
+        design.controls, weights=np.array(design.controls.weights)[:, kept].tolist()
+    )
+    return replace(design, **lists, controls=controls)  # type: ignore[arg-type]
+
+
+def _opened(design: Design) -> Design:
+    return design.with_batch(0, False).with_batch(1, True).with_batch(2, True)
+
+
+def _remembers(design: Design) -> bool:
+    return any(batch.found and batch.found.remembers for batch in design.batches)
+
+
+def refine(
+    design: Design, tolerance: Array, budget: float, runner: Runner, pause: float = math.inf
+) -> Design:
+    """Add and run batches until the tolerance is met, or the budget spent.
+
+    Args:
+        pause: Return before a round with more work than this, for the caller to share it out.
+    """
+    design = design if design.batches else _opened(design)
+    while True:
+        if design.pending:
+            if sum(map(design.work_of, design.pending)) > pause:
+                return design
+            runner.planned(design.work)
+            design = complete(design, runner)
+        if _remembers(design):
+            longer = _opened(design.restarted(mixing_time=LONGER * design.mixing_time))
+            if longer.work > budget:
+                return design
+            design = longer
+            continue
+        with np.errstate(all="ignore"):
+            left = budget - design.work
+            if np.all(levels.limit(design).error <= tolerance) or left < design.work / 4:
+                return design
+            design = allocation.extend(design, tolerance, min(left, GROWTH * design.work))
+        if not design.pending:
+            return design
+
+
+def results(design: Design, tolerance: Array) -> list[Mean]:
+    with np.errstate(all="ignore"):
+        found = levels.limit(design)
+        rest = (
+            0.0 if np.all(found.error <= tolerance) else allocation.Forecast(design).work(tolerance)
+        )
+    means = []
+    for k, wanted in enumerate(tolerance):
+        parts = [float(found.noise[k]), float(found.step_bias[k]), float(found.burn_in[k])]
+        warning = None
+        if _remembers(design):
+            parts[2], warning = (
+                math.inf,
+                "Its paths remember their past for longer than the budget.",
+            )
+        elif not sum(parts) <= wanted:
+            cost = f"would take about {rest:.1g} more" if rest < math.inf else "is beyond any step"
+            warning = (
+                f"Its error is {sum(parts):.2g} after {design.work:.1g} path-steps, and the "
+                f"tolerance of {wanted:.2g} {cost}."
+            )
+        value = float(found.value[k])
+        means.append(Mean(value, sum(parts), "simulation", *parts, design.work, warning))  # type: ignore[call-arg, arg-type]
+    return means

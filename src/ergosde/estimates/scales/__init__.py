@@ -1,0 +1,6 @@
+"""A model's places, spreads and time scales, from small simulations that know no units."""
+
+from ergosde.estimates.scales.result import Scales
+from ergosde.estimates.scales.search import find_scales
+
+__all__ = ["Scales", "find_scales"]

@@ -1,0 +1,54 @@
+"""What the search for a model's scales finds."""
+
+from dataclasses import dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.schemes.choice import Method
+
+REASONS = {
+    "settled": "",
+    "point": "Its paths collapse onto a point.",
+    "escapes": "Most of its paths blow up, die out or leave the domain, at every step size tried.",
+    "spreads": "Its paths spread without bound.",
+    "diverges": "Its paths stay near the middle if they start there, but grow from further out.",
+    "slow": "Its paths were still changing, or still remembered their starts, at the end of the "
+    "search. Give starts from which they settle.",
+}
+
+
+@dataclass(frozen=True)
+class Scales:
+    status: str
+    """A key of ``REASONS``. "slow" is no evidence either way."""
+    method: Method
+    h: float
+    """The coarsest step at which halving it changes the law by only a few per cent."""
+    forgetting_time: float
+    """After this the starts cannot be told apart; or, if they can, how long the search ran."""
+    starts: list[list[float]]
+    cloud: Array
+    """(n, d): the last states seen."""
+
+    @property
+    def settled(self) -> bool:
+        return self.status == "settled"
+
+    @property
+    def reason(self) -> str:
+        return REASONS[self.status]
+
+    @property
+    def mixing_time(self) -> float:
+        """A start lies a few spreads out, and takes about three of these to be forgotten."""
+        return self.forgetting_time / 3
+
+    def to_dict(self) -> dict[str, Any]:
+        data = {field.name: getattr(self, field.name) for field in fields(self)}
+        return data | {"method": list(self.method), "cloud": self.cloud.tolist()}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        return cls(**data | {"method": Method(*data["method"]), "cloud": np.array(data["cloud"])})

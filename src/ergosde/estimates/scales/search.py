@@ -1,0 +1,161 @@
+"""Let a cloud relax from the model's homes, for ever longer, and fit the step on the way."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ergosde.arrays import Array
+from ergosde.distances.samples import survivors
+from ergosde.errors import ErgosdeError
+from ergosde.estimates.scales import starts as starting
+from ergosde.estimates.scales.clouds import PATHS, Runs, alike, is_point, step_effect
+from ergosde.estimates.scales.result import Scales
+from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of
+from ergosde.model.calculus import switches
+from ergosde.model.frame import frame_of, inhabited
+from ergosde.model.sde import Model
+from ergosde.schemes.choice import method_for
+from ergosde.simulation import arguments
+
+TOO_COARSE, AMPLY_FINE = 0.07, 0.02
+"""Halving a step that is too coarse moves the law by over this share of its width."""
+LOSS = 0.002
+"""A step is also too coarse if it loses this share of paths that half of it keeps."""
+MANY_STEPS = 1024
+"""From this many steps in a stage, a longer step is tried: first with BEM, and then with θ = ½."""
+FEWEST_STEPS = 16
+MAX_STAGES = 64
+"""Doublings of the time. Brownian motion takes all of them, at a few steps each."""
+RUNAWAY = 1e9
+"""A cloud that grows by this factor in three doublings of the time has no bound."""
+
+
+def require_long_run(model: Model) -> None:
+    if model.depends_on_time and not model.period:
+        raise ErgosdeError(
+            f"The coefficients of {model.name} depend on the time t, and it has no period, so no "
+            "law repeats in the long run. If they do repeat, give the period. Otherwise use "
+            "simulate."
+        )
+
+
+def find_scales(model: Model, starts: ArrayLike | None = None, seed: int = 0) -> Scales:
+    """Args:
+    starts: The points to begin from, if not the model's homes.
+    """
+    require_long_run(model)
+    given = None
+    if starts is not None:
+        points = arguments.finite_array(starts, "starts")
+        if not points.size or points.size % model.dimension:
+            raise ErgosdeError(f"starts must be points of {model.dimension} variable(s).")
+        points = points.reshape(-1, model.dimension)
+        given = arguments.starts(model, points, len(points), True).tolist()
+    with np.errstate(all="ignore"):  # A cloud may overflow, and is then judged to have.
+        search = _Search(model, given, seed)
+        found = search.relax()
+        region = inhabited(model, given)
+        chosen = given or starting.spread_starts(region, found.cloud, search.size, search.loses)
+        found = replace(found, starts=chosen)
+        if found.status not in ("settled", "point"):
+            return found
+        # Paths from the starts may meet steeper slopes on their way in.
+        way_in = Rates(model, np.vstack([found.cloud[:256], np.repeat(chosen, 16, axis=0)]))
+        safe = allowed_step(model, min(found.h, 0.9 / (way_in.expansion or 1e-300)))
+        found = replace(found, h=max(safe, found.h / 16))
+        found = starting.time_to_forget(search.runs, found, search.size, extend=not given)
+        if model.delays and found.status in ("settled", "point"):
+            return starting.try_far_starts(search.runs, region, found, search.size)
+        return found
+
+
+class _Search:
+    def __init__(self, model: Model, starts: list[list[float]] | None, seed: int) -> None:
+        self.model, self.frame = model, frame_of(model)
+        self.runs = Runs(model, method_for(model), seed)
+        self.cloud = (
+            self._scatter() if starts is None else np.resize(starts, (PATHS, model.dimension))
+        )
+        self.size = np.maximum(self.frame.unit / 4, np.ptp(self.cloud, axis=0) / 8)
+        """The widest that the cloud has been, beside which a variable may count as a point."""
+        self.time = max(8 / self.frame.rate, 2 * memory_of(model))
+        self.stretch, self.ceiling = 1.0, math.inf
+        """The step as a multiple of the resolving one, and a step that has proved too coarse."""
+        self.centred = self.loses = False
+        self.h = 0.0
+
+    def _scatter(self) -> Array:
+        rng, region = np.random.default_rng(self.runs.seed), inhabited(self.model)
+        cloud = np.resize(self.frame.homes, (PATHS, self.model.dimension))
+        for share in 1e-6, 1e-2, 0.3:  # As far out as the domain allows.
+            moved = cloud + share * self.frame.unit * rng.normal(size=cloud.shape)
+            cloud = np.where(region.contains(moved)[:, None], moved, cloud)
+        inside = region.contains(cloud)
+        return np.resize(cloud[inside], cloud.shape) if inside.any() else cloud
+
+    def _centre(self) -> bool:
+        """Change to θ = ½, if that has not been done. On a jump it would chatter."""
+        if self.centred or switches(self.model.mu):
+            return False
+        self.centred, self.stretch, self.ceiling = True, 1.0, math.inf
+        self.runs.method = method_for(self.model, centred=True)
+        return True
+
+    def _stage(self) -> Array | None:
+        """The cloud after one more stage, at a step that passes; None if that costs too much."""
+        rates = Rates(self.model, self.cloud)
+        while True:
+            limit = rates.step_limit(self.centred, self.time)
+            wanted = min(self.stretch * rates.resolving_step(), self.time / FEWEST_STEPS)
+            self.h = h = allowed_step(self.model, min(wanted, limit))
+            steps = self.runs.steps_to(self.time, h)
+            damped = rates.spiral > rates.expansion and limit < wanted
+            if steps > MANY_STEPS and (damped or self.stretch < 1 / 4) and self._centre():
+                continue
+            if not self.runs.affords(4 * PATHS * steps):
+                return None
+            saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
+            fine = self.runs.states(self.cloud, h / 2, [2 * k for k in saves])
+            coarse = self.runs.states(self.cloud, h, saves, again=True)
+            lost, more = (np.isnan(x[-1, :, 0]).mean() for x in (fine, coarse))
+            least, most = step_effect(fine, coarse, self.size, self.model.periods)
+            spurious = more - lost > LOSS + 3 * (more / PATHS) ** 0.5 and more > 1.5 * lost
+            # Where both steps lose most paths, only a much finer one can show why.
+            doubtful = lost > 0.5 and self.stretch > 1 / 64
+            if not (least > TOO_COARSE or spurious or doubtful) or self.stretch < 2**-20:
+                break
+            self.ceiling = h
+            self.stretch = min(self.stretch / 2, h / 2 / min(rates.resolving_step(), self.time))
+        if steps > MANY_STEPS and allowed_step(self.model, min(2 * h, limit)) > h:
+            if (most < AMPLY_FINE or self.centred) and 2 * h < self.ceiling:
+                self.stretch *= 2
+            elif steps > 2 * MANY_STEPS:
+                self._centre()
+        self.loses |= lost > 0
+        return fine[-1]
+
+    def _result(self, status: str) -> Scales:
+        h = self.h or allowed_step(self.model, 1 / self.frame.rate)
+        return Scales(status, self.runs.method, h, self.time, [], self.cloud)
+
+    def relax(self) -> Scales:
+        """Double the time until the cloud stops changing."""
+        steady, widths = 0, [self.size]
+        for _ in range(MAX_STAGES):
+            method, later = self.runs.method, self._stage()
+            if later is None:
+                return self._result("slow")
+            if len(later := survivors(later)) < PATHS / 2:
+                return self._result("escapes")
+            widths.append(abs(later - self.frame.homes[0]).mean(axis=0) + widths[0])
+            if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):
+                return self._result("spreads")
+            self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
+            steady = steady + 1 if alike(self.cloud, later, self.size) else 0
+            self.cloud = np.resize(later, self.cloud.shape)
+            if steady >= 2 and method == self.runs.method:
+                return self._result("point" if is_point(later, self.size).all() else "settled")
+            self.time *= 2
+        return self._result("spreads")

@@ -1,0 +1,130 @@
+"""Starts that put a law to the test, and the time in which they are forgotten."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.distances.samples import survivors
+from ergosde.estimates.scales.clouds import PATHS, Runs, alike, is_point
+from ergosde.estimates.scales.result import Scales
+from ergosde.estimates.scales.steps import memory_of
+from ergosde.model.frame import frame_of
+from ergosde.model.sde import Model
+from ergosde.simulation.uniqueness import slopes_at
+
+MAX_WELLS = 6
+FAR = 1e2, 1e4
+"""Distances of far starts, in spreads."""
+FAR_DELAYS = 200
+"""A far start is followed for at least this many delays."""
+FAR_REFINEMENT = 32
+"""Near a delay's stability limit, BEM's own damping hides the growth unless the step is short."""
+
+
+def spread_starts(model: Model, cloud: Array, size: Array, timid: bool) -> list[list[float]]:
+    """Beyond the cloud's two extreme corners and, if d > 1, a point of it far from both.
+
+    timid keeps them well within the cloud, since paths are lost not far beyond it.
+    """
+    low, middle, high = np.quantile(cloud, [0.1, 0.5, 0.9] if timid else [0.01, 0.5, 0.99], axis=0)
+    point = is_point(cloud, size)  # Such a variable starts away from where it ends.
+    low, high = np.where(point, middle - size, low), np.where(point, middle + size, high)
+    width = high - low
+    # The ends of a circle are one place, so its starts go half a turn apart.
+    low, high = (
+        np.where(model.periods > 0, middle + k * model.periods, x)
+        for k, x in ((-0.25, low), (0.25, high))
+    )
+    digits = 1 - np.floor(np.log10(width)).astype(int)
+    margin = np.where(model.periods > 0, 0, width / 4 * (not timid))
+
+    def usable(target: Array) -> list[float]:
+        """Each variable goes as far towards the target as the domain allows."""
+        x = cloud[np.argmin(abs((cloud - target) / width).max(axis=1))].copy()
+        for i in range(len(x)):
+            for share in 1, 0.75, 0.5, 0:
+                value = float(x[i] + share * (target[i] - x[i]))
+                trial = np.where(np.arange(len(x)) == i, round(value, int(digits[i])) + 0.0, x)
+                if model.contains(trial):
+                    x = trial
+                    break
+        if not model.contains(x):  # The cloud's point was on a wall.
+            x = cloud[model.contains(cloud).argmax()]
+        return list(x.tolist())
+
+    starts = [usable(high + margin), usable(low - margin)]
+    if model.dimension > 1:
+        gaps = np.linalg.norm((cloud[:, None] - [low, high]) / width, axis=2).min(axis=1)
+        starts.append(usable(cloud[np.argsort(gaps)[-len(cloud) // 100]]))
+    return [start for i, start in enumerate(starts) if start not in starts[:i]]
+
+
+def _wells(model: Model) -> list[list[float]]:
+    """The stable homes, if there are several. A rarely visited one may hold paths for long."""
+    homes, frozen = frame_of(model).homes, model.frozen()
+    stable = np.linalg.eigvals(slopes_at(frozen, homes)).real.max(axis=1) < 0
+    wells = homes[stable & model.contains(homes)][:MAX_WELLS].tolist()
+    return list(wells) if len(wells) > 1 else []
+
+
+def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> Scales:
+    """Follow the starts for ever longer, until all agree throughout the second half of the run.
+
+    With extend, the model's other wells are tried too, and the slowest joins the starts.
+    """
+    starts = found.starts + (_wells(runs.model) if extend else [])
+    time = max(found.forgetting_time / 2, 16 * found.h, 4 * memory_of(runs.model))
+    result = replace(found, status="slow", forgetting_time=time)
+    while True:
+        saves = sorted({runs.steps_to(t, found.h) for t in time * 2.0 ** (np.arange(-24, 1) / 4)})
+        if not runs.affords(len(starts) * PATHS * saves[-1]):
+            return result
+        x = runs.states(np.repeat(starts, PATHS, axis=0), found.h, saves)
+        clouds = np.array(np.split(x, len(starts), axis=1))
+        ends = survivors(clouds[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
+        if np.isnan(clouds[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
+            return replace(result, status="escapes")
+        # For each start, the last save at which it can still be told from the first one's end.
+        known = [
+            next(
+                (k for k in range(len(saves))[::-1] if not alike(each[k], clouds[0, -1], size)), -1
+            )
+            for each in clouds
+        ]
+        slowest = int(np.argmax(known))
+        extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
+        result = replace(
+            result, starts=found.starts + extra, forgetting_time=time, cloud=ends[:PATHS]
+        )
+        agreed = saves[min(max(known) + 1, len(saves) - 1)] * found.h
+        if agreed <= time / 2 * (1 + 1e-9):
+            agreed = max(agreed, 2 * memory_of(runs.model), 4 * found.h)
+            return replace(result, status=found.status, forgetting_time=agreed)
+        time *= 2 if max(known) < len(saves) - 2 else 4
+
+
+def try_far_starts(runs: Runs, region: Model, found: Scales, size: Array) -> Scales:
+    """A delay can make the middle stable and yet amplify whatever starts far from it."""
+    middle, d = np.median(found.cloud, axis=0), region.dimension
+    axes = np.vstack([np.eye(d), -np.eye(d)])
+    starts = np.vstack([middle + distance * size * axes for distance in FAR])
+    if not len(starts := starts[region.contains(starts)]):
+        return found
+    lag = max(delay.lag for delay in region.delays)
+    h = found.h / 2 ** np.ceil(np.log2(FAR_REFINEMENT * max(1, 8 * found.h / lag)))
+    time = max(4 * found.forgetting_time, FAR_DELAYS * lag)
+    saves = np.unique(np.linspace(0, min(time / h, 2**21), 256).astype(int)).tolist()
+    x = runs.states(np.repeat(starts, 8, axis=0), h, saves)
+    distance = abs((x - middle) / size).max(axis=2).reshape(len(saves), -1, 8)
+    # A path that fails counts as far only if it was on its way out.
+    reach = np.fmax.accumulate(distance)
+    distance = np.where(np.isnan(distance), np.where(reach > 10 * distance[0], np.inf, 0), distance)
+    earlier, later = (
+        np.median(part.max(axis=0), axis=1) for part in np.array_split(distance, 3)[1:]
+    )
+    growing = (later > distance[0, :, 0]) & ((later > 1.5 * earlier) | np.isinf(later))
+    if not growing.any():
+        return found
+    far = [float(f"{value:.3g}") for value in starts[growing.argmax()]]
+    return replace(found, status="diverges", starts=[*found.starts, far], forgetting_time=time / 4)

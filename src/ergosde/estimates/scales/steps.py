@@ -1,0 +1,91 @@
+"""Which steps a model allows, and which resolve it."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError
+from ergosde.model.frame import frame_of
+from ergosde.model.roots import roots_in
+from ergosde.model.sde import Model
+from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
+
+SHARE = 0.5
+"""A resolving step is this share of the shortest time scale."""
+PHASES = 16
+"""The fewest steps in a period."""
+_POINTS = 128
+
+
+def _common_divisor(lengths: list[float], most_parts: int) -> float | None:
+    ratios = [Fraction(length / lengths[0]).limit_denominator(most_parts) for length in lengths]
+    exact = np.allclose(np.array(ratios, float) * lengths[0], lengths, rtol=1e-12, atol=0)
+    return lengths[0] / math.lcm(*(ratio.denominator for ratio in ratios)) if exact else None
+
+
+def longest_step(model: Model) -> float | None:
+    """The step that divides every delay and, if it easily can, the period. None if any will do."""
+    lags = sorted({delay.lag for delay in model.delays})
+    if model.period and (both := _common_divisor([*lags, model.period], PHASES)):
+        return both
+    if lags and not _common_divisor(lags, 10_000):
+        raise ErgosdeError(
+            f"No step divides all of the delays {', '.join(f'{lag:.15g}' for lag in lags)}. "
+            "Round them to multiples of one short time."
+        )
+    return _common_divisor(lags, 10_000) if lags else None
+
+
+def allowed_step(model: Model, h: float) -> float:
+    """The next at or below h, in halvings from the longest step, or from 1."""
+    longest = longest_step(model)
+    h = min(h, longest or math.inf, (model.period or math.inf) / PHASES)
+    return float((longest or 1) * 2.0 ** math.floor(math.log2(h / (longest or 1)) + 1e-9))
+
+
+def memory_of(model: Model) -> float:
+    """The longest time that the delays, the period or the chain of regimes bring in."""
+    times = [model.period or 0, *(delay.lag for delay in model.delays)]
+    if model.regimes:
+        rates = np.sort(abs(np.linalg.eigvals(model.regimes.rates).real))
+        times += (1 / rates[len(model.regimes.closed_classes) :]).tolist()
+    return float(max(times))
+
+
+class Rates:
+    """How fast things change among the points of a cloud."""
+
+    def __init__(self, model: Model, cloud: Array) -> None:
+        x, frozen = cloud[:: 1 + len(cloud) // _POINTS], model.frozen()
+        # With no delay, the frozen model adds nothing. With one, it adds the delayed feedback.
+        slopes = [slopes_at(each, x) for each in dict.fromkeys([model, frozen])]
+        values = np.hstack([np.linalg.eigvals(each) for each in slopes])
+        self.fastest = float(np.quantile(abs(values).max(axis=1), 0.75))
+        self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))
+        # The slope of a square root is infinite at its wall, which no step could resolve.
+        at = cloud.mean(axis=0, keepdims=True) if roots_in(model) else x
+        stretch = np.einsum("niki->nik", frozen.diffusion_jacobian_at(at)) ** 2
+        noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
+        # Walls, and a drift such as −sign(x), restore without having a slope.
+        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / cloud.var(axis=0)
+        self.noise = max(np.quantile(noise, 0.75), np.nan_to_num(crossing, posinf=0).max() / 4)
+        self.expansion = expansion_among(model, cloud) if expansion_rate(model) else 0.0
+        if expansion_rate(model) < 4 * max(self.expansion, self.fastest):
+            self.expansion = expansion_rate(model)  # It costs little to be safe everywhere.
+        at_home = np.linalg.eigvals(slopes_at(frozen, frame_of(model).homes)).ravel()
+        growing = at_home[at_home.real > 1e-9 * abs(at_home)]
+        self.spiral = float((abs(growing) ** 2 / growing.real).max(initial=0))
+        """BEM turns an outward spiral into an inward one once h passes 2 / spiral."""
+
+    def resolving_step(self) -> float:
+        rate = max(self.fastest, self.noise)
+        return SHARE / rate if rate else math.inf
+
+    def step_limit(self, centred: bool, horizon: float) -> float:
+        """Beyond this a root may not be unique, or the scheme's own dynamics take over."""
+        rates = [self.expansion, self.spiral]
+        if centred:  # With θ = ½, a mode of rate λ that is not resolved fades at 4 / (h² λ).
+            rates[1:] = self.turning, (2 * self.fastest / horizon) ** 0.5
+        return SHARE / max(rates) if max(rates) else math.inf

@@ -1,0 +1,1 @@
+"""An invariant density in any dimension, fitted to samples and the Fokker–Planck equation."""

@@ -1,0 +1,40 @@
+"""Which scheme suits a model, where the user has not said."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+from ergosde.schemes import DEFAULT, SCHEMES
+
+if TYPE_CHECKING:
+    from ergosde.model.sde import Model
+
+
+class Method(NamedTuple):
+    scheme: str
+    theta: float = 0.5
+    """Read only if the scheme leaves θ open."""
+
+    @property
+    def weight(self) -> float:
+        fixed = SCHEMES[self.scheme].theta
+        return self.theta if fixed is None else fixed
+
+    def __str__(self) -> str:
+        scheme = SCHEMES[self.scheme]
+        is_usual = scheme.theta is not None or self.theta == 1 == scheme.usual_theta
+        return scheme.label + ("" if is_usual else f" (θ = {self.theta:g})")
+
+
+def method_for(model: Model, centred: bool = False) -> Method:
+    """BEM, confined if the model has square roots.
+
+    centred asks for θ = ½, which neither damps an oscillation nor narrows a fast variable.
+    """
+    from ergosde.model.roots import roots_in
+
+    confines = bool(roots_in(model))
+    if not (confines or centred):
+        return Method(DEFAULT)
+    name = next(k for k, s in SCHEMES.items() if s.theta is None and s.confines == confines)
+    return Method(name, 0.5 if centred else 1.0)
