@@ -45,6 +45,7 @@ wildcard_constraints:
     owner=r"(paper/)?[^/]+",
     number=r"[0-9]\w*",
     h=r"[0-9.e+-]+",
+    value=r"[0-9.e+-]+",
 
 
 def pilot_result(task):

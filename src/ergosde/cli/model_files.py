@@ -25,7 +25,10 @@ def check(file: str) -> None:
     from ergosde.theory import check_assumptions
 
     (model,) = Project({"models": [file]}).models.values()
-    print(model, check_assumptions(model), sep="\n\n")
+    try:
+        print(model, check_assumptions(model), sep="\n\n")
+    except ErgosdeError as error:  # The theory does not apply.
+        print(model, error, sep="\n\n")
     if (limit := safe_step(model)) is not None:
         print(f"\n{safe_step_text(limit)}")
     if pole := pole_warning(model):

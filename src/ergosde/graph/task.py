@@ -11,6 +11,8 @@ from typing import Any, ClassVar
 from ergosde.fingerprint import fingerprint
 
 FORMATS = ("png", "pdf")
+WORK_MINUTES = 20e-9 / 60
+"""What to ask of a cluster for one path-step of a 1-D model: several times a recent core's."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,17 @@ class Task:
     def compute(self, value_of: Callable[["Task"], Any], threads: int) -> Any:
         """The result, in memory."""
         return find_function(self.function)(**substitute(self.arguments, value_of))
+
+
+class Costly(Task):
+    """A task that simulates for itself, with at most this much work in path-steps of a 1-D model."""
+
+    def __init__(self, key: str, function: str, work: float, /, **arguments: Any) -> None:
+        super().__init__(key, function, **arguments)
+        self.most_work = work
+
+    def minutes(self, file: str) -> float:
+        return super().minutes(file) + self.most_work * WORK_MINUTES
 
 
 class Drawing(Task):

@@ -54,3 +54,12 @@ def centre_and_spread(x: Array, periods: Array) -> tuple[Array, Array]:
         centre[i] += np.angle(turn) * periods[i] / (2 * np.pi)
     spread = np.sqrt(np.mean(wrapped(x - centre, periods) ** 2, axis=0))
     return centre, np.maximum(spread, 1e-9 * abs(centre) + 1e-100)
+
+
+def embedded(x: Array, periods: Array) -> Array:
+    """Points (n, d) with each angle as two coordinates of its circle. No distance grows by this."""
+    if not periods.any():
+        return x
+    radii = periods[periods > 0] / (2 * np.pi)
+    turns = x[:, periods > 0] / radii
+    return np.hstack([x[:, periods == 0], radii * np.cos(turns), radii * np.sin(turns)])

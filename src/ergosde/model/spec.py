@@ -172,11 +172,15 @@ class StudySpec(Settings):
     seeds: Annotated[list[Seed], Listed, Several, Distinct] | None = None
     """One ensemble is simulated for each seed, and the analysis pools them."""
     schemes: Annotated[list[SchemeName], Listed, Several, Distinct] | None = None
-    """The schemes to compare. BEM always runs, as the baseline."""
+    """The schemes to compare. BEM always runs."""
     theta: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The weight of the implicit drift in the scheme "theta"."""
     tolerance: Positive | None = None
     """The W₁ error that a step size must meet."""
+    accuracy: Positive | None = None
+    """The 95% half-width that each observable must meet."""
+    budget: Positive | None = None
+    """The most work for the moments and observables, in path-steps of a 1-D model."""
     sweep: (
         Annotated[
             dict[Name, Annotated[list[Number], Listed, Field(min_length=1), Many, Distinct]],

@@ -7,10 +7,13 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ergosde.schemes import DEFAULT
+
 SETTLES = "Does it settle?"
 LAW = "What is its invariant law?"
 HORIZON = "How long must I simulate?"
 STEP = "Which h, and which scheme?"
+SWEEP = "How does it depend on the parameter?"
 
 
 @dataclass(frozen=True)
@@ -46,15 +49,22 @@ def _definition(function: str) -> ast.FunctionDef:
 
 
 def _compares_schemes(model: Any, study: Any) -> bool:
-    return bool(set(study.schemes or []) - {"bem"})
+    return bool(set(study.schemes or []) - {DEFAULT})
 
 
 FIGURES = {
     "density": Plot("plots.density:density", LAW),
+    "phases": Plot("plots.parts:phases", LAW, lambda model, study: model.period),
+    "regimes": Plot("plots.parts:regimes", LAW, lambda model, study: model.regimes),
+    "learned": Plot("plots.density:learned", LAW, lambda model, study: study.learn),
+    "sweep": Plot("plots.sweep:sweep", SWEEP, lambda model, study: study.sweep),
     "settling": Plot("plots.evolution:settling", SETTLES),
     "approach": Plot("plots.evolution:approach", HORIZON),
     "wasserstein": Plot("plots.rates:wasserstein", STEP),
     "sampled": Plot("plots.rates:sampled", STEP),
     "strong": Plot("plots.rates:strong", STEP),
+    "weak": Plot(
+        "plots.bias:weak", STEP, lambda model, _: model.observables or model.dimension > 2
+    ),
     "schemes": Plot("plots.rates:schemes", STEP, _compares_schemes),
 }

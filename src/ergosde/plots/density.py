@@ -2,17 +2,19 @@
 
 from typing import Any
 
+import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from ergosde.plots.style import COLOURS, caption, not_drawn, panels, styled
+from ergosde.learned.law import LearnedLaw
+from ergosde.plots.style import COLOURS, caption, not_drawn, note_figure, panels, styled
 
 
 @styled
 def density(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The density of the settled paths, pooled over the starts, at the finest step. Bands are two
+    """The density of the settled paths, pooled over the starts, at a fine step. Bands are two
     standard errors. In one and two dimensions, the solution of the stationary Fokker–Planck
     equation is drawn over it.
     """
@@ -22,8 +24,37 @@ def density(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
     d = data.sizes["variable"]
     figure = _side_by_side(data) if d <= 2 and data["collapsed"].sum() == 0 else _corner(data)
     failed, paths = int(data["failed"][:, -1].sum()), data.attrs["paths"] * data.sizes["start"]
-    when = f"t = {float(data['time'][-1]):g}, h = {data.attrs['h']:g}"
-    caption(figure, f"{when}; {paths:,} paths ({failed:,} failed)")
+    when = (
+        "Over the last period, to " * ("period" in summary)
+        + f"t = {float(data['time'][-1]):g}, h = {data.attrs['h']:g}"
+    )
+    mixed = "" if summary.get("simulation_settled", True) else ", which have not mixed"
+    caption(figure, f"{when}; {paths:,} paths ({failed:,} failed){mixed}")
+    return figure
+
+
+@styled
+def learned(settling: xr.Dataset, learned: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """The marginals of the learned density, over those of the settled paths. The paths keep the
+    bias of their step, and the learned density does not.
+    """
+    if "refusal" in learned.attrs:
+        return note_figure(learned.attrs["refusal"])
+    if "density" not in settling:
+        return not_drawn(summary)
+    law = LearnedLaw.from_dataset(learned)
+    columns = min(4, law.dimension)
+    figure, axes = panels(-(-law.dimension // columns), columns, (2.7, 2.4))
+    for i, name in enumerate(law.variables):
+        data = settling.isel(variable=i).drop_vars("exact", errors="ignore")
+        _marginal(axes[i], data)
+        x = np.linspace(*data["edges"].values[[0, -1]], 201)
+        axes[i].plot(x, law.marginal_pdf(i, x), color=COLOURS[1], linewidth=1.1, label="Learned")
+        axes[i].set(xlabel=name, ylabel="" if i % columns else "Density")
+    for axis in axes[law.dimension :]:
+        axis.remove()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    caption(figure, f"{law.form.capitalize()}; L¹ error at most about {law.error:.2g}")
     return figure
 
 
@@ -34,7 +65,7 @@ def _marginal(axis: Any, data: xr.Dataset) -> None:
         return
     band = {"baseline": value - 2 * error, "fill": True, "alpha": 0.3}
     axis.stairs(value + 2 * error, edges, color=COLOURS[0], **band)
-    axis.stairs(value, edges, color=COLOURS[0], label="BEM ± 2 standard errors")
+    axis.stairs(value, edges, color=COLOURS[0], label="Simulated ± 2 standard errors")
     if "exact" in data:
         axis.plot(
             data["points"], data["exact"], color=COLOURS[1], linewidth=1.1, label="Fokker–Planck"

@@ -12,6 +12,7 @@ from ergosde.plots.style import (
     caption,
     drawable,
     error_bars,
+    has_law,
     legend_below,
     log_axis,
     look,
@@ -34,7 +35,7 @@ def settling(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
     start to independent paths at the end of the run, the largest over projections. The burn-in is
     the time from which every start stays below the critical value.
     """
-    data = settling.assign_attrs(verdict=summary["verdict"])
+    data = settling
     figure, (spread, tests) = panels(1, 2)
     data = data.isel(time=slice(1, None))
     t = data["time"]
@@ -49,7 +50,7 @@ def settling(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
     spread.legend()
     if data["statistic"].notnull().any():
         tests.axhline(data["resolution"], color=GUIDE, linestyle=":", label="Critical value")
-        if data.attrs["verdict"] == "stationary":
+        if has_law(summary) and data["burn_in"].notnull().all():
             burn_in = float(data["burn_in"].max())
             tests.axvline(
                 burn_in,
@@ -64,7 +65,7 @@ def settling(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
         tests.legend()
     else:
         write_note(tests, "No test: the paths collapse to a point, or none survives.")
-    caption(figure, f"Verdict: {data.attrs['verdict'].replace('_', ' ')}. {_counts(data)}")
+    caption(figure, f"Verdict: {summary['verdict'].replace('_', ' ')}. {_counts(data)}")
     return figure
 
 
@@ -99,12 +100,12 @@ def approach(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """
     if summary["verdict"] == "failed":
         return not_drawn(summary)
-    data = settling.assign_attrs(verdict=summary["verdict"])
+    data = settling
     figure, (law, pair, moment) = panels(1, 3, (3.6, 3.9))
-    if data.attrs["verdict"] in ("stationary", "point"):
+    if summary.get("simulation_settled", summary["stationary"]):
         _distance_to_law(law, data)
     else:
-        write_note(law, "The paths do not settle, so there is no law to approach.")
+        write_note(law, "The paths have not settled, so the run shows no approach.")
 
     apart = data.sel(time=data["separation"] > 1e-11 * data["separation"][0])
     if apart.sizes["time"]:

@@ -12,9 +12,11 @@ from ergosde.plots.style import (
     caption,
     drawable,
     error_bars,
+    has_law,
     legend_below,
     log_axis,
     look,
+    method_name,
     not_drawn,
     note_figure,
     panels,
@@ -24,14 +26,14 @@ from ergosde.plots.style import (
 from ergosde.schemes import SCHEMES
 
 
-def _finish(axis: Any, ylabel: str, legend_axis: Any = None) -> None:
+def finish(axis: Any, ylabel: str, legend_axis: Any = None) -> None:
     log_axis(axis, "x", base=2)
     log_axis(axis)
     axis.set(xlabel="$h$", ylabel=ylabel)
     legend_below(legend_axis or axis, axis)
 
 
-def _guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
+def guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
     """Lines of the given slopes, a little above the coarsest point."""
     h, y = value["h"].values, drawable(value)
     known = np.flatnonzero(np.isfinite(y))
@@ -41,18 +43,18 @@ def _guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
 
 
 def _counts(data: xr.Dataset) -> str:
-    bem = data.sel(scheme="bem")
+    own = data.isel(scheme=0)
     paths = " to ".join(
-        f"{int(n):,}" for n in dict.fromkeys([bem["paths"].min().item(), bem["paths"].max().item()])
+        f"{int(n):,}" for n in dict.fromkeys([own["paths"].min().item(), own["paths"].max().item()])
     )
     ratio = float(data["h"][0] / data["reference_h"][0])
-    failed = int(bem["failed"].sum())
-    return f"{paths} paths at each h ({failed:,} failed under BEM); reference at h/{ratio:g}"
+    failed = int(own["failed"].sum())
+    return f"{paths} paths at each h ({failed:,} failed); reference at h/{ratio:g}"
 
 
 @styled
 def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The root-mean-square distance between BEM and a reference with a 16 times finer step on the
+    """The root-mean-square distance between the study's method and a reference with a 16 times finer step on the
     same Brownian paths. Left: over the second half of the run against h, with the order fitted to
     the finest steps. Right: against time. Bars are one standard error.
     """
@@ -60,17 +62,17 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         return not_drawn(summary)
     data = rates
     figure, (by_step, by_time) = panels(1, 2, (3.9, 3.8))
-    bem, label = data.sel(scheme="bem"), "Root-mean-square error"
-    text = f"BEM; {slope_text('order', bem['late_order'])}"
+    own, label = data.isel(scheme=0), "Root-mean-square error"
+    text = f"{method_name(summary)}; {slope_text('order', own['late_order'])}"
     error_bars(
-        by_step, bem["h"], bem["late"], bem["late_se"], bem["late_usable"], label=text, **look(0)
+        by_step, own["h"], own["late"], own["late_se"], own["late_usable"], label=text, **look(0)
     )
-    _guides(by_step, bem["late"], [0.5, 1])
-    _finish(by_step, f"{label}, second half")
+    guides(by_step, own["late"], [0.5, 1])
+    finish(by_step, f"{label}, second half")
     for h, colour in zip(
-        bem["h"].values, colormaps["viridis"](np.linspace(0, 0.9, bem.sizes["h"])), strict=True
+        own["h"].values, colormaps["viridis"](np.linspace(0, 0.9, own.sizes["h"])), strict=True
     ):
-        row = bem.sel(h=h)
+        row = own.sel(h=h)
         error_bars(
             by_time,
             row["t"],
@@ -89,48 +91,49 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 
 @styled
 def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """W₁ between BEM and its fine reference at the end of the run, from samples on the same
+    """W₁ between the study's method and its fine reference at the end of the run, from samples on the same
     Brownian paths. In several dimensions it lies between a lower bound from projections and an
     upper bound from the coupling. No slope is fitted through points within four times the sampling
     floor.
     """
-    if summary["verdict"] != "stationary":
+    if not has_law(summary):
         return not_drawn(summary)
     data = rates
     figure, (axis,) = panels(size=(5.2, 4.8))
-    bem, on_line = data.sel(scheme="bem"), data.sizes["variable"] == 1
+    own, on_line = data.isel(scheme=0), data.attrs.get("on_line", data.sizes["variable"] == 1)
     name = "Sample $W_1$" if on_line else "Lower bound (projections)"
     error_bars(
-        axis, bem["h"], bem["upper"], bem["upper_se"], label="Upper bound (the coupling)", **look(1)
+        axis, own["h"], own["upper"], own["upper_se"], label="Upper bound (the coupling)", **look(1)
     )
-    text = f"{name}; {slope_text('order', bem['lower_order'])}"
+    text = f"{name}; {slope_text('order', own['lower_order'])}"
     error_bars(
-        axis, bem["h"], bem["lower"], bem["lower_se"], bem["lower_usable"], label=text, **look(0)
+        axis, own["h"], own["lower"], own["lower_se"], own["lower_usable"], label=text, **look(0)
     )
     axis.plot(
-        bem["h"],
-        drawable(bem["floor"]),
+        own["h"],
+        drawable(own["floor"]),
         color="k",
         linestyle=":",
         label="Sampling floor; hollow points are not fitted",
     )
-    _guides(axis, bem["lower"], [0.5, 1])
-    _finish(axis, "$W_1$ to the reference")
+    guides(axis, own["lower"], [0.5, 1])
+    finish(axis, "$W_1$ to the reference")
     caption(figure, _counts(data))
     return figure
 
 
 @styled
 def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The distance from BEM's invariant law to the SDE's, both computed without sampling, with
+    """The distance from the scheme's invariant law to the SDE's, both computed without sampling, with
     local slopes below. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates from
     1,000 paths flatten at the distance that exact samples of the law have from it.
     """
-    if summary["verdict"] != "stationary":
+    if not has_law(summary):
         return not_drawn(summary)
     data = rates
     if "distance" not in data:
         return note_figure(f"No distances between laws. {data.attrs['law_refusal']}")
+    data = data.isel(r=data["distance"].notnull().any("h").values | (data["r"].values == 1))
     count = data.sizes["r"]
     figure, axes = panels(2, count, (3.6, 2.9), sharex=True, height_ratios=[2.3, 1])
     for i, r in enumerate(data["r"].values):
@@ -154,8 +157,8 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
             top.axhspan(
                 *(floor + np.array([-1, 1]) * float(row["sampled_floor_error"])), color="0.9"
             )
-        _guides(top, row["distance"], [r / 2, 1])
-        _finish(top, rf"$W_{{{r:g}}}(\hat\pi_h, \pi)$", bottom)
+        guides(top, row["distance"], [r / 2, 1])
+        finish(top, rf"$W_{{{r:g}}}(\hat\pi_h, \pi)$", bottom)
         top.set(xlabel="", title=f"$r = {r:g}$")
         between = np.sqrt(row["h"] * row["h"].shift(h=-1))
         bottom.errorbar(between, row["local_slope"], row["local_slope_error"], **look(0))
@@ -170,11 +173,11 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
     """The error of each scheme in the invariant law against h (left) and against processor time
     (middle), and the share of its paths that blow up or fail (right). Errors are those of the
-    surviving paths, against BEM with a 16 times finer step.
+    surviving paths, against the study's method with a 16 times finer step.
     """
     data = rates
     figure, (by_step, by_cost, lost) = panels(1, 3, (3.5, 3.4))
-    name = "$W_1$" if data.sizes["variable"] == 1 else "Projected $W_1$"
+    name = "$W_1$" if data.attrs.get("on_line", data.sizes["variable"] == 1) else "Projected $W_1$"
     for i, scheme in enumerate(data["scheme"].values[:-1]):
         row = data.sel(scheme=scheme)
         cost = 1e9 * costs["cost"].sel(scheme=scheme, h=row["h"])

@@ -97,6 +97,14 @@ def note_figure(text: str) -> Figure:
     return figure
 
 
+def has_law(summary: dict[str, Any]) -> bool:
+    return bool(summary["stationary"] and summary["verdict"] != "point")
+
+
+def method_name(summary: dict[str, Any]) -> str:
+    return str(summary.get("method", "BEM"))  # The first release knew no other.
+
+
 def not_drawn(summary: dict[str, Any]) -> Figure:
     return note_figure(f"Not drawn. {summary['verdict_text']}")
 

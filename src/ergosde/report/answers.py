@@ -1,10 +1,11 @@
 """A study's summary, in words."""
 
+import math
 import textwrap
 
-from ergosde.estimate import with_error
-from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP
-from ergosde.report.tables import Summary, has_moments, moment, moments_source, point
+from ergosde.estimate import Rate, to_digits, with_error
+from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
+from ergosde.report.tables import Summary, has_moments, moment, moments_source, point, sweep_table
 
 _HEADLINES = {
     "stationary": "It settles.",
@@ -13,10 +14,12 @@ _HEADLINES = {
     "periodic": "It settles into a periodic law.",
     "undecided": "Could not tell.",
 }
+_WORDS = {"undecided": "Could not tell.", "metastable": "Yes, for a long time."}
 
 
 def with_interval(slope: dict[str, float]) -> str:
-    return "{estimate:.3f} ({low:.3f} to {high:.3f})".format(**slope)
+    form = ".3f" if 0.05 < max(abs(slope["low"]), abs(slope["high"])) < 1000 else ".3g"
+    return "{estimate:{0}} ({low:{0}} to {high:{0}})".format(form, **slope)
 
 
 def headline(summary: Summary) -> str:
@@ -32,25 +35,19 @@ def answers(summary: Summary, tabulated: bool = False) -> dict[str, list[str]]:
         tabulated: Whether to leave out what ``tables`` shows.
     """
     settings = summary["settings"]
-    failed = f"{summary['failed_paths']:,} of {summary['simulated_paths']:,} BEM paths failed"
-    failed += (
-        "; statistics use the rest." if summary["failed_paths"] and summary["stationary"] else "."
-    )
-    word = "Not in this simulation." if summary["law_evidence"] else "No."
-    word = "Yes." if summary["stationary"] else word
-    result = {SETTLES: [f"{word} {summary['verdict_text']}", failed]}
+    result = {SETTLES: _settles(summary)}
     if summary["stationary"] or "exact_mean" in summary:
         result[LAW] = _law(summary, tabulated)
-    if summary["verdict"] == "stationary":
-        result[HORIZON] = [
-            f"Until t = {summary['burn_in']:.3g}. From then on, no start can be told from the end "
-            f"of the run, at a resolution of {summary['resolution']:.2g} in the K-S distance."
-        ]
-        if rate := summary["approach_rate"]:
-            result[HORIZON].append(
-                f"The remaining distance falls like exp(−λt), with λ = {with_interval(rate)}."
-            )
+    if lines := _horizon(summary):
+        result[HORIZON] = lines
+    if "schemes" in summary:
         result[STEP] = _steps(summary)
+    if (table := sweep_table(summary)) and not tabulated:
+        result[SWEEP] = [
+            f"{table.header[0]} = {value}: {verdict}"
+            + "".join(f"; {k} {v}" for k, v in zip(table.header[2:], rest, strict=True) if v != "–")
+            for value, verdict, *rest in table.rows
+        ]
     result["Do the theorems apply?"] = [summary["assumptions"]["summary"]]
     steps, chosen = settings["steps"], ", ".join(settings["chosen"])
     grid = f"h from {steps[0]:g} to {steps[-1]:g}" if steps[1:] else f"h = {steps[0]:g}"
@@ -65,6 +62,44 @@ def answers(summary: Summary, tabulated: bool = False) -> dict[str, list[str]]:
     return result
 
 
+def _settles(summary: Summary) -> list[str]:
+    word = "Not in this simulation." if summary["law_evidence"] else "No."
+    word = _WORDS.get(summary["verdict"], "Yes." if summary["stationary"] else word)
+    lines = [f"{word} {summary['verdict_text']}"]
+    if summary.get("lifetime_is_lower_bound"):
+        lines.append(f"The mean time to escape is at least {summary['lifetime']:.2g}.")
+    elif "lifetime" in summary:
+        lifetime = to_digits(summary["lifetime"], summary["lifetime_error"], 4)
+        lines.append(f"The mean time to escape is {lifetime}.")
+    failed = (
+        f"{summary['failed_paths']:,} of {summary['simulated_paths']:,} {_method(summary)} paths"
+    )
+    rest = "; statistics use the rest" * bool(summary["failed_paths"] and summary["stationary"])
+    return [*lines, f"{failed} {'were lost' if 'lifetime' in summary else 'failed'}{rest}."]
+
+
+def _method(summary: Summary) -> str:
+    return str(summary.get("method", "BEM"))  # The first release knew no other.
+
+
+def _horizon(summary: Summary) -> list[str]:
+    lines = []
+    if "schemes" in summary and summary.get("simulation_settled", True):
+        lines.append(
+            f"Until t = {summary['burn_in']:.3g}. From then on, no start can be told from the end "
+            f"of the run, at a resolution of {summary['resolution']:.2g} in the K-S distance."
+        )
+    elif summary["burn_in"]:
+        lines.append(f"Until about t = {summary['burn_in']:.2g}, going by the relaxation rate.")
+    elif "schemes" in summary:
+        lines.append(summary["burn_in_reason"])
+    if rate := summary.get("relaxation_rate"):
+        lines.append(f"Relaxation rate, from the generator: {Rate(**rate)}.")
+    elif rate := summary.get("approach_rate"):
+        lines.append(f"The remaining distance falls like exp(−λt), with λ = {with_interval(rate)}.")
+    return lines
+
+
 def _law(summary: Summary, tabulated: bool) -> list[str]:
     lines = []
     if has_moments(summary) and not tabulated:
@@ -74,11 +109,26 @@ def _law(summary: Summary, tabulated: bool) -> list[str]:
             for i, name in enumerate(summary["settings"]["model"]["variables"])
         ]
         lines.append(moments_source(summary))
+    for r, share in enumerate(summary.get("regime_shares", [])):
+        names, found = summary["settings"]["model"]["variables"][:3], summary.get("regimes")
+        parts = [
+            f"; {name} has mean {with_error(found['mean'][r][i], found['mean_se'][r][i])} and "
+            f"variance {with_error(found['variance'][r][i], found['variance_se'][r][i])}"
+            for i, name in enumerate(names if found and share and summary["covariance"] else [])
+        ]
+        lines.append(f"Regime {r}: {100 * share:.4g}% of the time{''.join(parts)}.")
     for name, mean in summary.get("observables", {}).items():
-        value = mean.get("reason") or f"{with_error(mean['value'], mean['error'])}."
+        value = mean.get("reason") or f"{to_digits(mean['value'], mean['error'] or math.inf)}."
         lines.append(f"Long-run mean of {name}: {value}")
     if summary["stationary"] and summary["covariance"] is None:
         lines.append(summary["covariance_reason"])
+    if learned := summary.get("learned"):
+        poor = f" That is poor: the main cause is {learned.get('cause')}."
+        poor *= learned.get("error", 0) > learned.get("tolerance", 1)
+        found = (
+            f"The learned density has an L¹ error of at most about {learned.get('error', 0):.2g}."
+        )
+        lines.append(learned.get("refusal") or found + poor)
     return lines
 
 
@@ -87,25 +137,29 @@ def _steps(summary: Summary) -> list[str]:
     for name, scheme in summary["schemes"].items():
         sure, possible = scheme["largest_step"], scheme["largest_step_not_ruled_out"]
         line = f"{name}: " + (
-            f"h = {sure:.15g} meets it" if sure else "no h on the grid is shown to meet it"
+            f"h = {sure:.10g} meets it" if sure else "no h on the grid is shown to meet it"
         )
         if possible != sure and possible:
-            line += f", and h = {possible:.15g} is not ruled out"
+            line += f", and h = {possible:.10g} is not ruled out"
         lost, h = max(zip(scheme["lost_share"], summary["settings"]["steps"], strict=True))
         if lost:
-            line += f"; its worst loss of paths is {100 * lost:.3g}%, at h = {h:.15g}"
+            line += f"; its worst loss of paths is {100 * lost:.3g}%, at h = {h:.10g}"
         lines.append(line + ".")
     if summary["largest_step"] is None:
         lines.append(summary["largest_step_reason"])
     for key, label in (
         ("wasserstein_order", "Order of W₁"),
+        ("weak_order", "Weak order"),
         ("strong_order", "Strong order on this grid"),
     ):
+        if key not in summary:
+            continue
         method = f", from {summary[f'{key}_method']}" if f"{key}_method" in summary else ""
         found = f"{with_interval(summary[key])}{method}." if summary[key] else "not measured. "
         if summary[key] and summary[key]["low"] <= 0:
             found += " The interval holds 0, so this shows no convergence. Add finer steps."
-        lines.append(f"{label} for BEM: {found}{summary.get(f'{key}_reason', '')}")
+        found += f" {summary[f'{key}_caveat']}" if f"{key}_caveat" in summary else ""
+        lines.append(f"{label} for {_method(summary)}: {found}{summary.get(f'{key}_reason', '')}")
     return lines
 
 

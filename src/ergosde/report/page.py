@@ -14,9 +14,9 @@ from markupsafe import Markup
 from ergosde._version import __version__
 from ergosde.model.sde import Model
 from ergosde.plots import NOTE_MARK
-from ergosde.plots.catalogue import LAW, SETTLES
+from ergosde.plots.catalogue import LAW, SETTLES, SWEEP
 from ergosde.report.answers import Summary, answers, headline
-from ergosde.report.tables import moments_table, settings_table, steps_table
+from ergosde.report.tables import moments_table, settings_table, steps_table, sweep_table
 
 
 @cache
@@ -62,6 +62,8 @@ def _study(model: Model, summary: Summary, figures: Sequence[Mapping[str, Any]])
         "parts": [part for part in parts if part["lines"] or part["figures"]],
         "law_question": LAW,
         "moments": moments_table(summary),
+        "sweep_question": SWEEP,
+        "sweep": sweep_table(summary),
         "steps": steps_table(summary),
         "settings": settings_table(summary),
     }

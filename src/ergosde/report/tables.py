@@ -37,11 +37,14 @@ def moment(summary: Summary, key: str, i: int) -> str:
 
 
 def moments_source(summary: Summary) -> str:
+    whose = "These are the survivors'. " * (summary["verdict"] == "metastable")
+    whose += "These are over a period. " * ("period" in summary)
     if "exact_mean" in summary:
-        return "From the Fokker–Planck equation, without sampling."
+        return f"{whose}From the Fokker–Planck equation, without sampling."
     source = summary["moments_from"]
-    run = f"From {source['paths']:,} paths at h = {source['h']:.3g}"
-    return str(source.get("text") or f"{run}, ± one standard error.")
+    if source.get("method") == "time averages":
+        return f"{whose}From time averages, extrapolated to h = 0, ± one standard error."
+    return f"{whose}From {source['paths']:,} paths at h = {source['h']:.3g}, ± one standard error."
 
 
 def has_moments(summary: Summary) -> bool:
@@ -56,6 +59,27 @@ def moments_table(summary: Summary) -> Table | None:
         for i, name in enumerate(summary["settings"]["model"]["variables"])
     ]
     return Table(rows, ["", "Mean", "Variance"], moments_source(summary))
+
+
+def sweep_table(summary: Summary) -> Table | None:
+    """The first variable's moments, and the first few observables."""
+    if not (rows := summary.get("sweep")):
+        return None
+    name, observables = (
+        summary["settings"]["model"]["variables"][0],
+        list(rows[0]["observables"])[:3],
+    )
+    cells = [
+        [f"{row['value']:.10g}", row["verdict"].replace("_", " ")]
+        + ["–" if row[key] is None else moment(row, key, 0) for key in ("mean", "covariance")]
+        + [
+            "–" if mean["value"] is None else to_digits(mean["value"], mean["error"])
+            for mean in map(row["observables"].get, observables)
+        ]
+        for row in rows
+    ]
+    header = [rows[0]["parameter"], "Verdict", f"mean of {name}", f"variance of {name}"]
+    return Table(cells, header + observables)
 
 
 def steps_table(summary: Summary) -> Table | None:

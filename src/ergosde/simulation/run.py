@@ -89,6 +89,10 @@ class Run:
             f"The nearest steps that divide it: {nearest}."
         )
 
+    def check_delays(self) -> None:
+        """Refuse a step that does not divide every delay."""
+        _ = self.lags
+
     def prepared(self) -> "Run":
         """This run, checked by its scheme and with its radius chosen."""
         scheme = SCHEMES[self.scheme]

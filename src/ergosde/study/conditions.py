@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
 from ergosde.simulation.uniqueness import pole_warning, safe_step
 from ergosde.theory import check_assumptions
@@ -9,7 +10,11 @@ from ergosde.theory import check_assumptions
 
 def check_conditions(model: Model) -> dict[str, Any]:
     """The content of assumptions.json."""
-    return check_assumptions(model).to_dict() | {
+    try:
+        found = check_assumptions(model).to_dict()
+    except ErgosdeError as error:
+        found = {"holds": False, "evidence": None, "summary": str(error), "constants": None}
+    return found | {
         "safe_step": safe_step(model),
         "equations": model.equations(),
         "pole": pole_warning(model),

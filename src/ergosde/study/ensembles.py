@@ -8,7 +8,7 @@ from typing import Any
 
 from ergosde.fingerprint import fingerprint
 from ergosde.graph.results import shard_names
-from ergosde.graph.task import Storage, Task
+from ergosde.graph.task import WORK_MINUTES, Storage, Task
 from ergosde.simulation.run import Run
 from ergosde.simulation.store import shard_bytes, simulate_in_memory, write_shard
 
@@ -17,11 +17,6 @@ STREAM = 2**40
 SHORT_WORK = 10**9
 """A job with less work takes a few seconds, which a cluster's scheduler would double."""
 MAX_SHARDS = 100_000
-
-
-def step_work(dimension: int, noises: int, ratio: int = 1) -> float:
-    """The cost of one path-step, in path-steps of a 1-D model. About half of that is noise."""
-    return (dimension + noises * ratio) / 2
 
 
 class Simulation(Task):
@@ -65,8 +60,7 @@ class Simulation(Task):
         return described | {"identity": self.identity}
 
     def work(self, paths: int) -> float:
-        run = self.run
-        return paths * run.steps * step_work(run.dimension, run.noises, run.ratio)
+        return paths * self.run.steps * self.run.step_work
 
     def size(self, paths: int) -> int:
         has_regimes = "regimes" in self.run.model
@@ -82,8 +76,7 @@ class Simulation(Task):
         return super().megabytes(file) + min(100, 3e-6 * self.size(paths))
 
     def minutes(self, file: str) -> float:
-        """At 20 ns for each unit of work, which is several times what a recent core takes."""
-        return 5 + self.work(len(self.paths_of(PurePath(file).stem))) * 20e-9 / 60
+        return 5 + self.work(len(self.paths_of(PurePath(file).stem))) * WORK_MINUTES
 
     def _shard_count(self, shard_work: int) -> int:
         work = self.work(self.paths)

@@ -7,17 +7,26 @@ from typing import Any
 
 import numpy as np
 
+from ergosde.errors import ErgosdeError
+from ergosde.estimates.scales.steps import longest_step, require_long_run
+from ergosde.model.checks import check_observable
+from ergosde.model.frame import with_traps
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
-from ergosde.schemes import SCHEMES
+from ergosde.schemes import DEFAULT, SCHEMES
+from ergosde.schemes.choice import Method, method_for
 from ergosde.simulation.grid import step_of, whole_ratio
 from ergosde.simulation.run import Run
-from ergosde.study.ensembles import Simulation, step_work
+from ergosde.study.ensembles import Simulation
+from ergosde.study.longrun.times import saved_steps, whole_periods
 
 REFINEMENT = 16
-"""Each h is compared with BEM at h / 16. One reference for all h would rerun when the grid grew."""
-WORK_PER_STEP_SIZE = 2**30
+"""Each h is compared with h / 16. One reference for all h would rerun when the grid grew."""
+WORK_PER_STEP_SIZE = 2**29
 """The budget from which the number of paths follows, where it is not given."""
+SETTLING_WORK = 2e9
+"""Where the pilot chose the steps, the starts are followed at the finest that this affords."""
+FEWEST_SETTLING_PATHS = 2048
 
 
 @dataclass(frozen=True)
@@ -31,26 +40,44 @@ class Plan:
     paths: int | None
     seeds: list[int]
     schemes: list[str]
-    """BEM first."""
+    """The baseline first."""
     theta: float
+    baseline_theta: float
     tolerance: float | None
     settle_paths: int
+    settle_step: float
     chosen: list[str]
     """The keys that the pilot run chose."""
+    sweep: dict[str, list[float]] | None = None
+    learn: bool = False
     folder: str = "model"
     """The study's folder in the results."""
 
+    @property
+    def baseline(self) -> Method:
+        return self.method(self.schemes[0])
+
+    def method(self, name: str) -> Method:
+        scheme = SCHEMES[name]
+        if scheme.theta is not None:
+            return Method(name)
+        own = scheme.usual_theta if scheme.confines else self.theta
+        return Method(name, self.baseline_theta if name == self.schemes[0] else own)
+
+    def _run(self, method: Method, h: float, steps: int, seed: int, ratio: int = 1) -> Run:
+        return Run(self.model, method.scheme, h, steps, seed, method.theta, ratio)
+
     def step_count(self, h: float) -> int:
-        """Only a horizon that the pilot chose can be off the grid. It is then rounded up."""
+        """A horizon that is off the grid is rounded up."""
         return whole_ratio(self.t_end, h) or math.ceil(self.t_end / h)
 
     def paths_at(self, h: float) -> int:
         """Paths for each seed."""
         if self.paths:
             return self.paths
-        run = Run(self.model, "bem", h, self.step_count(h) * REFINEMENT, 0)
-        affordable = WORK_PER_STEP_SIZE / (run.steps * step_work(run.dimension, run.noises))
-        total = 2 ** int(np.clip(math.log2(affordable), 11, 16))
+        run = self._run(self.baseline, h, self.step_count(h) * REFINEMENT, 0)
+        affordable = math.log2(WORK_PER_STEP_SIZE / (run.steps * run.step_work))
+        total = 2 ** int(np.clip(affordable, 7 if "t_end" in self.chosen else 11, 16))
         return max(8, total // len(self.seeds))
 
     def _simulation(
@@ -60,18 +87,13 @@ class Plan:
         return Simulation(role, run, start, x0, paths, saves, stream, self.folder, self.name)
 
     def _settling(self, role: str, start: int, stream: int) -> Simulation:
-        h = self.steps[-1]
-        last = self.step_count(h)
-        shares = np.concatenate([2.0 ** (-np.arange(41) / 4), np.arange(8) / 8])
-        saves = {*np.round(last * shares).astype(int).tolist()}
-        saves |= {last - lag for lag in (1, 2, 4, 8) if lag < last / 8}  # For increments in time.
-        run = Run(self.model, "bem", h, last, self.seeds[0])
-        paths = self.settle_paths
-        return self._simulation(role, run, start, paths, sorted(saves), stream)
+        h = self.settle_step
+        run = whole_periods(self._run(self.baseline, h, self.step_count(h), self.seeds[0]))
+        return self._simulation(role, run, start, self.settle_paths, saved_steps(run), stream)
 
     @cached_property
     def settling(self) -> list[Simulation]:
-        """One for each start, on independent noise, at the finest step."""
+        """One for each start, on independent noise."""
         return [self._settling("settle", i, i + 1) for i in range(len(self.starts))]
 
     @cached_property
@@ -88,27 +110,19 @@ class Plan:
         """Each scheme at step h, for each seed."""
         steps, saves = self.step_count(h), self._rate_saves(h)
         runs = (
-            Run(
-                self.model,
-                scheme,
-                h,
-                steps,
-                seed,
-                self.theta if scheme == "theta" else 0.5,
-                REFINEMENT,
-            )
+            self._run(self.method(scheme), h, steps, seed, REFINEMENT)
             for scheme in self.schemes
             for seed in self.seeds
         )
         return [self._simulation("rate", run, 0, self.paths_at(h), saves) for run in runs]
 
     def reference(self, h: float) -> list[Simulation]:
-        """BEM at a finer step on the same Brownian paths, for each seed."""
+        """The baseline at a finer step on the same Brownian paths, for each seed."""
         steps, saves = (
             self.step_count(h) * REFINEMENT,
             [k * REFINEMENT for k in self._rate_saves(h)],
         )
-        runs = (Run(self.model, "bem", h / REFINEMENT, steps, seed) for seed in self.seeds)
+        runs = (self._run(self.baseline, h / REFINEMENT, steps, seed) for seed in self.seeds)
         return [self._simulation("reference", run, 0, self.paths_at(h), saves) for run in runs]
 
     @cached_property
@@ -129,11 +143,9 @@ def pilot_keys(study: StudySpec) -> list[str]:
 
 def sketch(model: Model) -> dict[str, Any]:
     """A stand-in for the pilot's choices, from which to estimate sizes. Nothing is run from it."""
-    return {
-        "starts": [[0.0] * model.dimension],
-        "steps": [0.5**k for k in range(1, 6)],
-        "t_end": 16,
-    }
+    h = (longest_step(model) or 1) / 2
+    steps = [h / 2**k for k in range(5)]
+    return {"starts": [[0.0] * model.dimension], "steps": steps, "t_end": 32 * h}
 
 
 def make_plan(
@@ -141,31 +153,60 @@ def make_plan(
 ) -> Plan:
     """The user's settings, completed by the pilot's. Without ``pilot_keys``, pilot is empty."""
     t_end = study.t_end or max(pilot["t_end"], 8 * min(study.steps or [0]))
-    steps = study.steps or pilot["steps"]
-    if study.t_end and not study.steps:  # Shrink the pilot's steps to divide the horizon.
+    steps, starts = (
+        sorted(study.steps or pilot["steps"], reverse=True),
+        study.starts or pilot["starts"],
+    )
+    if study.t_end and not study.steps and not model.delays:  # Shrink them to divide the horizon.
         count = max(8, -(-t_end // steps[0]))
         steps = [t_end / count * h / steps[0] for h in steps]
+    baseline, settle_step = method_for(model), steps[-1]
+    if not study.steps:
+        if "scales" in pilot and study.theta is None:
+            baseline = Method(*pilot["scales"]["method"])
+        rate = (len(starts) + 1) * t_end * (model.dimension + model.noises) / 2
+        affordable = [h for h in steps if settle_paths * rate / h <= SETTLING_WORK]
+        settle_step = min(affordable or steps[:1])
+        while (
+            settle_paths * rate / settle_step > SETTLING_WORK
+            and settle_paths > FEWEST_SETTLING_PATHS
+        ):
+            settle_paths //= 2
     return Plan(
         name=model.name,
-        model=model.to_dict(),
-        starts=study.starts or pilot["starts"],
-        steps=sorted(steps, reverse=True),
+        model=with_traps(model).to_dict(),
+        starts=starts,
+        steps=steps,
         t_end=t_end,
         paths=study.paths,
         seeds=study.seeds or [1],
-        schemes=list(dict.fromkeys(["bem", *(study.schemes or [])])),
+        schemes=list(dict.fromkeys([baseline.scheme, DEFAULT, *(study.schemes or [])])),
         theta=0.5 if study.theta is None else study.theta,
+        baseline_theta=baseline.theta,
         tolerance=study.tolerance,
         settle_paths=settle_paths,
+        settle_step=settle_step,
         chosen=pilot_keys(study),
+        sweep=study.sweep,
+        learn=bool(study.learn),
         folder=folder,
     )
 
 
 def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     """The model's own study block under a run's settings, refused now if it cannot be run."""
+    require_long_run(model)
     overrides = settings.model_dump(include=set(StudySpec.model_fields), exclude_none=True)
     study = model.checked_study(model.study.model_copy(update=overrides))
+    for text in model.source().get("observables", {}).values():
+        check_observable(model, text)
+    if study.t_end and study.t_end < 2 * (model.period or 0):
+        raise ErgosdeError(f"study.t_end must cover at least two periods of {model.period:g}.")
+    swept = [{name: value} for name, values in (study.sweep or {}).items() for value in values]
+    for each in [model, *(model.with_parameters(**values) for values in swept if model.delays)]:
+        longest_step(each)  # Refuses delays that no step divides.
+        for h in study.steps or []:
+            Run(each.dynamics(), DEFAULT, h, 1, 0).check_delays()
     for h in study.steps or []:
         if study.t_end:
             step_of(study.t_end, h, "study.t_end")

@@ -36,6 +36,7 @@ class StudyResult:
             name
             for name, plot in FIGURES.items()
             if set(plot.needs) <= set(self._data) and plot.wanted(self.model, study)
+            if name != "weak" or "weak_order" in summary  # The first release did not measure it.
         ]
 
     @property

@@ -61,16 +61,21 @@ class AssumptionReport:
         """The verdict in plain words."""
         if self.holds:
             return f"The theorems cover this model: every assumption holds ({self.evidence})."
-        failed = " and ".join(name for name, c in self.conditions.items() if not c.holds)
+        faults = [(name, c.evidence) for name, c in self.conditions.items() if not c.holds]
+        kinds = dict.fromkeys(evidence for _, evidence in faults)
+        failed = ", and on ".join(
+            f"{' and '.join(name for name, own in faults if own == kind)} ({kind})"
+            for kind in kinds
+        )
         if self.contractive:
             return (
-                f"The theorems on convergence rates do not cover this model: it fails on {failed} "
-                f"({self.evidence}). It is contractive ({self.contractive_evidence}), so the "
+                f"The theorems on convergence rates do not cover this model: it fails on {failed}. "
+                f"It is contractive ({self.contractive_evidence}), so the "
                 "proofs of Lemmas 4.1 and 4.2 and Theorem 4.1 still give the scheme a unique "
                 "invariant law for small h."
             )
         return (
-            f"The theorems do not cover this model: it fails on {failed} ({self.evidence}). "
+            f"The theorems do not cover this model: it fails on {failed}. "
             "The assumptions are only sufficient, so it may still have an invariant law."
         )
 

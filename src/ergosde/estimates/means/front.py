@@ -17,7 +17,7 @@ from ergosde.estimates.means.averages import Runner
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.scales import find_scales
-from ergosde.estimates.scales.search import require_long_run
+from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
 from ergosde.model.frame import inhabited, with_traps

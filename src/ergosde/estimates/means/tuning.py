@@ -27,6 +27,8 @@ SAMPLE_WORK = 3e8
 """Where that would cost more than this, it takes fewer paths."""
 GROWTH = 30
 """A round does at most this many times the work so far, on whose variances it is planned."""
+WELL_KNOWN = 3e8
+"""After this much work the variances are known well enough to plan all the rest at once."""
 LONGER = 3
 """The factor on the mixing time, when paths turn out to remember for longer."""
 
@@ -142,7 +144,8 @@ def refine(
             left = budget - design.work
             if np.all(levels.limit(design).error <= tolerance) or left < design.work / 4:
                 return design
-            design = allocation.extend(design, tolerance, min(left, GROWTH * design.work))
+            most = GROWTH * design.work if design.work < WELL_KNOWN else math.inf
+            design = allocation.extend(design, tolerance, min(left, most))
         if not design.pending:
             return design
 

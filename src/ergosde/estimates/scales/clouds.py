@@ -29,6 +29,7 @@ class Runs:
     model: Model
     method: Method
     seed: int
+    budget: float = BUDGET
     work: float = 0.0
     count: int = 0
 
@@ -37,7 +38,7 @@ class Runs:
         return Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
 
     def affords(self, path_steps: float) -> bool:
-        return self.work + path_steps * self._run(1, 1).step_work <= BUDGET
+        return self.work + path_steps * self._run(1, 1).step_work <= self.budget
 
     def steps_to(self, time: float, h: float) -> int:
         """At least so long, and ending as near as can be to the phase of the start."""

@@ -10,9 +10,9 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import starts as starting
-from ergosde.estimates.scales.clouds import PATHS, Runs, alike, is_point, step_effect
+from ergosde.estimates.scales.clouds import BUDGET, PATHS, Runs, alike, is_point, step_effect
 from ergosde.estimates.scales.result import Scales
-from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of
+from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of, require_long_run
 from ergosde.model.calculus import switches
 from ergosde.model.frame import frame_of, inhabited
 from ergosde.model.sde import Model
@@ -32,19 +32,10 @@ RUNAWAY = 1e9
 """A cloud that grows by this factor in three doublings of the time has no bound."""
 
 
-def require_long_run(model: Model) -> None:
-    if model.depends_on_time and not model.period:
-        raise ErgosdeError(
-            f"The coefficients of {model.name} depend on the time t, and it has no period, so no "
-            "law repeats in the long run. If they do repeat, give the period. Otherwise use "
-            "simulate."
-        )
-
-
-def find_scales(model: Model, starts: ArrayLike | None = None, seed: int = 0) -> Scales:
-    """Args:
-    starts: The points to begin from, if not the model's homes.
-    """
+def find_scales(
+    model: Model, starts: ArrayLike | None = None, seed: int = 0, budget: float = BUDGET
+) -> Scales:
+    """Search from the starts, or else from the model's homes, within a budget of path-steps."""
     require_long_run(model)
     given = None
     if starts is not None:
@@ -54,7 +45,7 @@ def find_scales(model: Model, starts: ArrayLike | None = None, seed: int = 0) ->
         points = points.reshape(-1, model.dimension)
         given = arguments.starts(model, points, len(points), True).tolist()
     with np.errstate(all="ignore"):  # A cloud may overflow, and is then judged to have.
-        search = _Search(model, given, seed)
+        search = _Search(Runs(model, method_for(model), seed, budget), given)
         found = search.relax()
         region = inhabited(model, given)
         chosen = given or starting.spread_starts(region, found.cloud, search.size, search.loses)
@@ -72,15 +63,14 @@ def find_scales(model: Model, starts: ArrayLike | None = None, seed: int = 0) ->
 
 
 class _Search:
-    def __init__(self, model: Model, starts: list[list[float]] | None, seed: int) -> None:
-        self.model, self.frame = model, frame_of(model)
-        self.runs = Runs(model, method_for(model), seed)
+    def __init__(self, runs: Runs, starts: list[list[float]] | None) -> None:
+        self.runs, self.model, self.frame = runs, runs.model, frame_of(runs.model)
         self.cloud = (
-            self._scatter() if starts is None else np.resize(starts, (PATHS, model.dimension))
+            self._scatter() if starts is None else np.resize(starts, (PATHS, runs.model.dimension))
         )
         self.size = np.maximum(self.frame.unit / 4, np.ptp(self.cloud, axis=0) / 8)
         """The widest that the cloud has been, beside which a variable may count as a point."""
-        self.time = max(8 / self.frame.rate, 2 * memory_of(model))
+        self.time = max(8 / self.frame.rate, 2 * memory_of(runs.model))
         self.stretch, self.ceiling = 1.0, math.inf
         """The step as a multiple of the resolving one, and a step that has proved too coarse."""
         self.centred = self.loses = False
@@ -142,20 +132,23 @@ class _Search:
 
     def relax(self) -> Scales:
         """Double the time until the cloud stops changing."""
-        steady, widths = 0, [self.size]
+        steady, widths, modest = 0, [self.size], None
         for _ in range(MAX_STAGES):
             method, later = self.runs.method, self._stage()
-            if later is None:
-                return self._result("slow")
+            if later is None:  # A cloud that is shooting out can also make its model stiff.
+                shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
+                return modest if shoots and modest else self._result("slow")
             if len(later := survivors(later)) < PATHS / 2:
                 return self._result("escapes")
             widths.append(abs(later - self.frame.homes[0]).mean(axis=0) + widths[0])
             if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):
-                return self._result("spreads")
+                return modest or self._result("spreads")
+            if np.all(widths[-1] < 100 * widths[0]):  # The scales on which to show it spreading.
+                modest = self._result("spreads")
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
             steady = steady + 1 if alike(self.cloud, later, self.size) else 0
             self.cloud = np.resize(later, self.cloud.shape)
             if steady >= 2 and method == self.runs.method:
                 return self._result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
-        return self._result("spreads")
+        return modest or self._result("spreads")

@@ -19,6 +19,15 @@ PHASES = 16
 _POINTS = 128
 
 
+def require_long_run(model: Model) -> None:
+    if model.depends_on_time and not model.period:
+        raise ErgosdeError(
+            f"The coefficients of {model.name} depend on the time t, and it has no period, so no "
+            "law repeats in the long run. If they do repeat, give the period. Otherwise use "
+            "simulate."
+        )
+
+
 def _common_divisor(lengths: list[float], most_parts: int) -> float | None:
     ratios = [Fraction(length / lengths[0]).limit_denominator(most_parts) for length in lengths]
     exact = np.allclose(np.array(ratios, float) * lengths[0], lengths, rtol=1e-12, atol=0)

@@ -7,6 +7,7 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.estimates.batches import BATCHES, LineDistance, batch_sums, jackknife
+from ergosde.model.domain import centre_and_spread, embedded, wrapped
 from ergosde.simulation.store import Ensemble
 
 CHUNK_VALUES = 2**19
@@ -25,10 +26,12 @@ def _chunks(ensembles: Sequence[Ensemble]) -> Iterator[Array]:
 class _Errors:
     """Running sums over the pairs of paths of which both survive."""
 
-    def __init__(self, pilot: Array, reach: float, times: Array) -> None:
+    def __init__(self, pilot: Array, reach: float, times: Array, periods: Array) -> None:
         d = pilot.shape[1]
-        self.centre, self.reach = np.median(pilot, axis=0), reach
-        self.distance = LineDistance(pilot)
+        circular = centre_and_spread(pilot, periods)[0] if periods.any() else 0
+        self.centre = np.where(periods > 0, circular, np.median(pilot, axis=0))
+        self.reach, self.periods = reach, periods
+        self.distance = LineDistance(embedded(pilot, periods))
         self.paths = self.failed = self.runaway = 0
         self.count, self.gap = np.zeros((2, BATCHES))
         self.squared = np.zeros((BATCHES, len(times)))
@@ -43,12 +46,14 @@ class _Errors:
         self.runaway += int(runaway.sum())
         kept = ~(failed | runaway | np.isnan(reference[-1, :, 0]))
         x, reference, batch = x[:, kept], reference[:, kept], batch[kept]
-        squared = np.sum((x - reference) ** 2, axis=2)
+        squared = np.sum(wrapped(x - reference, self.periods) ** 2, axis=2)
         self.count += np.bincount(batch, minlength=BATCHES)
         self.gap += np.bincount(batch, np.sqrt(squared[-1]), BATCHES)
         self.squared += batch_sums(squared.T, batch)
-        self.distance.add(x[-1], reference[-1], batch)
-        for side, sample in enumerate([x[-1] - self.centre, reference[-1] - self.centre]):
+        self.distance.add(*(embedded(each[-1], self.periods) for each in (x, reference)), batch)  # type: ignore[call-arg, arg-type]
+        for side, sample in enumerate(
+            wrapped(np.array([x[-1], reference[-1]]) - self.centre, self.periods)
+        ):
             self.first[side] += batch_sums(sample, batch)
             for i, column in enumerate(sample.T):
                 self.second[side, :, i] += batch_sums(sample * column[:, None], batch)
@@ -100,10 +105,13 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
     pilot = pilot if len(pilot) else np.atleast_2d(first.attributes["x0"])
     reach = max(abs(pilot).max(), np.max(np.abs(first.attributes["x0"])))
     errors = []
-    for scheme, ensembles in groups.items():
-        # Only an explicit part can run away. What BEM does is what the model does.
-        is_bem = scheme in ("bem", "reference")
-        errors.append(_Errors(pilot, np.inf if is_bem else reach, first.times))
+    periods = first.run.symbolic.periods
+    for ensembles in groups.values():
+        # Only an explicit part can run away. What the baseline does is what the model does.
+        is_baseline = (
+            ensembles[0].run.scheme == first.run.scheme or ensembles[0].run.implicit_weight == 1
+        )
+        errors.append(_Errors(pilot, np.inf if is_baseline else reach, first.times, periods))
         with np.errstate(over="ignore", invalid="ignore"):
             for pair in zip(_chunks(ensembles), _chunks(reference), strict=True):
                 errors[-1].add(*pair)
@@ -111,4 +119,7 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
     names = first.variables
     coordinates = {"scheme": list(groups), "time": first.times, "variable": names, "other": names}
     steps = {"h": runs[0].attributes["h"], "reference_h": first.attributes["h"]}
-    return data.assign_coords(coordinates | steps).assign_attrs(model=first.attributes["model"])
+    on_line = int(len(names) == 1 and not periods.any())
+    return data.assign_coords(coordinates | steps).assign_attrs(
+        model=first.attributes["model"], on_line=on_line
+    )

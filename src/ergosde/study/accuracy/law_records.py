@@ -1,6 +1,7 @@
 """Computed laws as a study stores them: with moments and distances, or a reason for having none."""
 
 import json
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,11 +12,15 @@ from ergosde.arrays import Array
 from ergosde.distances import transport_line
 from ergosde.distances.samples import as_sample, survivors
 from ergosde.distances.wasserstein import wasserstein_estimate
-from ergosde.errors import ErgosdeError, NoInvariantLawError
+from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, NoInvariantLawError
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
-from ergosde.laws.stationary import law_from_dataset, stationary_law
+from ergosde.laws.relaxation import rate_towards
+from ergosde.laws.stationary import is_solvable, law_from_dataset, stationary_law
+from ergosde.model.frame import inhabited
+from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
+from ergosde.schemes import DEFAULT
 from ergosde.simulation.store import Ensemble
 
 SAMPLE_SIZE = 1000
@@ -30,42 +35,86 @@ def law_of(record: xr.Dataset) -> Law | None:
 
 
 def record_law(
-    model: Model, h: float | None, exponents: Sequence[float], exact: xr.Dataset | None = None
+    model: Model,
+    h: float | None,
+    exponents: Sequence[float],
+    starts: list[list[float]] | None = None,
+    exact: xr.Dataset | None = None,
+    method: Sequence[Any] = (DEFAULT, 0.5),
+    brief: bool = False,
 ) -> xr.Dataset:
-    """π, or BEM's π̂_h with its ``law_distance`` to the exact law. A refusal is stored, not raised.
+    """π, or a scheme's π̂_h with its ``law_distance`` to π. A refusal is stored, not raised.
 
-    π comes with the ``floor``: the distance at which its own samples lie from it.
+    If paths escape, these are the survivors' laws. Unless brief, π comes with its relaxation rate
+    and the ``floor``: the distance at which its own samples lie from it.
     """
+    described: dict[str, Any] = {"model": json.dumps(model.to_dict())}
     try:
         if exact is not None and "refusal" in exact.attrs:
             raise ErgosdeError(exact.attrs["refusal"])
-        law = stationary_law(model, h)
+        region = inhabited(model, starts) if is_solvable(model) else model
+        keys = {"scheme": method[0], "theta": method[1]}
+        with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):  # Of the leak.
+            if exact is not None:
+                law = stationary_law(region, h, quasi=bool(exact["law_leak"]), **keys)
+            else:
+                law = _exact_law(region, described)
         record = law.to_dataset()
         moments = {"mean": (law.mean(), law.error.mean), "covariance": (law.cov(), law.error.cov)}
     except ErgosdeError as error:
         refusal = {"refusal": str(error), "no_law": int(isinstance(error, NoInvariantLawError))}
-        return xr.Dataset(attrs=refusal | {"model": json.dumps(model.to_dict())})
+        return xr.Dataset(attrs=refusal | described | {"unsolvable": int(not is_solvable(model))})
+    if levels := [
+        name
+        for i, name in enumerate(model.variables)
+        if region.bounds[i] != natural_bounds(model)[i]
+    ]:
+        sides = {name: region.bounds[model.variables.index(name)] for name in levels}
+        described["region"] = " and ".join(f"{k} in ({a:g}, {b:g})" for k, (a, b) in sides.items())
     for name, (value, uncertainty) in moments.items():
         dimensions = ("variable", "other")[: value.ndim]
         record[f"law_{name}"] = dimensions, value
         record[f"law_{name}_error"] = dimensions, uncertainty
     record["law_leak"] = law.leak
     record["law_tail_index"] = getattr(law, "tail_index", np.nan)
-    record.attrs["model"] = json.dumps(model.to_dict())
-    target = law if exact is None else law_from_dataset(exact)
-    if exact is None:
-        draws = law.sample(SAMPLES * SAMPLE_SIZE)
-        extra = sample_distances(draws, law, exponents).rename(
-            sampled="floor", sampled_error="floor_error"
+    record["lifetime_error"] = law.lifetime_error
+    record.attrs |= described
+    if brief:
+        return record
+    if exact is not None:
+        target = law_from_dataset(exact)
+        extra = _for_each_exponent(
+            "law_distance", lambda r: wasserstein_estimate(law, target, r), exponents
         )
     else:
-
-        def distance(r: float) -> tuple[float, float]:
-            found = wasserstein_estimate(law, target, r)
-            return found.value, found.error
-
-        extra = _for_each_exponent("law_distance", distance, exponents)
+        extra = sample_distances(law.sample(SAMPLES * SAMPLE_SIZE), law, exponents)
+        extra = extra.rename(sampled="floor", sampled_error="floor_error")
+        extra = extra.merge(_relaxation(region, law), combine_attrs="no_conflicts")
     return record.merge(extra, combine_attrs="no_conflicts")
+
+
+def _exact_law(model: Model, described: dict[str, Any]) -> Law:
+    """π or, if paths escape, the survivors' law. That they do is noted, even if it is not found."""
+    try:
+        return stationary_law(model)
+    except EscapeError as escape:
+        described["escapes"] = 1
+        try:
+            return stationary_law(model, quasi=True)
+        except ErgosdeError:
+            raise escape from None
+
+
+def _relaxation(model: Model, law: Law) -> xr.Dataset:
+    try:
+        model.require_plain("the relaxation rate")
+        if law.leak:
+            raise ErgosdeError("Paths escape, so the slowest rate is 1 / lifetime.")
+        rate = rate_towards(model, law)
+    except ErgosdeError as error:
+        return xr.Dataset(attrs={"relaxation_refusal": str(error)})
+    values = {"relaxation_rate": rate.value, "relaxation_rate_error": rate.error}
+    return xr.Dataset(values, attrs={"continuous": 1} if rate.continuous else {})
 
 
 def distances_from_ensembles(
@@ -91,6 +140,8 @@ def sample_distances(sample: Array, law: Law, exponents: Sequence[float]) -> xr.
         if isinstance(law, LineLaw):
             points = as_sample(part, "sample")[:, 0]
             return transport_line.from_law(law, points, r, SAMPLE_TOLERANCE)
+        if law.periods.any():
+            raise ErgosdeError("With an angle, W_r is computed only in one dimension.")
         return wasserstein_estimate(part, law.sample(SAMPLE_SIZE, seed), r)
 
     def distance(r: float) -> tuple[float, float]:

@@ -7,6 +7,7 @@ import xarray as xr
 from ergosde.simulation.store import Ensemble
 from ergosde.study.accuracy.coupling import compare_with_reference
 from ergosde.study.accuracy.law_records import distances_from_ensembles, law_of
+from ergosde.study.accuracy.weak import measure_halving
 
 
 def analyse_step(
@@ -21,6 +22,8 @@ def analyse_step(
         runs: For each scheme, from the baseline on, one ensemble for each seed.
     """
     data = compare_with_reference(runs, reference)
+    halving = measure_halving(runs[:: len(reference)], reference[0])
+    data.update(halving.reindex(scheme=data["scheme"].values))
     if law := law_of(exact):
         sampled = distances_from_ensembles(runs[: len(reference)], law, exponents)
         data = data.merge(sampled, combine_attrs="no_conflicts")

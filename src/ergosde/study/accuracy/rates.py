@@ -9,6 +9,7 @@ import xarray as xr
 from ergosde.estimates.batches import ABOVE_FLOOR
 from ergosde.estimates.fits import BOUNDS, as_array, fit_order, local_slopes
 from ergosde.schemes import SCHEMES
+from ergosde.study.accuracy.bias import add_bias
 
 RESOLVED = 5
 """A value is fitted only if it is this many times its own error."""
@@ -69,12 +70,11 @@ def collect_rates(
     _orders(data, "late", "late_se", resolved & ~data["saturated"])
     _orders(data, "lower", "lower_se", resolved & (data["lower"] > ABOVE_FLOOR * data["floor"]))
 
+    add_bias(data)
     if assumptions["multiplicative_noise"]:
-        # A small term of order ½ takes over on finer grids, and it is in the reference's error too.
-        order = data["late_order"]
-        order.loc[{"bound": "low"}] = order.sel(bound="low").clip(max=0.5)
+        # The reference's own error has order ½, and would hide a higher one.
         higher = [name for name, scheme in SCHEMES.items() if scheme.strong_order > 0.5]
-        data["late_order"] = order.where(~data["scheme"].isin(higher))
+        data["late_order"] = data["late_order"].where(~data["scheme"].isin(higher))
 
     if "refusal" in exact.attrs:
         return data.assign_attrs(law_refusal=exact.attrs["refusal"], no_law=exact.attrs["no_law"])
@@ -84,9 +84,15 @@ def collect_rates(
     data["exact_tail_index"] = exact["law_tail_index"].variable
     data["sampled_floor"], data["sampled_floor_error"] = exact["floor"], exact["floor_error"]
     solved = {
-        h: c for h, c in zip(data["h"].values, chains, strict=True) if "refusal" not in c.attrs
+        h: c for h, c in zip(data["h"].values, chains, strict=False) if "refusal" not in c.attrs
     }
-    refusals = [c.attrs.get("refusal") or c.attrs.get("law_distance_refusal") for c in chains]
+    if not chains:
+        data.attrs["law_refusal"] = "The law of the study's method is only sampled."
+    refusals = [
+        c.attrs.get("refusal")
+        or (c["law_distance"].isnull().all() and c.attrs.get("law_distance_refusal"))
+        for c in chains
+    ]
     if reason := next(filter(None, reversed(refusals)), None):
         data.attrs["law_refusal"] = reason
     if solved:

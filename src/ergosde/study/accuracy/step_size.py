@@ -5,29 +5,44 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergosde.schemes import SCHEMES
+from ergosde.study.accuracy.bias import LOWEST_ORDER
 
-def error_range(rates: xr.Dataset) -> tuple[xr.DataArray, xr.DataArray]:
+
+def _order(rates: xr.Dataset) -> float:
+    """The baseline's weak order, or the order of W₁ where that is measured to be lower."""
+    estimate, _, high = rates["lower_order"].isel(scheme=0).values
+    usual = SCHEMES[rates["scheme"].values[0]].weak_order
+    return float(max(estimate, LOWEST_ORDER) if high < usual else usual)
+
+
+def error_range(rates: xr.Dataset, sampled: bool = True) -> tuple[xr.DataArray, xr.DataArray]:
     """Bounds on W₁ to π, by scheme and h, at two standard errors. NaN where paths were lost.
 
-    The reference is itself off by 1/15 of BEM's distance to it, if the order is 1.
+    Unless sampled, the ensembles have not settled, and only computed laws count.
+    The reference is itself off by 1/15 of the baseline's distance to it if the order is 1, and by
+    more if it is lower.
     """
-    share = rates["reference_h"] / (rates["h"] - rates["reference_h"])
+    share = 1 / ((rates["h"] / rates["reference_h"]) ** _order(rates) - 1)
     low = rates["lower"] - rates["floor"] - 2 * rates["lower_se"]
     high = rates["upper"] + 2 * rates["upper_se"]
-    if rates.sizes["variable"] == 1:
+    if rates.attrs["on_line"]:
         high = high.clip(max=rates["lower"] + 2 * rates["lower_se"])
-    slack = share * high.sel(scheme="bem", drop=True)
-    is_bem = rates["scheme"] == "bem"
-    low, high = low.where(is_bem, low - slack).clip(min=0), high + slack
+    low, high = (low, high) if sampled else (0 * low, np.inf + high)
+    slack = share * high.isel(scheme=0, drop=True)
+    is_baseline = rates["scheme"] == rates["scheme"].values[0]
+    low, high = low.where(is_baseline, low - slack).clip(min=0), high + slack
     if "distance" in rates:
         value, error = (rates[k].sel(r=1, drop=True) for k in ("distance", "distance_error"))
-        from_samples = ~(is_bem & value.notnull())
+        from_samples = ~(is_baseline & value.notnull())
         low, high = low.where(from_samples, value - error), high.where(from_samples, value + error)
     intact = rates["pairs"] >= 0.999 * rates["paths"]
     return low.where(intact), high.where(intact)
 
 
-def choose_steps(plan: dict[str, Any], settling: xr.Dataset, rates: xr.Dataset) -> dict[str, Any]:
+def choose_steps(
+    plan: dict[str, Any], settling: xr.Dataset, rates: xr.Dataset, sampled: bool
+) -> dict[str, Any]:
     """The summary's keys on step sizes."""
     tolerance = plan["tolerance"] or 0.01 * float(settling["scale"])
     steps = rates["h"].values
@@ -37,7 +52,7 @@ def choose_steps(plan: dict[str, Any], settling: xr.Dataset, rates: xr.Dataset) 
         run = np.logical_and.accumulate(meets.values[::-1])[::-1]
         return float(steps[run][0]) if run.any() else None
 
-    low, high = error_range(rates)
+    low, high = error_range(rates, sampled)
     schemes = {
         name: {
             "largest_step": largest(high.sel(scheme=name) <= tolerance),
@@ -48,17 +63,20 @@ def choose_steps(plan: dict[str, Any], settling: xr.Dataset, rates: xr.Dataset) 
     }
     result = {
         "tolerance": tolerance,
-        "largest_step": schemes["bem"]["largest_step"],
+        "largest_step": schemes[plan["schemes"][0]]["largest_step"],
         "schemes": schemes,
     }
     if result["largest_step"] is None:
-        least, most = (float(each.sel(scheme="bem")[-1]) for each in (low, high))
+        least, most = (float(each.isel(scheme=0)[-1]) for each in (low, high))
         found = "over 0.1% of the paths are lost"
-        if most > 0:
+        if most == np.inf:
+            found = "the ensembles have not settled, so they do not bound W₁"
+        elif most > 0:
             span = " to ".join(dict.fromkeys([f"{least:.2g}", f"{most:.2g}"]))
-            advice = f"At order 1, h = {steps[-1] * tolerance / most:.2g} would do"
-            if least < most / 2 and rates["saturated"].sel(scheme="bem")[-1]:
+            enough = steps[-1] * (tolerance / most) ** (1 / _order(rates))
+            advice = f"At order {_order(rates):.2g}, h = {enough:.2g} would do"
+            if least < most / 2 and rates["saturated"].isel(scheme=0)[-1]:
                 advice = "That upper bound is only the law's spread, so no step follows from it"
             found = f"W₁ is {span}. {advice}"
-        result["largest_step_reason"] = f"For BEM at the finest step, h = {steps[-1]:g}, {found}."
+        result["largest_step_reason"] = f"At the finest step, h = {steps[-1]:g}, {found}."
     return result

@@ -10,6 +10,7 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.estimates.batches import ABOVE_FLOOR, BATCHES, LineDistance
 from ergosde.estimates.fits import BOUNDS, as_array, fit_decay, fit_order
+from ergosde.model.domain import embedded, wrapped
 from ergosde.model.sde import Model
 from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.settling import halves
@@ -24,8 +25,8 @@ def _mean(values: Array) -> tuple[float, float]:
     return (values.mean(), values.std() / len(values) ** 0.5) if len(values) > 1 else (np.nan,) * 2
 
 
-def _rms(difference: Array) -> tuple[float, float]:
-    mean, error = _mean(np.sum(difference**2, axis=1))
+def _rms(difference: Array, periods: Array) -> tuple[float, float]:
+    mean, error = _mean(np.sum(wrapped(difference, periods) ** 2, axis=1))
     return mean**0.5, error / (2 * mean**0.5)
 
 
@@ -51,15 +52,16 @@ def measure_approach(
     times, h = first.times, first.attributes["h"]
     near, far = halves(first)
     last, end = first.read(first.paths, -1), survivors(first.read(far, -1))
+    end = embedded(end, model.periods)
     rows: dict[str, list[Any]] = {"distance": [], "moment": [], "separation": [], "increment": []}
     with np.errstate(all="ignore"):
         for i in range(len(times)):
             x = first.read(first.paths, i)
-            rows["distance"].append(_distance(x[: len(near)], end))
+            rows["distance"].append(_distance(embedded(x[: len(near)], model.periods), end))
             rows["moment"].append([_mean(np.linalg.norm(x, axis=1) ** p) for p in POWERS])
-            rows["increment"].append(_rms(x - last))
+            rows["increment"].append(_rms(x - last, model.periods))
             other = twin[0].read(twin[0].paths, i) if twin else np.nan
-            rows["separation"].append(_rms(x - other))
+            rows["separation"].append(_rms(x - other, model.periods))
     data = xr.Dataset(coords={"time": times, "power": POWERS} | BOUNDS)
     for name, values in rows.items():
         table = np.moveaxis(np.array(values), -1, 0)
@@ -74,7 +76,7 @@ def measure_approach(
 
     fit("approach_rate", "distance", data["distance"] > ABOVE_FLOOR * data["distance_floor"])
     # Paths are solved to 1e-12 at each step, so a smaller separation says nothing.
-    resolved = data["separation"] > 1e-9 * np.sqrt(data["moment"].sel(power=2, drop=True))
+    resolved = data["separation"] > 1e-10 * np.sqrt(data["moment"].sel(power=2, drop=True))
     # Under multiplicative noise a few paths come to carry the mean. This asks for about 300.
     precise = data["separation_se"] < 0.03 * data["separation"]
     fit("contraction_rate", "separation", resolved & precise)

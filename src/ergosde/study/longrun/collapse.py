@@ -37,7 +37,7 @@ def find_collapse(model: Model, ensembles: Sequence[Ensemble], lines: Array) -> 
     The noise is judged on a few paths that run on for twice as long again: on the way in from a
     far start, multiplicative noise falls too, but then levels off.
     """
-    times = ensembles[0].times
+    times, model = ensembles[0].times, model.frozen()
     states = np.concatenate([each.read(each.paths[:_PATHS]) for each in ensembles], axis=1)
     clouds = [survivors(state) for state in states]
     run = replace(ensembles[0].run, steps=2 * ensembles[0].run.steps)

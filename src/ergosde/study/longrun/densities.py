@@ -9,7 +9,7 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
-from ergosde.simulation.store import Ensemble
+from ergosde.study.longrun.times import Judged, phase_steps
 
 BINS, PAIR_BINS = 60, 30
 MAX_PAIRED = 10
@@ -25,18 +25,41 @@ def tail_index(sample: Array) -> tuple[float, float]:
     return float(index), float(index / count**0.5)
 
 
+def _parts(kind: str, samples: Sequence[Array], edges: Array) -> xr.Dataset:
+    """The density and the moments in each phase, or in each regime."""
+    rows: dict[str, list[Array]] = {}
+    for x in (x if len(x) > 1 else np.full((2, len(edges)), np.nan) for x in samples):
+        counts = [np.histogram(row, e)[0] for row, e in zip(x.T, edges, strict=True)]
+        squares = (x - x.mean(axis=0)) ** 2
+        found = {"density": counts / (len(x) * np.diff(edges))}
+        for name, values in ("mean", x), ("variance", squares):
+            found |= {name: values.mean(axis=0), f"{name}_se": values.std(axis=0) / len(x) ** 0.5}
+        for name, value in found.items():
+            rows.setdefault(f"{kind}_{name}", []).append(value)
+    dimensions = kind, "variable", "bin"
+    return xr.Dataset({name: (dimensions[: np.ndim(v)], v) for name, v in rows.items()})
+
+
 def estimate_densities(
-    ensembles: Sequence[Ensemble], collapsed: Any, exact: Any = None
+    ensembles: Sequence[Judged], collapsed: Any, exact: Any = None
 ) -> xr.Dataset:
     """Marginal and pair histograms over the central 99.8% of each variable.
 
     They are normalised by the whole sample, so they stand beside a density without rescaling.
     """
-    sample = survivors(np.vstack([each.read(each.paths, -1) for each in ensembles]))
+    run = ensembles[0].run
+    phases = [
+        survivors(np.vstack([each.at_step("state", each.paths, step) for each in ensembles]))
+        for step in phase_steps(run)
+    ]
+    last = np.vstack([each.read(each.paths, -1) for each in ensembles])
+    # Over a period, each path counts once, at a phase of its own.
+    sample = np.vstack([x[k :: len(phases)] for k, x in enumerate(phases)] or [survivors(last)])
     n, d = sample.shape
     low, high = np.quantile(sample, [0.001, 0.999], axis=0)
     pad = np.maximum(0.05 * (high - low), 1e-12 * abs(high) + 1e-100)
     low, high = np.maximum(low, sample.min(axis=0) + pad) - pad, high + pad
+    low, high = np.clip([low, high], *np.transpose(run.symbolic.bounds))
     edges, coarse = (np.linspace(low, high, bins + 1).T for bins in (BINS, PAIR_BINS))
     counts = np.array([np.histogram(x, e)[0] for x, e in zip(sample.T, edges, strict=True)])
     scale = n * np.diff(edges)
@@ -46,13 +69,19 @@ def estimate_densities(
             "edges": (("variable", "edge"), edges),
             "density": (("variable", "bin"), counts / scale),
             "density_se": (("variable", "bin"), np.sqrt(counts * (1 - counts / n)) / scale),
-            "scale": np.linalg.norm(np.diff(np.quantile(sample, [0.1587, 0.8413], axis=0), axis=0))
-            / 2,
             "tail_index": index,
             "tail_index_se": index_se,
         },
         {"variable": ensembles[0].variables},
     )
+    if phases:
+        times = np.array(phase_steps(run)) * run.h
+        data.update(_parts("phase", phases, edges).assign_coords(phase=times - times[0]))
+    if regimes := run.symbolic.regimes:
+        which = np.concatenate([each.field("regime", each.paths, -1) for each in ensembles])
+        data.update(
+            _parts("regime", [survivors(last[which == r]) for r in range(regimes.count)], edges)
+        )
     if pairs := list(combinations(range(min(d, MAX_PAIRED)), 2)):
         tables = [
             np.histogram2d(sample[:, i], sample[:, j], (coarse[i], coarse[j]))[0]
@@ -67,6 +96,12 @@ def estimate_densities(
         marginals = [exact.pdf(x[0])] if d == 1 else [exact.marginal_pdf(i, x[i]) for i in (0, 1)]
         data["points"] = ("variable", "point"), x
         data["exact"] = ("variable", "point"), np.array(marginals)
+        if regimes:
+            laws = [exact.by_regime.get(r, (0, None))[1] for r in range(regimes.count)]
+            data["regime_exact"] = (
+                ("regime", "variable", "point"),
+                [law.pdf(x) if law else np.nan * x for law in laws],
+            )
         if d == 2:
             plane = np.stack(np.meshgrid(*x, indexing="ij"), axis=-1)
             data["exact_pair"] = ("first_point", "second_point"), exact.pdf(plane)

@@ -1,0 +1,37 @@
+"""The bias of long-run means against the step size."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from ergosde.plots.rates import finish, guides
+from ergosde.plots.style import error_bars, has_law, look, not_drawn, panels, slope_text, styled
+from ergosde.schemes import SCHEMES
+
+MAX_PANELS = 3
+
+
+@styled
+def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
+    """The size of each scheme's bias in the observables, and in the moments whose bias is best
+    resolved, from time averages at h and h/2 on the same noise. Bars are one standard error, and
+    hollow points are within two of 0.
+    """
+    if not has_law(summary):
+        return not_drawn(summary)
+    clarity = (abs(rates["bias"]) / rates["bias_se"]).isel(scheme=0).fillna(0).median("h")
+    ranked = rates["quantity"].values[np.argsort(-clarity.values)].tolist()
+    names = list(dict.fromkeys([*summary["observables"], *ranked]))[:MAX_PANELS]
+    figure, axes = panels(1, len(names), (3.7, 3.9))
+    for axis, name in zip(axes, names, strict=True):
+        for i, scheme in enumerate(rates["scheme"].values[:-1]):
+            row = rates.sel(scheme=scheme, quantity=name)
+            label = f"{SCHEMES[scheme].label}; {slope_text('order', row['weak_order'])}"
+            size, error = abs(row["bias"]), row["bias_se"]
+            error_bars(axis, row["h"], size, error, size > 2 * error, label=label, **look(i))
+        guides(axis, abs(rates["bias"].isel(scheme=0).sel(quantity=name)), [1])
+        finish(axis, "Size of the bias")
+        axis.set_title(name, parse_math=False)
+    return figure

@@ -1,0 +1,177 @@
+"""A study's moments and observables: from the law where it was computed, and else by simulation.
+
+A large estimate is three kinds of task: ``prepare``, a ``part`` of its largest round for each job,
+and ``finish``. The value does not depend on the number of parts.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergosde.distances.samples import survivors
+from ergosde.errors import ErgosdeError
+from ergosde.estimates.means import averages, tuning
+from ergosde.estimates.means.averages import Runner
+from ergosde.estimates.means.by_law import mean_under
+from ergosde.estimates.means.columns import Quantity
+from ergosde.estimates.means.design import Design
+from ergosde.estimates.scales import Scales
+from ergosde.model.sde import Model
+from ergosde.schemes.choice import Method
+from ergosde.simulation.engine import available_threads
+from ergosde.simulation.store import Ensemble
+from ergosde.study.accuracy.law_records import law_of
+from ergosde.study.longrun.times import Judged
+from ergosde.study.longrun.verdict import SETTLED
+from ergosde.study.moments import from_law, from_means
+from ergosde.study.plain import plain
+
+PRECISION = 5e-3
+"""The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
+BUDGET = 3e9
+"""In path-steps of a 1-D model, unless the study gives one."""
+MAX_PAIRED = 12
+"""With more variables, covariances between two of them come from the ends of the long runs."""
+
+
+def _scales(settled: Ensemble, settling: xr.Dataset, pilot: dict[str, Any] | None) -> Scales:
+    """Those that the long runs show, or the pilot's if it alone saw the paths settle."""
+    found = Scales.from_dict(pilot["scales"]) if pilot else None
+    if found and found.settled:
+        return found
+    run, cloud = settled.run, survivors(Judged(settled).read(settled.paths[:2048], -1))
+    time = max(np.nan_to_num(settling["burn_in"].max()), 8 * run.h)
+    # The step is doubled while it stays far below that time, and divides the delays.
+    doublings = (k for k in range(4, -1, -1) if not any(lag % 2**k for lag in run.lags))
+    h = run.h * 2 ** next((k for k in doublings if run.h * 2**k < time / 64), 0)
+    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], cloud)
+
+
+def prepare(
+    model: Model,
+    settled: Ensemble,
+    settling: xr.Dataset,
+    exact: xr.Dataset,
+    pilot: dict[str, Any] | None,
+    accuracy: float | None,
+    budget: float | None,
+    pause: float | None = None,
+) -> dict[str, Any]:
+    """What the law gives, and a design for the rest, run up to its first round of over pause."""
+    if settling.attrs["verdict"] not in SETTLED:
+        return {"known": {}}
+    law, texts = law_of(exact), model.source().get("observables", {})
+    known: dict[str, Any] = {"observables": {}} | (from_law(exact) if law else {})
+    wanted: dict[str, Quantity] = {}
+    for name, text in texts.items():
+        if law:
+            mean, square = (mean_under(law, model, each) for each in (text, f"({text})^2"))
+            known["observables"][name] = _entry(mean)
+            usual = PRECISION * abs(square.value - mean.value**2) ** 0.5
+            if not mean.error > (accuracy or usual + 1e-9 * abs(mean.value)) or np.isinf(
+                mean.error
+            ):
+                continue
+        wanted[f"observable {name}"] = text
+    moving = [] if law else np.flatnonzero(~settling["collapsed"].values).tolist()
+    pairs = combinations_with_replacement(moving, 2)
+    factors = [[i] for i in moving] + [
+        [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
+    ]
+    wanted |= {" ".join(map(str, each)): each for each in factors}
+    scales, runner = _scales(settled, settling, pilot), Runner(available_threads())
+    state = {"known": known, "ends": None if law else plain(_ends(settled, settling)), "names": []}
+    if not wanted:
+        return state
+    simulated, seed = settled.run.symbolic, settled.run.seed
+    try:
+        design, sample = tuning.first_design(simulated, list(wanted.values()), scales, seed, runner)
+    except ErgosdeError as error:
+        return state | {"refused": dict.fromkeys(wanted, str(error))}
+    reasons = [tuning.refusal(values) for values in np.moveaxis(sample, 2, 0)]
+    kept = [k for k, reason in enumerate(reasons) if not reason]
+    state |= {"refused": {name: r for name, r in zip(wanted, reasons, strict=True) if r}}
+    if kept:
+        design, names = tuning.without(design, kept), [list(wanted)[k] for k in kept]
+        tolerance = PRECISION * np.maximum(design.sizes, 1e-6 * np.array(design.reaches) + 1e-300)
+        for k, name in enumerate(names):
+            is_observable = name.startswith("observable")
+            tolerance[k] = accuracy if accuracy and is_observable else tolerance[k]
+            tolerance[k] = tolerance[k] if design.sizes[k] or accuracy else 1e-3
+        budget = budget or BUDGET
+        design = tuning.refine(design, tolerance, budget, runner, pause or math.inf)
+        state |= {"names": names, "tolerance": tolerance.tolist(), "budget": budget}
+        state["design"] = _storable(design.to_dict())
+    return state
+
+
+def _storable(data: Any) -> Any:
+    """JSON has no infinity, so a value that is not finite becomes one that surely overflows."""
+    if isinstance(data, dict):
+        return {key: _storable(item) for key, item in data.items()}
+    if isinstance(data, list):
+        return [_storable(item) for item in data]
+    return 1e308 if isinstance(data, float) and not math.isfinite(data) else data
+
+
+def _ends(settled: Ensemble, settling: xr.Dataset) -> dict[str, Any]:
+    """Moments at the end of the first start's run, for what is not averaged over time."""
+    x = survivors(Judged(settled).read(settled.paths, -1))
+    centred = x - x.mean(axis=0)
+    covariance = centred.T @ centred / len(x)
+    error = np.sqrt(abs((centred**2).T @ centred**2 / len(x) - covariance**2) / len(x))
+    remaining = settling["remaining"].values  # A collapse that is not quite over is an error too.
+    return {
+        "mean": x.mean(axis=0),
+        "mean_se": np.maximum(x.std(axis=0) / len(x) ** 0.5, remaining),
+        "covariance": covariance,
+        "covariance_se": np.maximum(error, np.diag(remaining**2)),
+        "moments_from": {"method": "ensemble", "h": settled.run.h, "paths": len(x), "failed": 0},
+    }
+
+
+def _entry(mean: tuning.Mean) -> dict[str, Any]:
+    if not math.isfinite(mean.value):
+        return {"value": None, "error": None, "reason": "It is infinite, or undefined."}
+    entry = {"value": mean.value, "error": mean.error, "method": mean.method}
+    return dict(plain(entry | ({"warning": mean.warning} if mean.warning else {})))
+
+
+def part(state: dict[str, Any], number: int, count: int) -> xr.Dataset:
+    """One job's share of the round at which ``prepare`` paused."""
+    rows = np.empty((0, 1))
+    if "design" in state:
+        design = Design.from_dict(state["design"])
+        rows = averages.run_part(design, number, count, Runner(available_threads()))
+    return xr.Dataset({"rows": (("path", "column"), rows)})
+
+
+def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> dict[str, Any]:
+    """The summary's keys on moments and observables."""
+    result, found = dict(state["known"]), {}
+    if "design" in state:
+        design, tolerance = Design.from_dict(state["design"]), np.array(state["tolerance"])
+        if design.pending:
+            design = averages.combine(design, [each["rows"].values for each in parts])
+            design = tuning.refine(design, tolerance, state["budget"], Runner(available_threads()))
+        found = dict(zip(state["names"], tuning.results(design, tolerance), strict=True))
+    for key, mean in found.items():
+        if (name := key.removeprefix("observable ")) != key:
+            by_law = result["observables"].get(name, {}).get("error") or math.inf
+            result["observables"] |= {name: _entry(mean)} if mean.error <= by_law else {}
+    for key, reason in state.get("refused", {}).items():
+        if (name := key.removeprefix("observable ")) != key:
+            refusal = {"value": None, "error": None, "reason": reason[:1].upper() + reason[1:]}
+            result["observables"].setdefault(name, refusal)
+    if state.get("ends"):
+        result |= from_means(state["ends"], state.get("design"), found, state.get("refused", {}))
+    return dict(plain(result))
+
+
+def estimate(**arguments: Any) -> dict[str, Any]:
+    """All in one task."""
+    return finish(prepare(**arguments))

@@ -1,0 +1,91 @@
+"""The summary's keys on the mean and the covariance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergosde.estimates.means.tuning import Mean
+from ergosde.study.plain import plain
+
+Z = 1.96
+"""A 95% half-width, in standard errors."""
+ROUNDING = 1e-9
+"""No moment of a computed law is claimed to a smaller share of the law's spread than this."""
+
+
+def _keys(values: Mapping[str, Any], finite: int, evidence: str) -> dict[str, Any]:
+    """With the moments of order above finite withheld. The step's bias has been removed."""
+    result = dict(values)
+    for name in "mean", "covariance":
+        result |= dict.fromkeys(
+            [f"{name}_bias", f"{name}_bias_se"], np.zeros(np.shape(values[name]))
+        )
+    reason = f"The law has an infinite {'variance' if finite else 'mean'}, {evidence}."
+    for name in ["mean", "covariance"][finite:]:
+        for key in (name + end for end in ("", "_se", "_bias", "_bias_se")):
+            result |= {key: None, f"{key}_reason": reason}
+    return dict(plain(result))
+
+
+def from_law(record: xr.Dataset) -> dict[str, Any]:
+    mean, covariance = record["law_mean"].values, record["law_covariance"].values
+    spread = np.sqrt(np.nan_to_num(covariance.diagonal(), posinf=0))
+    values = {
+        "mean": mean,
+        "mean_se": record["law_mean_error"].values + ROUNDING * spread,
+        "covariance": covariance,
+        "covariance_se": record["law_covariance_error"].values
+        + ROUNDING * np.outer(spread, spread),
+        "moments_from": {"method": "law", "h": 0.0, "paths": 0, "failed": 0},
+    }
+    finite = int(np.isfinite(mean).all()) + int(np.isfinite(covariance).all())
+    return _keys(values, finite, "by the Fokker–Planck solution")
+
+
+def from_means(
+    ends: dict[str, Any],
+    design: dict[str, Any] | None,
+    found: Mapping[str, Mean],
+    refused: Mapping[str, str],
+) -> dict[str, Any]:
+    """From the means of products of standardised variables, which are named by their numbers.
+
+    Args:
+        ends: The same keys from an ensemble, for whatever was not averaged.
+    """
+    values = {k: np.array(v, dtype=float) for k, v in ends.items() if k != "moments_from"}
+    means = {tuple(map(int, k.split())): v for k, v in found.items() if k[0].isdigit()}
+    source, orders = ends["moments_from"], [len(k.split()) for k in refused if k[0].isdigit()]
+    for factors, mean in means.items():
+        assert design
+        size, (i, j) = np.take(design["spread"], factors).prod(), (factors[0], factors[-1])
+        if len(factors) == 1:
+            values["mean"][i] = design["centre"][i] + size * mean.value
+            values["mean_se"][i] = size * mean.error / Z
+        elif (a := means.get((i,))) and (b := means.get((j,))):
+            error = mean.error + abs(a.value) * b.error + abs(b.value) * a.error
+            values["covariance"][[i, j], [j, i]] = size * (mean.value - a.value * b.value)
+            values["covariance_se"][[i, j], [j, i]] = size * error / Z
+    if design and means:
+        batches = design["batches"]
+        source = {
+            "method": "time averages",
+            "h": design["h"] / 2 ** max(batch["level"] for batch in batches),
+            "paths": sum(batch["paths"] for batch in batches),
+            "failed": sum(batch["found"]["lost"] for batch in batches if batch["found"]),
+        }
+    result = _keys(
+        values | {"moments_from": source},
+        min(orders, default=3) - 1,
+        "or one that cannot be told from that",
+    )
+    for name in "mean", "covariance":
+        if result[name] is not None and not np.isfinite(values[f"{name}_se"]).all():
+            reason = next(mean.warning for mean in means.values() if not np.isfinite(mean.error))
+            reason = f"The {name} does not converge as the step is refined or the run lengthened. {reason}"
+            result |= {key: None for key in result if key.startswith(name)} | {
+                f"{name}_reason": reason
+            }
+    return result
