@@ -63,7 +63,9 @@ def ring(planes):
 def student(d, freedom=7):
     """Student's law, with power tails, from noise that grows with the distance; it rotates."""
     squares = " + ".join(f"x{i}^2" for i in range(d))
-    drift = [f"-{(freedom + d - 2) / freedom}*x{i} + x{(i + 1) % d} - x{(i - 1) % d}" for i in range(d)]
+    drift = [
+        f"-{(freedom + d - 2) / freedom}*x{i} + x{(i + 1) % d} - x{(i - 1) % d}" for i in range(d)
+    ]
     law = stats.multivariate_t(np.zeros(d), df=freedom)
     return Case(
         _model(drift, [f"sqrt(2 + 2*({squares})/{freedom})"] * d, "student"),

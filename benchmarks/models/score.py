@@ -1,0 +1,80 @@
+"""Run a default study on each model, and judge it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from benchmarks.models import literature
+from benchmarks.models.truth import Case
+
+HARD = {
+    name: Case(**entry | {"truth": entry["truth"].copy})
+    for name, entry in yaml.safe_load(Path(__file__).with_name("hard.yaml").read_text()).items()
+}
+CASES = literature.CASES | HARD
+USEFUL = 0.03
+"""An answer counts only if its 95% half-width is within this share of its scale."""
+
+
+@dataclass(frozen=True)
+class Answer:
+    name: str
+    gap: float
+    """From the truth, less the truth's own error."""
+    half_width: float
+    scale: float
+    simulated: bool
+
+    @property
+    def covers(self) -> bool:
+        return self.gap <= self.half_width
+
+    @property
+    def is_right(self) -> bool:
+        """Within about four standard errors, which chance exceeds once in 10,000 times."""
+        return self.gap <= 2 * self.half_width <= 2 * USEFUL * self.scale
+
+
+def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
+    """One for each number that the truth gives. A missing answer is NaN, and so wrong."""
+
+    def array(key: str) -> np.ndarray:
+        return np.array(summary.get(key), dtype=float)
+
+    found, names = [], case.model("any").variables
+    variance, variance_se = (
+        np.diag(np.broadcast_to(array(k), (len(names),) * 2))
+        for k in ("covariance", "covariance_se")
+    )
+    for key, truth in case.truth().items():
+        simulated = summary.get("moments_from", {}).get("method") != "law"
+        if key == "mean":
+            value, error, scale = array("mean"), 1.96 * array("mean_se"), variance**0.5
+        elif key == "variance":
+            value, error, scale = variance, 1.96 * variance_se, variance
+        elif key == "lifetime":
+            value, error, scale = array(key), array("lifetime_error"), array(key)
+        else:
+            entry = summary["observables"][key]
+            value, error = np.array([entry["value"], entry["error"]], dtype=float)
+            scale, simulated = np.inf, entry.get("method") != "law"
+        gap = abs(value - truth) - case.slack * np.abs(truth)
+        labels = [f"{key} of {name}" for name in names] if np.ndim(truth) else [key]
+        rows = zip(
+            labels, *np.broadcast_arrays(*np.atleast_1d(truth, gap, error, scale)), strict=True
+        )
+        found += [Answer(label, *row, simulated) for label, t, *row in rows if not np.isnan(t)]
+    return found
+
+
+def faults(case: Case, summary: dict[str, Any]) -> list[str]:
+    if summary["verdict"] != case.verdict:
+        return [f"the verdict is {summary['verdict']}"]
+    return [
+        f"the {each.name} is off by {max(each.gap, 0):.2g}, with a half-width of {each.half_width:.2g}"
+        for each in answers(case, summary)
+        if not each.is_right
+    ]
