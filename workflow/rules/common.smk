@@ -41,7 +41,7 @@ warned = set()
 
 
 wildcard_constraints:
-    model="|".join(map(re.escape, pipeline.all_studies)),
+    model="|".join(map(re.escape, [*pipeline.all_studies, "paper/rings"])),
     owner=r"(paper/)?[^/]+",
     number=r"[0-9]\w*",
     h=r"[0-9.e+-]+",

@@ -16,6 +16,8 @@ PAPER_MODELS = [
     "example2_printed_controller",
 ]
 """The bundled studies on which the claims table rests."""
+BEYOND_MODELS = ["example2_delayed", "example1_hybrid"]
+"""Those on the paper's open problems, which run whenever all of the above do."""
 
 
 class Config(RunSettings):

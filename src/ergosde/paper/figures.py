@@ -1,11 +1,13 @@
 """Figures in the manner of the paper's."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ergosde.paper.beyond import LINEAR_LIMIT
 from ergosde.plots.style import (
     COLOURS,
     GUIDE,
@@ -16,6 +18,7 @@ from ergosde.plots.style import (
     panels,
     styled,
 )
+from ergosde.plots.sweep import draw_sweep
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1))]
 
@@ -181,4 +184,18 @@ def second_moments(studies: Mapping[str, xr.Dataset]) -> Figure:
     for axis, title in zip(axes, ("All variants", "Those that settle, close up"), strict=True):
         axis.set(xlabel="$t$", ylabel=r"$\mathrm{E}\,|X_t|^2$", title=title)
     axes[0].legend()
+    return figure
+
+
+@styled
+def delay(rows: Sequence[dict[str, Any]]) -> Figure:
+    """Example 5.2 with a controller that acts on the state a time τ earlier: its long-run means and
+    variances, with 95% intervals. Marks at the top show where it does not settle.
+    """
+    figure = draw_sweep(rows, ["$x_1$", "$x_2$"])
+    for axis in figure.axes:
+        label = f"Linear theory: {LINEAR_LIMIT:.3f}"
+        axis.axvline(LINEAR_LIMIT, color=GUIDE, linestyle="--", linewidth=0.9, label=label)
+        axis.set_xlabel(r"$\tau$")
+        axis.legend()
     return figure

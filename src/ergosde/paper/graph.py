@@ -5,10 +5,13 @@ from typing import Any
 
 from ergosde.graph.task import Drawing, Task, in_order
 from ergosde.model.reader import load_model
-from ergosde.paper.config import PAPER_MODELS, Config
+from ergosde.paper.config import BEYOND_MODELS, PAPER_MODELS, Config
+from ergosde.plots.catalogue import FIGURES as STUDY_FIGURES
 from ergosde.plots.catalogue import Plot
+from ergosde.schemes import DEFAULT
 from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation
+from ergosde.study.graph import StudyGraph
 from ergosde.study.project import Project, bundled_model
 
 TESTS = 201
@@ -27,7 +30,13 @@ FIGURES = PUBLISHED | {
     "ks_example1": Plot("paper.figures:procedures"),
     "ks_example2": Plot("paper.figures:procedures"),
     "control": Plot("paper.figures:second_moments"),
+    "delay": Plot("paper.figures:delay"),
 }
+REFERENCE = (
+    "W. Liu, X. Mao and Y. Wu, The backward Euler–Maruyama method for invariant measures of "
+    "stochastic differential equations with super-linear coefficients, Applied Numerical "
+    "Mathematics 184 (2023), 137–150."
+)
 
 
 class PaperGraph:
@@ -38,6 +47,30 @@ class PaperGraph:
         self.project, self.config = project, project.config
         files = {path.resolve() for path in project.files.values()}
         self.is_covered = all(bundled_model(name).resolve() in files for name in PAPER_MODELS)
+
+    @cached_property
+    def beyond(self) -> dict[str, StudyGraph]:
+        """By folder. They keep their own study blocks, since a run's steps may not fit a delay."""
+        project, models = self.project, map(load_model, map(bundled_model, BEYOND_MODELS))
+        return {
+            (folder := f"paper/{model.name}"): StudyGraph(
+                folder, model, model.study, self.config, lambda task: project.resolve(task)
+            )
+            for model in (models if self.is_covered else [])
+        }
+
+    @cached_property
+    def findings(self) -> Task:
+        delayed, hybrid = self.beyond.values()
+        inputs = {"delayed": delayed.summary, "hybrid": hybrid.summary, "rates": hybrid.rates}
+        return Task("paper/findings.json", "paper.beyond:findings", **inputs)
+
+    @cached_property
+    def learned(self) -> Task:
+        keys = load_model(bundled_model("rings")).source()
+        model = Task("paper/rings/model.json", "model.reader:rebuild", name="rings", keys=keys)
+        arguments = {"model": model, "pilot": None, "starts": None, "seed": self.config.paper_seed}
+        return Task("paper/rings/learned.nc", "study.learning:record_learned", **arguments)
 
     def _example(
         self, name: str, h: float, start: list[float], starts: list[list[float]], times: list[Any]
@@ -50,7 +83,7 @@ class PaperGraph:
         paths, seed, folder = self.config.paper_paths, self.config.paper_seed, f"paper/{name}"
         return [
             Simulation(
-                role, Run(model, "bem", h, saves[-1], seed), i, x0, paths, saves, k, folder, name
+                role, Run(model, DEFAULT, h, saves[-1], seed), i, x0, paths, saves, k, folder, name
             )
             for k, (role, i, x0, saves) in enumerate(runs)
         ]
@@ -83,6 +116,8 @@ class PaperGraph:
         inputs: list[Any] = [data.get(name)]
         if name == "fig1":
             inputs = [data["fig1_left"], data["fig1_right"]]
+        elif name == "delay":
+            inputs = [self.beyond["paper/example2_delayed"].sweep]
         elif name == "control":
             variants = {
                 "Printed system": "example2",
@@ -107,6 +142,7 @@ class PaperGraph:
             tests=[self.data["ks_example1"], self.data["ks_example2"]],
             exact=studies["example2"].exact,
             costs=studies["example1_from_15"].costs,
+            learned=self.learned,
             density_times=DENSITY_TIMES,
             surface_time=SURFACE_TIME,
         )
@@ -115,20 +151,36 @@ class PaperGraph:
     def claims_table(self) -> Task:
         return Task("paper/claims.md", "paper.claims.table:as_markdown", table=self.claims)
 
+    @property
+    def findings_table(self) -> Task:
+        title = "Beyond the paper: delay and regime switching"
+        function = "paper.claims.table:as_markdown"
+        return Task("paper/findings.md", function, table=self.findings, title=title)
+
     def chapters(self) -> list[dict[str, Any]]:
         """The paper's part of the report."""
         if not self.is_covered:
             return []
+        own = {name: plot.entry(name, self.figure(name)) for name, plot in FIGURES.items()}
+        hybrid = self.beyond["paper/example1_hybrid"].figures
+        others = [own.pop("delay")]
+        others += [STUDY_FIGURES[k].entry(k, hybrid[k]) for k in ("regimes", "wasserstein")]
         return [
             {
                 "title": "The paper",
-                "text": "W. Liu, X. Mao and Y. Wu, The backward Euler–Maruyama method for invariant "
-                "measures of stochastic differential equations with super-linear coefficients, "
-                "Applied Numerical Mathematics 184 (2023), 137–150. Every verdict is computed from "
-                "the results. A measurement can support a theorem on an example, but not prove it.",
-                "figures": [plot.entry(name, self.figure(name)) for name, plot in FIGURES.items()],
+                "text": f"{REFERENCE} Every verdict is computed from the results. A measurement "
+                "can support a theorem on an example, but not prove it.",
+                "figures": list(own.values()),
                 "table": self.claims,
-            }
+            },
+            {
+                "title": "Beyond the paper",
+                "text": "The paper names delay equations and hybrid SDEs as open problems. Here "
+                "Example 5.2 gets a delayed controller, and Example 5.1 a second, unstable regime. "
+                "These findings are ours, and no claims of the paper.",
+                "figures": others,
+                "table": self.findings,
+            },
         ]
 
     @cached_property
@@ -141,4 +193,7 @@ class PaperGraph:
             return self.figure(name) if name in PUBLISHED else self._own.get(key)
         if name in FIGURES:
             return self.figure(name)
-        return {task.key: task for task in in_order([self.claims_table])}.get(key)
+        if name.startswith("rings/"):
+            return {task.key: task for task in in_order([self.learned])}.get(key)
+        table = self.findings_table if name.startswith("findings") else self.claims_table
+        return {task.key: task for task in in_order([table])}.get(key)

@@ -16,7 +16,7 @@ class Pipeline(Project):
     def __init__(self, settings: Mapping[str, Any], workdir: Path | None = None) -> None:
         super().__init__(settings, workdir, schema=Config)
         self.paper = PaperGraph(self)
-        self.all_studies = dict(self.studies)
+        self.all_studies = self.studies | self.paper.beyond
 
     def _study_of(self, key: str) -> StudyGraph | None:
         folders = ("/".join(key.split("/")[:depth]) for depth in (1, 2))
@@ -28,7 +28,7 @@ class Pipeline(Project):
             return self.report(self.paper.chapters())
         if key == "answers.rst":
             summaries = [graph.summary for graph in self.studies.values()]
-            tables = [chapter["table"] for chapter in self.paper.chapters()]
+            tables = {chapter["title"]: chapter["table"] for chapter in self.paper.chapters()}
             return Task(key, "report.front_page:front_page", summaries=summaries, tables=tables)
         if task := (self._study_of(key) or self.paper).find(key):
             return task
@@ -45,7 +45,7 @@ class Pipeline(Project):
             f"{name}/{n}" for name, graph in self.all_studies.items() for n in graph.figure_names
         ]
         if self.paper.is_covered:
-            tasks.append(Task("paper/claims.md", ""))
+            tasks += [Task(f"paper/{name}.md", "") for name in ("claims", "findings")]
             keys += [f"paper/{name}" for name in FIGURES]
         tasks += [Drawing(key, "") for key in keys]
         return [file for task in tasks for file in task.files(storage)]

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ergosde.plots.rates import finish, guides
-from ergosde.plots.style import error_bars, has_law, look, not_drawn, panels, slope_text, styled
+from ergosde.plots.style import error_bars, look, note_figure, panels, slope_text, styled
 from ergosde.schemes import SCHEMES
 
 MAX_PANELS = 3
@@ -19,8 +19,8 @@ def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     resolved, from time averages at h and h/2 on the same noise. Bars are one standard error, and
     hollow points are within two of 0.
     """
-    if not has_law(summary):
-        return not_drawn(summary)
+    if "weak" not in summary:
+        return note_figure(f"Not drawn. {summary['weak_order_reason']}")
     clarity = (abs(rates["bias"]) / rates["bias_se"]).isel(scheme=0).fillna(0).median("h")
     ranked = rates["quantity"].values[np.argsort(-clarity.values)].tolist()
     names = list(dict.fromkeys([*summary["observables"], *ranked]))[:MAX_PANELS]

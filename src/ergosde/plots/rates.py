@@ -132,7 +132,9 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         return not_drawn(summary)
     data = rates
     if "distance" not in data:
-        return note_figure(f"No distances between laws. {data.attrs['law_refusal']}")
+        return note_figure(
+            f"No distances between laws. {data.attrs.get('law_refusal', 'The method has only samples.')}"
+        )
     data = data.isel(r=data["distance"].notnull().any("h").values | (data["r"].values == 1))
     count = data.sizes["r"]
     figure, axes = panels(2, count, (3.6, 2.9), sharex=True, height_ratios=[2.3, 1])

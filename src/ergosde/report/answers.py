@@ -3,7 +3,7 @@
 import math
 import textwrap
 
-from ergosde.estimate import Rate, to_digits, with_error
+from ergosde.estimate import Rate, to_digits
 from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
 from ergosde.report.tables import Summary, has_moments, moment, moments_source, point, sweep_table
 
@@ -112,8 +112,8 @@ def _law(summary: Summary, tabulated: bool) -> list[str]:
     for r, share in enumerate(summary.get("regime_shares", [])):
         names, found = summary["settings"]["model"]["variables"][:3], summary.get("regimes")
         parts = [
-            f"; {name} has mean {with_error(found['mean'][r][i], found['mean_se'][r][i])} and "
-            f"variance {with_error(found['variance'][r][i], found['variance_se'][r][i])}"
+            f"; {name} has mean {to_digits(found['mean'][r][i], found['mean_se'][r][i])} and "
+            f"variance {to_digits(found['variance'][r][i], found['variance_se'][r][i])}"
             for i, name in enumerate(names if found and share and summary["covariance"] else [])
         ]
         lines.append(f"Regime {r}: {100 * share:.4g}% of the time{''.join(parts)}.")

@@ -18,20 +18,21 @@ def _heading(text: str, rule: str) -> list[str]:
     return [text, rule * 2 * len(text), ""]
 
 
-def front_page(summaries: Iterable[dict[str, Any]], tables: list[dict[str, Any]]) -> str:
-    lines, claims = [], [row for table in tables for row in table["claims"]]
+def front_page(summaries: Iterable[dict[str, Any]], tables: dict[str, Any]) -> str:
+    lines = []
     for summary in summaries:
         lines += _heading(_text(summary["name"]), "=")
         for question, sentences in answers(summary).items():
             lines += [f"**{question}**", "", *(f"- {_text(line)}" for line in sentences), ""]
         lines += ["**The model**", "", "::", ""]
         lines += [f"  {line}" for line in summary["assumptions"]["equations"]] + [""]
-    if claims:
-        counts = Counter(row["verdict"] for row in claims)
-        lines += _heading("The claims of Liu, Mao and Wu", "=")
+    for title, table in tables.items():
+        counts = Counter(row["verdict"] for row in table["claims"])
+        lines += _heading(title, "=")
         lines += [", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".", ""]
-        for row in claims:
-            lines.append(
-                f"- **{row['verdict']}**: {_text(row['statement'])} {_text(row['measured'])}."
-            )
+        lines += [
+            f"- **{row['verdict']}**: {_text(row['statement'])} {_text(row['measured'])}."
+            for row in table["claims"]
+        ]
+        lines.append("")
     return "\n".join(lines) + "\n"

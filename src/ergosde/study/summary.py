@@ -51,6 +51,8 @@ def outcome(
     if "regime_mean" in settling:
         names = [f"{name}{end}" for name in ("mean", "variance") for end in ("", "_se")]
         result["regimes"] = {name: settling[f"regime_{name}"] for name in names}
+    if "regime_mean" in exact and "regimes" in result:
+        result["regimes"] = {name: exact[f"regime_{name}"] for name in result["regimes"]}
     unknown = {"value": None, "error": None, "reason": result["verdict_text"]}
     result |= means | {
         "observables": dict.fromkeys(model.observables, unknown) | means.get("observables", {})
@@ -81,7 +83,9 @@ def summarise(
     }
     has_law = summary["stationary"] and summary["verdict"] != "point"
     if has_law:
-        summary |= _horizon(summary, settling) | _orders(rates, assumptions) | _weak(rates)
+        summary |= _horizon(summary, settling) | _orders(rates, assumptions)
+        unsettled = {"weak_order_reason": "The ensembles have not settled, so they show no bias."}
+        summary |= _weak(rates) if summary["simulation_settled"] else unsettled
         summary |= choose_steps(plan, settling, rates, summary["simulation_settled"])
     for key in ANSWERS.split():
         if summary.setdefault(key, None) is None:
@@ -99,7 +103,8 @@ def _horizon(summary: dict[str, Any], settling: xr.Dataset) -> dict[str, Any]:
     result: dict[str, Any] = {"resolution": settling["resolution"]}
     for name, what in ("approach_rate", "the distance"), ("contraction_rate", "the separation"):
         result[name] = interval(settling[name])
-        if result[name] is None:
+        if result[name] is None or result[name]["low"] <= 0:
+            result[name] = None
             lone = name == "contraction_rate" and settling.sizes["start"] == 1
             result[f"{name}_reason"] = "It needs two starts." if lone else _FEW_TIMES.format(what)
     if summary["simulation_settled"]:

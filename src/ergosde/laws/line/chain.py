@@ -253,7 +253,8 @@ class _Solver:
         if lost.max() > 1e-5:
             raise UnresolvedLawError(
                 f"The drift jumps near {self.field.name} = {kernel.edges[np.argmax(lost)]:.6g}, so "
-                'some implicit steps have no solution. Smooth the drift, or use scheme="euler".'
+                "implicit steps pile up on that point, and the law has no density. Sample it with "
+                'simulate, or use scheme="euler".'
             )
 
     def _require_stable(self, balance: Balance) -> None:

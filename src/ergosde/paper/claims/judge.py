@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from ergosde.paper.claims import examples
+from ergosde.paper.claims.proposal import proposal_claim
 from ergosde.paper.claims.table import Study
 from ergosde.paper.claims.theory import theory_claims
 from ergosde.simulation.store import Ensemble
@@ -19,6 +20,7 @@ def judge_claims(
     tests: Sequence[xr.Dataset],
     exact: xr.Dataset,
     costs: xr.Dataset,
+    learned: xr.Dataset,
     density_times: Sequence[float],
     surface_time: float,
 ) -> dict[str, Any]:
@@ -34,5 +36,6 @@ def judge_claims(
         examples.figure4_claim(early[1], surface_time, law_of(exact)),
         *examples.control_claims(*(study[name] for name in variants)),
         *examples.implicit_claims(study["example1_from_15"], costs),
+        proposal_claim(learned),
     ]
     return {"claims": rows}

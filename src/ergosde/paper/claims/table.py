@@ -28,9 +28,9 @@ def claim(
     return row | {"verdict": verdict, "values": plain(values)}
 
 
-def as_markdown(table: dict[str, Any]) -> str:
+def as_markdown(table: dict[str, Any], title: str = "The claims of Liu, Mao and Wu") -> str:
     lines = [
-        "# The claims of Liu, Mao and Wu",
+        f"# {title}",
         "",
         "Every verdict is computed from the results. A measurement can support a theorem on an",
         "example, but not prove it. Ranges in brackets are intervals, and ± is a standard error.",

@@ -7,13 +7,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergosde.estimate import with_error
 from ergosde.paper.claims.table import Study, claim
-from ergosde.report.answers import with_error, with_interval
+from ergosde.report.answers import with_interval
 from ergosde.study.plain import interval
 
 Row = dict[str, Any]
 SIGMAS = 4.5
 """Among some hundred comparisons, chance exceeds this many standard errors once in 1,000 runs."""
+MAX_DOUBT = 0.25
 
 
 def departure_from_chain(rates: xr.Dataset) -> float | None:
@@ -66,34 +68,47 @@ def _foundations(row: Any, study: Study) -> Iterator[Row]:
         paths=paths,
     )
 
-    bounded = partial(
-        row, "proposition3.1", "Proposition 3.1", "moments up to order l₂ + 1 stay bounded."
-    )
-    index = float(study.rates.get("exact_tail_index", np.nan))
-    if np.isfinite(index):
-        yield bounded(
-            "π has every moment up to the largest feasible l₂ + 1",
-            f"moments of π are finite below order {index:.3g}, and l₂ + 1 ≤ {l2 + 1:.3g}",
-            index > l2 + 1,
-            tail_index=index,
-        )
-    else:
-        late = settling.sel(power=10).sel(time=slice(settling["time"][-1] / 2, None))
-        first, last = (late.isel(time=i) for i in (0, -1))
-        rise = (last["moment"] - first["moment"]) / np.hypot(last["moment_se"], first["moment_se"])
-        ends = [
-            with_error(float(each["moment"]), float(each["moment_se"])) for each in (first, last)
-        ]
-        yield bounded(
-            f"E|X|¹⁰ rises by less than {SIGMAS} standard errors over the second half of the run",
-            f"E|X|¹⁰ goes from {ends[0]} to {ends[1]}",
-            rise < SIGMAS,
-            rise=rise,
-        )
+    yield _moments_row(row, study, l2)
     yield _order_row(
         partial(row, "proposition3.2", "Proposition 3.2", "paths are ½-Hölder in mean square."),
         interval(settling["holder"]),
         0.5,
+    )
+
+
+def _moments_row(row: Any, study: Study, l2: float) -> Row:
+    """An infinite moment shows in a sample as a standard error about as large as the estimate."""
+    settling, index = study.settling, float(study.rates.get("exact_tail_index", np.nan))
+    power = max(p for p in settling["power"].values.tolist() if p <= max(l2 + 1, 2))
+    late = settling.sel(power=power, time=slice(settling["time"][-1] / 2, None))
+    value, error = late["moment"].values, late["moment_se"].values
+    with np.errstate(all="ignore"):
+        rise, doubt = (
+            (value[-1] - value[0]) / np.hypot(error[-1], error[0]),
+            np.median(error / value),
+        )
+    name = f"E|X|^{power}"
+    criterion = (
+        f"in the second half of the run, {name} is known to {MAX_DOUBT:.0%} and rises by less than "
+        f"{SIGMAS} standard errors"
+    )
+    ends = [with_error(value[i], error[i]) for i in (0, -1)]
+    measured = f"{name} goes from {ends[0]} to {ends[1]}"
+    if np.isfinite(index):
+        criterion += "; and π has every moment up to the largest feasible l₂ + 1"
+        measured += f"; moments of π are finite below order {index:.3g}, and l₂ + 1 ≤ {l2 + 1:.3g}"
+    return dict(
+        row(
+            "proposition3.1",
+            "Proposition 3.1",
+            "moments up to order l₂ + 1 stay bounded.",
+            criterion,
+            measured,
+            bool(doubt < MAX_DOUBT and rise < SIGMAS and not index <= l2 + 1),
+            rise=rise,
+            relative_error=doubt,
+            tail_index=index,
+        )
     )
 
 
@@ -127,6 +142,8 @@ def _long_run(row: Any, study: Study) -> Iterator[Row]:
         rate = interval(settling[name])
         measured = f"rate {with_interval(rate)}" if rate else "too few resolved points"
         holds = rate["low"] >= xi1 if rate and np.isfinite(xi1) else None
+        if name == "approach_rate" and not settled:
+            measured, holds = "the paths do not settle", False
         yield row(
             key,
             source,
@@ -145,8 +162,8 @@ def _long_run(row: Any, study: Study) -> Iterator[Row]:
             "lemma4.1",
             "Lemma 4.1",
             "the second moment is bounded.",
-            second["moment"],
-            "moment_bound",
+            second["moment"] - SIGMAS * second["moment_se"],
+            "moment_envelope",
         ),
         (
             "lemma4.2",
@@ -156,12 +173,14 @@ def _long_run(row: Any, study: Study) -> Iterator[Row]:
             "separation_bound",
         ),
     ]:
-        ratio = float((value / settling.get(bound, np.nan)).max())
+        ratios = (value / settling.get(bound, np.nan)).isel(time=slice(1, None))
+        ratio = float(ratios.max())
+        which = "the printed bound" if key == "lemma4.2" else "the sharp bound of its proof"
         yield row(
             key,
             source,
             statement,
-            "below the printed bound at every saved time",
+            f"below {which} at every saved time",
             f"at most {ratio:.3g} of the bound",
             None if np.isnan(ratio) else ratio < 1,
             ratio=ratio,

@@ -79,6 +79,8 @@ def record_law(
     record["law_tail_index"] = getattr(law, "tail_index", np.nan)
     record["lifetime_error"] = law.lifetime_error
     record.attrs |= described
+    if model.regimes and isinstance(law, LineLaw) and np.isfinite(law.cov()).all():
+        record.update(_by_regime(law, model.regimes.count))
     if brief:
         return record
     if exact is not None:
@@ -91,6 +93,15 @@ def record_law(
         extra = extra.rename(sampled="floor", sampled_error="floor_error")
         extra = extra.merge(_relaxation(region, law), combine_attrs="no_conflicts")
     return record.merge(extra, combine_attrs="no_conflicts")
+
+
+def _by_regime(law: LineLaw, count: int) -> xr.Dataset:
+    table = np.full((4, count, 1), np.nan)
+    for r, (_, part) in law.by_regime.items():
+        table[:, r] = part.mean(), part.error.mean, part.cov()[0], part.error.cov[0]
+    names = "mean", "mean_se", "variance", "variance_se"
+    rows = zip(names, table, strict=True)
+    return xr.Dataset({f"regime_{name}": (("given", "variable"), row) for name, row in rows})
 
 
 def _exact_law(model: Model, described: dict[str, Any]) -> Law:

@@ -86,8 +86,6 @@ def collect_rates(
     solved = {
         h: c for h, c in zip(data["h"].values, chains, strict=False) if "refusal" not in c.attrs
     }
-    if not chains:
-        data.attrs["law_refusal"] = "The law of the study's method is only sampled."
     refusals = [
         c.attrs.get("refusal")
         or (c["law_distance"].isnull().all() and c.attrs.get("law_distance_refusal"))

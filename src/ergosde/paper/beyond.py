@@ -1,0 +1,68 @@
+"""Findings on the paper's two open problems. They are ours, and no claims of the paper."""
+
+import math
+from typing import Any
+
+import xarray as xr
+
+from ergosde.paper.claims.table import claim
+from ergosde.paper.claims.theory import SIGMAS, departure_from_chain
+from ergosde.report.answers import with_interval
+from ergosde.report.tables import moment
+
+GROWTH, FEEDBACK = 2, 5
+"""Far out, the first variable of Example 5.2 follows x′ = 2 x(t) − 5 x(t − τ)."""
+LINEAR_LIMIT = math.acos(GROWTH / FEEDBACK) / math.sqrt(FEEDBACK**2 - GROWTH**2)
+
+
+def findings(delayed: dict[str, Any], hybrid: dict[str, Any], rates: xr.Dataset) -> dict[str, Any]:
+    """The content of findings.json, from the summaries of the two studies."""
+    return {"claims": [_delay(delayed), *_hybrid(hybrid, rates)]}
+
+
+def _delay(summary: dict[str, Any]) -> dict[str, Any]:
+    verdicts = {row["value"]: row["verdict"] for row in summary["sweep"]}
+    unstable = [tau for tau, word in verdicts.items() if word in ("unsettled", "failed")]
+    first = min(unstable, default=math.inf)
+    stable = [tau for tau, word in verdicts.items() if word == "stationary"]
+    largest = max(stable, default=0.0)
+    return claim(
+        "delay-limit",
+        "Example 5.2 with a delayed controller is stable in law up to the linear theory's "
+        f"τ = {LINEAR_LIMIT:.3f}.",
+        "that limit lies between the largest delay that settles and the smallest that does not",
+        f"it settles up to τ = {largest:g}, and not from τ = {first:g}",
+        largest < LINEAR_LIMIT < first if stable and unstable else None,
+        largest_stable_delay=largest,
+        smallest_unstable_delay=first,
+        linear_limit=LINEAR_LIMIT,
+    )
+
+
+def _hybrid(summary: dict[str, Any], rates: xr.Dataset) -> list[dict[str, Any]]:
+    has_law, gap = "exact_mean" in summary, departure_from_chain(rates)
+    order = (summary.get("wasserstein_orders") or {}).get("1")
+    law = "π was not computed"
+    if has_law:
+        law = f"mean {moment(summary, 'mean', 0)}, variance {moment(summary, 'covariance', 0)}"
+    return [
+        claim(
+            "hybrid-law",
+            "Example 5.1 keeps one invariant law when it switches to an unstable regime a fifth of "
+            "the time.",
+            "the coupled Fokker–Planck equations have one solution, and every start settles",
+            f"{summary['verdict']}; {law}",
+            has_law and summary["verdict"] == "stationary",
+        ),
+        claim(
+            "hybrid-order",
+            "Under that switching, W₁(π̂_h, π) = O(h).",
+            "the order's interval holds 1 and lies above ½, and simulated moments are within "
+            f"{SIGMAS} standard errors of π̂_h's",
+            f"order {with_interval(order)}; at most {gap:.3g} standard errors"
+            if order and gap
+            else "no order",
+            0.5 < order["low"] <= 1 <= order["high"] and gap < SIGMAS if order and gap else None,
+            order=order,
+        ),
+    ]
