@@ -89,3 +89,16 @@ def test_euler_blows_up_where_bem_does_not(example1):
     keys = {"x0": 15, "h": 0.01, "t_end": 1, "paths": 1000, "on_failure": "mark"}
     assert es.simulate(example1, scheme="euler", **keys)["failed"].mean() > 0.5
     assert not es.simulate(example1, **keys)["failed"].any()
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_weak_order_under_multiplicative_noise(scheme):
+    """E X² of geometric Brownian motion, less that of the exact solution on the same noise."""
+    model = GEOMETRIC.with_parameters(s=0.25)
+    keys = {"t_end": 1, "paths": 80_000, "noise_step": 4 * STEPS[-1]}
+    w = final(es.Model(variables="x", drift=0, diffusion=1), 0, 4 * STEPS[-1], **keys)
+    exact = np.exp(w / 4 - 1 / 2 - 1 / 32) / 2
+    keys |= {"scheme": scheme, "theta": 0.8 if scheme == "theta" else None}
+    errors = [final(model, 0.5, 4 * h, **keys) ** 2 - exact**2 for h in STEPS]
+    slope, error = order(abs(np.reshape(errors, (len(STEPS), 8, -1)).mean(axis=2)))
+    assert abs(slope - SCHEMES[scheme].weak_order) < 4 * error + 4 * STEPS[0] < 0.4

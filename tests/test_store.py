@@ -7,32 +7,41 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from studies import stored
 
 import ergosde as es
 from ergosde import files
+from ergosde.graph import results
+from ergosde.graph.jobs import run_job
+from ergosde.graph.task import Storage
 from ergosde.simulation.run import Run
-from ergosde.simulation.store import open_expected
-from ergosde.study.ensembles import Ensemble
+from ergosde.study.ensembles import Simulation
 
 FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
 MODEL = es.Model(variables=["x", "y"], drift=["1 - x", "x - y^3"], diffusion=["1.5*sqrt(x)", 1])
 
 
 def ensemble(seed=2**63, paths=300):
-    return Ensemble(
+    return Simulation(
         "rate", Run(MODEL.to_dict(), "bem", 0.1, 20, seed), 0, [1, 2], paths, [0, 3, 20]
     )
 
 
+def stored(root, task, shard_work=10**10):
+    """Run the task's jobs, and return their files."""
+    storage = Storage(str(root), "", "", shard_work)
+    for file in task.files(storage):
+        run_job(task.job(storage, file))
+    return [Path(file) for file in task.files(storage)]
+
+
 @pytest.fixture
 def folder(tmp_path):
-    return stored(tmp_path, ensemble(), 4000).parts[0][2].parent
+    return stored(tmp_path, ensemble(), 4000)[0].parent
 
 
 def test_shards_open_lazily_as_what_simulate_gives(tmp_path, monkeypatch):
     monkeypatch.setattr("ergosde.simulation.store.write.BUFFER_VALUES", 200)
-    opened = es.open_ensemble(stored(tmp_path, ensemble(), 4000).parts[0][2].parent)
+    opened = es.open_ensemble(stored(tmp_path, ensemble(), 4000)[0].parent)
     direct = es.simulate(MODEL, [1, 2], 0.1, 2, 300, 2**63, save_at=[0, 0.3, 2], on_failure="mark")
     assert opened["state"].chunks is not None and opened["failed"].dtype == bool
     assert opened.equals(direct) and direct["failed"].any()
@@ -68,8 +77,8 @@ def test_a_missing_shard(folder, name, message):
 
 def test_shards_of_other_settings(tmp_path, folder):
     with pytest.raises(es.ErgosdeError, match="other settings"):
-        open_expected(map(str, folder.glob("*.nc")), [ensemble(seed=1).identity])
-    shutil.copy(stored(tmp_path, ensemble(seed=1), 4000).parts[1][2], folder)
+        results.read(str(folder), ensemble(seed=1).identity, 3)
+    shutil.copy(stored(tmp_path, ensemble(seed=1), 4000)[1], folder)
     with pytest.raises(es.ErgosdeError, match="different settings"):
         es.open_ensemble(folder)
 
@@ -90,7 +99,7 @@ def test_a_newer_format(folder):
 
 
 def test_a_rerun_leaves_an_open_file_readable(tmp_path):
-    path = stored(tmp_path, ensemble()).parts[0][2]
+    path = stored(tmp_path, ensemble())[0]
     with xr.open_dataset(path) as notebook:
         stored(tmp_path, ensemble(paths=70))
         assert notebook["state"].values.shape == (3, 300, 2)
@@ -98,7 +107,7 @@ def test_a_rerun_leaves_an_open_file_readable(tmp_path):
 
 
 def test_a_write_that_runs_out_of_space_keeps_the_old_file(tmp_path, monkeypatch):
-    path = stored(tmp_path, ensemble()).parts[0][2]
+    path = stored(tmp_path, ensemble())[0]
     before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)
     monkeypatch.setattr(files, "free_bytes", lambda path: 0)
     handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)

@@ -58,7 +58,7 @@ def test_the_pilot_starts_in_both_of_two_separate_wells():
     [
         (["y", "-x"], [[0], [1]], [[0, 0]], 512, "no_law"),
         (["y", "-x", "-z"], [0, 1, 1], [[0, 0, 0]], 512, "step_dependent"),
-        (["x^3 - x"], [0.22], [[0.3]], 16, "no_law"),
+        (["x^3 - x"], [0.22], [[0.3]], 16, "metastable"),
         (["-4*x*(x - 1)*(x - 2) - 0.1"], [0.33], [[0.3]], 8, "trapped"),
         (["1 - x"], ["0.1*x"], [[1e4]], 10, "unsettled"),
         (["1 - x", "1 - y", "1 - z"], ["x/9", "y/9", "z/9"], [[1e4] * 3], 10, "unsettled"),
@@ -73,25 +73,29 @@ def test_verdicts_that_steady_ensembles_alone_would_get_wrong(
     model = es.Model(variables=list("xyz"[: len(drift)]), drift=drift, diffusion=diffusion)
     summary = study(model, starts, [1 / 16], t_end, paths=512).summary
     assert summary["verdict"] == verdict
-    assert summary["stationary"] == (verdict == "stationary") == (summary["mean"] is not None)
+    assert (
+        summary["stationary"]
+        == (verdict in ("stationary", "metastable"))
+        == (summary["mean"] is not None)
+    )
 
 
 @pytest.mark.parametrize(
     ("model", "verdict", "remedy", "variance"),
     [
-        (scalar("1 - x", "1.2*sqrt(x)", domain={"x": [0, "inf"]}), "failed", "max(x, 0)", 0.72),
+        (scalar("1 - x", "1.2*x", domain={"x": [0, "inf"]}), "failed", "smaller steps", 18 / 7),
         (scalar("(1 - x)/50", 1), "unsettled", "longer t_end", 25),
     ],
 )
 @pytest.mark.filterwarnings("ignore:.*loses paths")
 def test_a_law_that_the_simulation_misses_is_not_denied(model, verdict, remedy, variance):
-    summary = study(model, [[1]], [1 / 16], 8, paths=256).summary
+    summary = study(model, [[1]], [1 / 4], 8, paths=256).summary
     assert (summary["verdict"], summary["stationary"], summary["mean"]) == (verdict, False, None)
     assert summary["exact_covariance"][0][0] == pytest.approx(variance)
     text = answers(summary)
     assert text["Does it settle?"][0].startswith("Not in this simulation. The SDE has an invariant")
     assert remedy in text["Does it settle?"][0]
-    assert f"variance {variance}." in text["What is its invariant law?"][0]
+    assert f"variance {variance:g}." in text["What is its invariant law?"][0]
 
 
 def test_chaos_gives_no_strong_order_and_no_extrapolated_step():
@@ -109,3 +113,35 @@ def test_a_variable_may_collapse_while_another_keeps_a_law():
     assert result.attrs["verdict"] == "stationary"
     assert result["collapsed"].values.tolist() == [True, False]
     assert result["burn_in"].min() > np.log(100)
+
+
+def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no():
+    model = es.Model(list("xyz"), ["x - x^3", "-y", "-z"], [0.1, 1, 1])
+    result = es.run_study(model, paths=64, settle_paths=8192)
+    assert (result.verdict, result.summary["stationary"]) == ("undecided", False)
+    assert answers(result.summary)["Does it settle?"][0].startswith("Could not tell.")
+    assert "study.t_end" in result.summary["verdict_text"]
+
+
+@pytest.mark.parametrize(
+    ("drift", "verdict"), [(0, "unsettled"), ("x", "unsettled"), ("1 + x^2", "failed")]
+)
+def test_a_no_rests_on_paths_that_run_away(drift, verdict):
+    assert es.run_study(scalar(drift, 1), paths=64, settle_paths=8192).verdict == verdict
+
+
+def test_a_horizon_that_proves_too_short_is_corrected(monkeypatch):
+    monkeypatch.setattr("ergosde.study.pilot.HORIZON", 0.5)
+    model = es.Model(list("xyz"), ["y - x/8", "-y", "-z"], [1, 1, 1])
+    summary = es.run_study(model, paths=64, settle_paths=8192).summary
+    assert summary["simulation_settled"] and any("redone" in note for note in summary["notes"])
+
+
+def test_escapes_that_are_seen_give_the_lifetime():
+    keys = {"domain": {"x": ["-inf", 2.2]}, "boundary": {"x": "absorb"}}
+    summary = es.run_study(
+        es.Model(list("xyz"), ["-x", "-y", "-z"], [1, 1, 1], **keys), paths=64
+    ).summary
+    law = es.stationary_law(scalar("-x", 1, **keys), quasi=True)
+    assert summary["verdict"] in ("metastable", "failed") and not summary["lifetime_is_lower_bound"]
+    assert abs(summary["lifetime"] - law.lifetime) < 2 * summary["lifetime_error"]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -79,7 +80,9 @@ def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(profile, 
     assert {job["partition"] for job in jobs.values()} == {"other"}
     cancelled = jobs.pop(busy[0])
     assert cancelled["state"] == "CANCELLED"
-    assert [job["state"] for job in jobs.values()] == ["COMPLETED"] * 4  # Two shards, two steps.
+    assert [job["state"] for job in jobs.values()] == [
+        "COMPLETED"
+    ] * 5  # Two shards, two steps, the means.
     assert tuple(2 * amount for amount in request(cancelled)) in map(request, jobs.values())
 
     remote = tmp_path / "the out" / "results" / NAME
@@ -91,3 +94,34 @@ def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(profile, 
             xr.testing.assert_equal(a, b)
     summaries = [json.loads((each / "summary.json").read_text()) for each in (local, remote)]
     assert summaries[0] == summaries[1]
+
+
+@pytest.mark.parametrize(
+    ("profile", "fate"),
+    [("slurm", "scancel"), ("cluster-generic", "scancel"), ("cluster-generic", "hold")],
+)
+def test_a_job_that_never_starts_leaves_no_old_answer_with_exit_0(profile, fate, local, tmp_path):
+    shutil.copytree(local.parents[1], tmp_path / "the out")
+    earlier = queue()
+    subprocess.run(["scontrol", "update", "PartitionName=other", "State=DOWN"], check=True)
+    run = start(
+        tmp_path,
+        "--profile",
+        profile,
+        "--retries",
+        "0",
+        "--config",
+        "paths=512",
+        *BRISK,
+        *SITE[profile],
+    )
+    try:
+        while run.poll() is None:
+            for i, job in queue().items():
+                if i not in earlier and job["state"] == "PENDING":
+                    subprocess.run([*(["scontrol"] if fate == "hold" else []), fate, str(i)])
+            time.sleep(0.5)
+    finally:
+        run.kill()
+        subprocess.run(["scontrol", "update", "PartitionName=other", "State=UP"], check=True)
+    assert run.returncode == 1 and len(queue()) > len(earlier)

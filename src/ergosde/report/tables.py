@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from ergosde.estimate import to_digits, with_error
+from ergosde.estimate import to_digits
 
 Summary = dict[str, Any]
 
@@ -33,7 +33,7 @@ def moment(summary: Summary, key: str, i: int) -> str:
     """The answer for one variable's "mean" or "covariance", from the law if that was computed."""
     if f"exact_{key}" in summary:
         return to_digits(*(_entry(summary, f"exact_{key}{end}", i) for end in ("", "_error")))
-    return with_error(*(_entry(summary, f"{key}{end}", i) for end in ("", "_se")))
+    return to_digits(*(_entry(summary, f"{key}{end}", i) for end in ("", "_se")))
 
 
 def moments_source(summary: Summary) -> str:

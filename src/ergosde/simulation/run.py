@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _NEEDS_PARSING = re.compile(r"\b(t|regimes|correlation|boundary|sign|heaviside|where)\b|[<>=≤≥⩽⩾≠]")
 """What may be a delay, a jump or anything else that a model's stored keys do not show outright."""
+_COSTLY = re.compile(r"\b(exp|log|ln|pow|erf|coth|a?(rc)?(sin|cos|tan))\w{0,3}\(")
 
 
 @lru_cache(maxsize=64)
@@ -56,8 +57,9 @@ class Run:
 
     @property
     def step_work(self) -> float:
-        """The cost of one path-step, in those of a 1-D model. About half of that is noise."""
-        return (self.dimension + self.noises * self.ratio) / 2
+        """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
+        formulas = str([self.model.get(key) for key in ("definitions", "drift", "diffusion")])
+        return (self.dimension + self.noises * self.ratio) / 2 + len(_COSTLY.findall(formulas))
 
     @property
     def implicit_weight(self) -> float:

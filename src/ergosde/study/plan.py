@@ -164,7 +164,7 @@ def make_plan(
     if not study.steps:
         if "scales" in pilot and study.theta is None:
             baseline = Method(*pilot["scales"]["method"])
-        rate = (len(starts) + 1) * t_end * (model.dimension + model.noises) / 2
+        rate = (len(starts) + 1) * t_end * Run(model.dynamics(), DEFAULT, 1, 1, 0).step_work
         affordable = [h for h in steps if settle_paths * rate / h <= SETTLING_WORK]
         settle_step = min(affordable or steps[:1])
         while (

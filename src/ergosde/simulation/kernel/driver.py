@@ -78,11 +78,11 @@ def _mend(address: int, first_lane: int, step: int) -> int:
         for i in range(task.dimension if cause else 0):
             if not abs(reals(task.target)[i * GROUP + lane]) < math.inf:
                 cause = OVERFLOW
-        solvable = cause != 0 and cause != OVERFLOW and task.theta > 0.0
+        solvable = 0 < cause < OVERFLOW and task.theta > 0.0
         if cause == 0 or (solvable and call(task.rescue, (address, lane, step))):
             cause = call(task.finish, (address, lane, step))
         if cause:
-            _end_path(task, lane, step, cause)
+            _end_path(task, lane, step, abs(cause))
     return 0
 
 

@@ -47,6 +47,10 @@ class Equation:
     def drift_jacobian(self) -> sp.ImmutableMatrix:
         return calculus.jacobian(self.mu, self.symbols)
 
+    @property
+    def is_linear(self) -> bool:
+        return not self.jumps and self.drift_jacobian.free_symbols.isdisjoint(self.symbols)
+
     @cached_property
     def projection(self) -> dict[sp.Symbol, sp.Expr]:
         return _projection(self.symbols, self.ends)

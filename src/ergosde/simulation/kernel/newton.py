@@ -25,7 +25,7 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
     point = start.moved_to(b)
     # Nearly every nonlinear step needs a second correction, so it goes untested. Reusing the
     # factors for it is no faster, since a third is then needed more often.
-    is_linear = model.drift_jacobian.free_symbols.isdisjoint(model.symbols)
+    is_linear = model.is_linear
     for _ in range(1 if is_linear else 2):
         point, inverse = _correct(point, residual(point, b, weight), weight)
     if model.dimension == 1 and not is_linear and model.mu[0].is_polynomial(*model.symbols):

@@ -48,7 +48,8 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
         gone = walls.absorbed(task, step, start, end)
         good = solved & end.inside(known_finite=scheme.implicit)
         with code.rarely((alive & (gone | ~good)).any()):
-            cause = solved.choose(float(LEFT_DOMAIN), float(NO_ROOT))
+            # A linear drift has no other root, so a negative cause spares the search for one.
+            cause = solved.choose(LEFT_DOMAIN * (-1.0 if equation.is_linear else 1.0), NO_ROOT)
             task.rows("trouble")[0] = (alive & ~good & ~(solved & gone)).choose(cause, 0.0)
             for name, values in ("state", start.x), ("target", b), ("root", root.x):
                 task.rows(name).write(values)

@@ -2,7 +2,7 @@
 
 from ergosde.simulation.store.base import Ensemble
 from ergosde.simulation.store.lazy import open_ensemble
-from ergosde.simulation.store.shards import Shards, open_expected
+from ergosde.simulation.store.shards import Shards
 from ergosde.simulation.store.write import (
     BUFFER_VALUES,
     shard_bytes,
@@ -15,7 +15,6 @@ __all__ = [
     "Ensemble",
     "Shards",
     "open_ensemble",
-    "open_expected",
     "shard_bytes",
     "simulate_in_memory",
     "write_shard",

@@ -2,7 +2,7 @@
 
 import os
 import weakref
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
@@ -126,19 +126,3 @@ def _close(descriptors: dict[Path, int]) -> None:
         descriptor = descriptors.popitem()[1]
         _held.discard(descriptor)
         os.close(descriptor)
-
-
-def open_expected(files: Iterable[str], identities: Sequence[str]) -> list[Shards]:
-    """The ensembles of the files, a folder each, checked to be among those that were planned."""
-    folders: dict[Path, list[str]] = {}
-    for file in files:
-        folders.setdefault(Path(file).parent, []).append(file)
-    ensembles = [Shards(shards) for shards in folders.values()]
-    for shards in ensembles:
-        if shards.attributes.get("identity") not in identities:
-            raise ErgosdeError(
-                f"{shards} was simulated with other settings or another solver. "
-                "Run the study again."
-            )
-        shards.check_complete()
-    return ensembles

@@ -14,7 +14,7 @@ PROFILE = workflow_root() / "profiles" / "cluster-generic"
 @pytest.fixture
 def call(tmp_path):
     """Run a script, with every scheduler command giving one reply. Return its output and calls."""
-    for command in "qsub", "qstat", "qdel", "bsub", "bjobs", "bkill", "squeue":
+    for command in "qsub", "qstat", "qdel", "bsub", "bjobs", "bkill", "squeue", "scancel":
         (tmp_path / command).write_text(f'#!/bin/sh\necho {command} "$@" >>calls\necho "$REPLY"\n')
         (tmp_path / command).chmod(0o755)
 
@@ -48,9 +48,10 @@ def test_submit_asks_for_the_jobs_needs(call, tmp_path, scheduler, reply, job, n
     ("scheduler", "reply", "status"),
     [
         ("pbs", "job_state = Q", "running"),
-        ("pbs", "qstat: Unknown Job Id 7.head", "success"),
-        ("sge", "Following jobs do not exist or permissions are not sufficient: 7", "success"),
+        ("pbs", "qstat: Unknown Job Id 7.head", "failed"),
+        ("sge", "Following jobs do not exist or permissions are not sufficient: 7", "failed"),
         ("sge", "error reason 1: can't chdir", "failed"),
+        ("pbs", "job_state = H", "failed"),
         ("lsf", "PEND", "running"),
         ("lsf", "DONE", "success"),
         ("lsf", "EXIT", "failed"),
@@ -65,3 +66,19 @@ def test_status(call, scheduler, reply, status):
 @pytest.mark.parametrize(("scheduler", "command"), {"pbs": "qdel", "lsf": "bkill"}.items())
 def test_cancel(call, scheduler, command):
     assert call(scheduler, "cancel.sh", "7", "8")[1] == f"{command} 7 8\n"
+
+
+def test_slurm_is_asked_about_the_cluster_that_has_the_job(call):
+    status, calls = call("slurm", "status.sh", "123;north", reply="CLUSTER: north\nRUNNING None")
+    assert status == "running" and "--jobs 123 --clusters north" in calls
+
+
+@pytest.mark.parametrize(("code", "status"), [(0, "success"), (3, "failed")])
+def test_a_job_that_has_ended_is_judged_by_its_exit_status_at_once(call, tmp_path, code, status):
+    properties = {"threads": 1, "resources": {"mem_mb": 900, "runtime": 5}}
+    (tmp_path / "job.sh").write_text(
+        f"#!/bin/sh\n# properties = {json.dumps(properties)}\nexit {code}\n"
+    )
+    submitted = call("pbs", "submit.sh", "job.sh", reply="7.head")[1].split()[-1]
+    subprocess.run([submitted])
+    assert call("pbs", "status.sh", "7.head", reply="qstat: Unknown Job Id")[0] == status

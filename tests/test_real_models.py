@@ -1,0 +1,119 @@
+"""Default studies, on models with known answers and in any units."""
+
+import numpy as np
+import pytest
+
+import ergosde as es
+from benchmarks.models.score import CASES, faults
+from ergosde.report.answers import answers
+from ergosde.study.project import bundled_model
+
+SMALL = {"paths": 256, "settle_paths": 8192, "exponents": [1]}
+"""These thin the study of steps, on which neither the verdict nor the moments rest."""
+QUICK = "membrane_si epidemic short_rate dry_friction washboard delayed forced switching logistic"
+
+
+@pytest.mark.parametrize("name", QUICK.split())
+def test_a_model_gets_its_right_answer(name):
+    result = es.run_study(CASES[name].model(name), **SMALL)
+    assert faults(CASES[name], result.summary) == []
+    assert all(
+        result.plot(figure).axes
+        for figure in set(result.figures) & {"density", "phases", "regimes"}
+    )
+
+
+def in_other_units(drift, diffusion, rng):
+    """The model of Y = a X + b with time running c times as fast; and a and b."""
+    d = len(drift)
+    a, c = 10 ** rng.uniform(-9, 9, d), 10 ** rng.uniform(-9, 9)
+    b = a * rng.uniform(-1e4, 1e4, d)
+    model = es.Model(
+        list("XYZ"[:d]),
+        [f"a{i}*c*({formula})" for i, formula in enumerate(drift)],
+        [f"a{i}*sqrt(c)*({formula})" for i, formula in enumerate(diffusion)],
+        {"c": c} | {f"{k}{i}": v[i] for k, v in (("a", a), ("b", b)) for i in range(d)},
+        definitions={x: f"({x.upper()} - b{i})/a{i}" for i, x in enumerate("xyz"[:d])},
+    )
+    return model, a, b
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("drift", "diffusion", "verdict", "mean", "variance"),
+    [
+        (["-x - x^3"], [1], "stationary", [0], [0.289602386]),
+        (["2*(1 - x)"], ["sqrt(x)"], "stationary", [1], [0.25]),
+        (["x*(1 - x/3) - x^2/(1 + x^2)"], [0.1], "metastable", [1.67420], [0.0144105]),
+        (["y", "-x - y"], [0, 1], "stationary", [0, 0], [0.5, 0.5]),
+        (["-x - x^3", "-y", "y - z"], [1, 1, 0], "stationary", [0] * 3, [0.289602386, 0.5, 0.25]),
+        (["0"], [1], "unsettled", None, None),
+        (["x + y", "-y"], [1, 1], "unsettled", None, None),
+        (["-x"], ["x"], "point", None, None),
+    ],
+    ids=["cubic", "cir", "grazing", "langevin", "three", "brownian", "unstable", "point"],
+)
+def test_units_change_no_verdict_and_map_every_answer(
+    drift, diffusion, verdict, mean, variance, seed
+):
+    model, a, b = in_other_units(drift, diffusion, np.random.default_rng([seed, len(str(drift))]))
+    summary = es.run_study(model, **SMALL).summary
+    assert summary["verdict"] == verdict
+    if mean:
+        for found, error, known in (
+            ((summary["mean"] - b) / a, summary["mean_se"] / a, mean),
+            (
+                np.diag(summary["covariance"]) / a**2,
+                np.diag(summary["covariance_se"]) / a**2,
+                variance,
+            ),
+        ):
+            assert np.all(abs(found - known) < 4 * error + 1e-5) and error.max() < 0.01
+
+
+def test_the_verdict_flips_at_the_delays_limit():
+    model = es.Model("x", "-x - 2*x(t - tau)", 1, {"tau": 0.5})
+    result = es.run_study(model, sweep={"tau": [0.25, 1.125, 1.25]}, **SMALL)
+    *stable, unstable = result.summary["sweep"]
+    for row in stable:
+        phase = 3**0.5 * row["value"]
+        known = (1 + 2 * np.sin(phase) / 3**0.5) / (2 + 4 * np.cos(phase))
+        assert abs(row["covariance"][0][0] - known) < 4 * row["covariance_se"][0][0] < 0.05 * known
+    assert unstable["verdict"] == "unsettled" and len(result.plot("sweep").axes) == 2
+    assert "does not apply" in result.summary["assumptions"]["summary"]
+
+
+@pytest.mark.parametrize("given", [{}, {"starts": [[5, 5]], "steps": [0.03, 0.002], "t_end": 60}])
+def test_a_delayed_controller_that_holds_only_near_starts_is_not_called_stationary(given):
+    model = es.load_model(bundled_model("example2_delayed")).with_parameters(tau=0.27)
+    assert not es.run_study(model, **SMALL | given).summary["stationary"]
+
+
+def test_a_delay_in_the_noise():
+    found = es.expectation(es.Model("x", "-6*x", "2*x(t - 1) + 1"), "x^2", 2e-3)
+    assert abs(found.value - 1 / 8) < 2 * found.error
+
+
+def test_delay_regimes_and_forcing_together():
+    """The mean is linear, and the forcing averages out, so it is 1 / (1 + 1/2) over a period."""
+    regimes = {"rates": [[0, 1], [2, 0]], "parameters": {"s": [1, 0.5]}}
+    model = es.Model("x", "1 - x - x(t - 0.5)/2 + sin(t)", "s", period="2*pi", regimes=regimes)
+    summary = es.run_study(model, **SMALL).summary
+    assert summary["verdict"] == "periodic" and summary["regime_shares"] == pytest.approx(
+        [2 / 3, 1 / 3]
+    )
+    assert abs(summary["mean"][0] - 2 / 3) < 4 * summary["mean_se"][0] < 0.02
+
+
+def test_a_reducible_chain_gives_several_laws():
+    regimes = {"rates": [[0, 1, 1], [0, 0, 0], [0, 0, 0]], "parameters": {"b": [0, 1, 2]}}
+    summary = es.run_study(es.Model("x", "b - x", 1, regimes=regimes), **SMALL).summary
+    assert (
+        not summary["stationary"]
+        and "several long-run laws" in answers(summary)["Does it settle?"][0]
+    )
+
+
+def test_time_without_a_period_is_refused():
+    with pytest.raises(es.ErgosdeError, match="no period"):
+        es.run_study(es.Model("x", "t - x", 1))
