@@ -3,7 +3,7 @@ CORES ?= 8
 BIN := .venv/bin
 UV := .tools/bin/uv
 
-.PHONY: all test lint test-wheel test-cluster bench lock schema
+.PHONY: all test lint test-wheel test-cluster bench score fuzz lock schema
 
 all: .venv/ready
 	$(BIN)/snakemake --cores $(CORES)
@@ -26,8 +26,16 @@ test-wheel: $(UV)
 test-cluster: .venv-cluster/ready
 	scripts/with-slurm .venv-cluster/bin/pytest tests/cluster
 
-bench: .venv-bench/ready
+bench: .venv-bench/ready .venv-fplanck/ready
 	.venv-bench/bin/python -m benchmarks
+	.venv-bench/bin/python -m benchmarks.laws .venv-fplanck/bin/python
+
+score: .venv/ready
+	$(BIN)/python -m benchmarks.models
+	$(BIN)/python -m benchmarks.coverage
+
+fuzz: .venv-bench/ready
+	.venv-bench/bin/python -m benchmarks.fuzz -max_total_time=600
 
 lock: $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \
@@ -52,6 +60,12 @@ endef
 
 .venv/ready: pyproject.toml requirements.lock | $(UV)
 	$(call environment,)
+
+# fplanck needs NumPy below 2.
+.venv-fplanck/ready: | $(UV)
+	$(UV) venv --quiet --allow-existing --python $(PYTHON) $(@D)
+	$(UV) pip install --quiet --python $(@D) fplanck 'numpy<2'
+	touch $@
 
 .venv-cluster/ready: EXTRAS := [slurm,cluster]
 .venv-bench/ready: EXTRAS := [bench]

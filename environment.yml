@@ -6,7 +6,6 @@ channels:
 dependencies:
   - python>=3.11
   - dask>=2024.8
-  - filelock>=3.16
   - jinja2>=3.1
   - latex2mathml>=3.77
   - llvmlite>=0.45

@@ -1,4 +1,4 @@
-"""Time ergosde beside its peers and against its targets, and print Markdown tables."""
+"""Time ergosde beside its peers, and print Markdown tables."""
 
 import argparse
 import sys
@@ -7,13 +7,13 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks import machine, targets
+from benchmarks import accuracy, machine, measures
 from benchmarks.comparison import compare
 from benchmarks.peers import PEERS
 from benchmarks.timing import cpu_time, worker
 from benchmarks.workloads import WORKLOADS
 
-MEASURES = ("threads", "paths", "waiting", "job")
+MEASURES = ("threads", "paths", "sites", "features", "waiting", "job", "accuracy")
 SUBJECT = "example1"
 """The workload of those measures. It is the cheapest, so fixed costs show most in it."""
 
@@ -63,20 +63,21 @@ def main() -> None:
         comparison = compare(list(dict.fromkeys(arguments.workloads)), ours, theirs, repeats)
         print(*comparison.tables(), sep="\n", flush=True)
 
-        rows = list(targets.against_peers(comparison))
-        if "threads" in arguments.measures and len(cores) < 2:
+        rows, wanted = list(measures.against_peers(comparison)), arguments.measures
+        if "threads" in wanted and len(cores) < 2:
             print("Skipping threads: there is only one physical core.", file=sys.stderr)
-        elif "threads" in arguments.measures:
+        elif "threads" in wanted:
             with worker(cores[-2:], time.perf_counter, **cache) as two_cores:
-                rows.append(targets.threads(SUBJECT, two_cores, 3 * repeats))
-        if "paths" in arguments.measures:
-            rows.append(targets.few_paths(SUBJECT, ours, 3 * repeats))
-        if "waiting" in arguments.measures:
-            rows += targets.waiting(SUBJECT, ours, 3 * repeats)
-        if "job" in arguments.measures:
-            rows.append(targets.job(SUBJECT, ours, folder, min(repeats, 3)))
+                rows.append(measures.threads(SUBJECT, two_cores, 3 * repeats))
+        rows += [measures.few_paths(SUBJECT, ours, 3 * repeats)] if "paths" in wanted else []
+        rows += [measures.sites(ours, 3 * repeats)] if "sites" in wanted else []
+        rows += measures.features(ours, 3 * repeats) if "features" in wanted else []
+        rows += measures.waiting(SUBJECT, ours, 3 * repeats) if "waiting" in wanted else []
+        rows += [measures.job(SUBJECT, ours, folder, min(repeats, 3))] if "job" in wanted else []
         if rows:
-            print(targets.table(rows))
+            print(measures.table(rows), flush=True)
+        if "accuracy" in wanted and "diffrax-tuned" in theirs:
+            print(accuracy.table(ours, theirs["diffrax-tuned"]))
 
     if comparison.disagreements:
         cases = ", ".join(f"{peer} on {name}" for name, peer in comparison.disagreements)

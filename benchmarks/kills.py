@@ -120,8 +120,7 @@ def disturb(study: Study, reference: Study, count: int, rng: random.Random) -> l
     """
     kills: list[Kill] = []
     witnesses: dict[Path, Path] = {}
-    data = sum(file.suffix not in ENDINGS for file in reference.outputs())
-    stages = min(data + 3, len(reference.outputs()))  # One job draws all the figures.
+    stages = len(reference.outputs())
     for stage in sorted(rng.randrange(stages) for _ in range(count)):
         run, delay = study.start(), rng.expovariate(1)
         while run.poll() is None and len(study.outputs()) < stage:

@@ -2,7 +2,6 @@
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 from collections import defaultdict
@@ -12,6 +11,8 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.machine import describe
 from benchmarks.table import figure, section
+from ergosde.graph.task import in_order
+from ergosde.study.project import Project
 
 MODEL = """
 variables: [x]
@@ -21,19 +22,16 @@ study: {starts: [1], steps: [0.25, 0.125], t_end: 1}
 """
 CAP_MB = 1000
 
-# Snakemake's benchmark files sample memory, at last only every 30 s, and so can miss a peak.
-# With this as its sitecustomize, each Python process reports the kernel's own count (Linux only).
+# Each job runs in a process of its own, as on a cluster, and reports the kernel's own count.
 PROBE = """
-import atexit, json, os, sys, time
+import json, sys, time
+from ergosde.graph.jobs import run_job
 
-@atexit.register
-def report():
-    with open("/proc/self/status") as status:
-        peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
-    with open(os.environ["ERGOSDE_USAGE"], "a") as file:
-        print(json.dumps([sys.orig_argv[1:], time.process_time(), peak * 1024e-6]), file=file)
+run_job(json.load(sys.stdin))
+with open("/proc/self/status") as status:
+    peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
+print(time.process_time(), peak * 1024e-6)
 """
-MODULES = {"ergosde": "main process", "ergosde.simulation.job": "simulate", "snakemake": "report"}
 
 
 @dataclass
@@ -44,33 +42,24 @@ class Usage:
     """Of the largest."""
 
 
-def measure(folder: Path, paths: int) -> dict[str, Usage]:
-    """Run the study, and add up the usage by kind of job."""
-    record = folder / f"usage{paths}.jsonl"
-    environment = os.environ | {"PYTHONPATH": str(folder), "ERGOSDE_USAGE": str(record)}
-    command = [sys.executable, "-m", "ergosde", "run", "model.yaml", "--cores", "2"]
-    command += ["--config", f"paths={paths}"]
-    run = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
-    if run.returncode:
-        sys.exit(run.stderr)
+def measure(folder: Path, paths: int, done: set[str]) -> dict[str, Usage]:
+    """Run the study's jobs in order, and add up the usage by the function that each calls."""
+    project = Project({"models": [str(folder / "model.yaml")], "paths": paths}, folder)
     kinds: dict[str, Usage] = defaultdict(Usage)
-    for arguments, seconds, megabytes in map(json.loads, record.read_text().splitlines()):
-        if arguments[0] == "-m":
-            kind = MODULES[arguments[1]]
-        elif arguments[0].endswith(".py"):  # Snakemake's copy of a script: tmp1234.compare.py.
-            kind = arguments[0].split(".")[-2].removeprefix("html_")
-        else:
-            continue
-        kinds[kind].seconds += seconds
-        kinds[kind].megabytes = max(kinds[kind].megabytes, megabytes)
+    for task in in_order([project.studies["model"].summary]):
+        for file in task.files(project.storage) if task.identity not in done else []:
+            job = json.dumps(task.job(project.storage, file))
+            command = [sys.executable, "-c", PROBE]
+            seconds, megabytes = map(
+                float, subprocess.check_output(command, input=job.encode()).split()
+            )
+            usage = kinds[task.function.partition(":")[2]]
+            usage.seconds, usage.megabytes = (
+                usage.seconds + seconds,
+                max(usage.megabytes, megabytes),
+            )
+        done.add(task.identity)
     return dict(kinds)
-
-
-def sampled_peak(folder: Path) -> float:
-    """The largest resident memory in Snakemake's benchmark files, in MB."""
-    tables = (file.read_text().splitlines() for file in folder.glob("results/logs/**/*.tsv"))
-    cells = (row.split("\t")[header.split("\t").index("max_rss")] for header, row in tables)
-    return max(float(cell) for cell in cells if cell != "NA") * 2**20 / 1e6
 
 
 def cell(usage: Usage | None) -> str:
@@ -81,17 +70,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("paths", nargs="*", type=int, default=[10**5, 10**6, 10**7])
     sizes, machine = parser.parse_args().paths, describe(["snakemake"])
-    columns, sampled = [], []
+    done: set[str] = set()
     with TemporaryDirectory() as scratch:
         folder = Path(scratch)
         (folder / "model.yaml").write_text(MODEL)
-        (folder / "sitecustomize.py").write_text(PROBE)
-        for paths in sizes:  # In one folder, so that what does not depend on paths runs once.
-            columns.append(measure(folder, paths))
-            sampled.append(f"{sampled_peak(folder):.0f} MB")
+        # In one folder, so that what does not depend on paths runs once.
+        columns = [measure(folder, paths, done) for paths in sizes]
     kinds = dict.fromkeys(kind for column in columns for kind in column)
     rows = [[kind, *(cell(column.get(kind)) for column in columns)] for kind in kinds]
-    rows.append(["peak in Snakemake's benchmark files", *sampled])
     note = f"CPU time of all jobs of a kind, and peak memory of the largest.\n{machine}"
     print(section("Scaling", note, ["Job", *(f"{paths:,} paths" for paths in sizes)], rows))
     if max(usage.megabytes for column in columns for usage in column.values()) > CAP_MB:

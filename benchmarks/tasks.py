@@ -16,9 +16,19 @@ from benchmarks.timing import Task
 from benchmarks.workloads import WORKLOADS
 from ergosde.arrays import Array
 from ergosde.graph.task import Storage
-from ergosde.simulation import engine
-from ergosde.simulation.kernel.layout import GROUP
+from ergosde.simulation import engine, program
+from ergosde.simulation.kernel.layout import GROUP, TASK, allocate, record
 from ergosde.study.ensembles import Simulation
+
+FEATURES = {
+    "plain": {},
+    "a delay of 50 steps": {"drift": "b - x(t - 0.5) - 2*x^3"},
+    "two regimes": {
+        "parameters": {},
+        "regimes": {"rates": [[-1, 1], [3, -3]], "parameters": {"b": [1, 2]}},
+    },
+    "periodic forcing": {"drift": "b + cos(t) - x - 2*x^3", "period": "2*pi"},
+}
 
 
 def peer(name: str, workload: str) -> Solver:
@@ -48,16 +58,37 @@ def noise(name: str) -> Task:
     Each call from Python makes enough of them to hide its own cost, and few enough for the cache.
     """
     workload, pairs = WORKLOADS[name], 500
-    normals = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 8)(engine.load_normals())
-    rows, variance = np.empty(2 * pairs * GROUP + 8), np.array([workload.h])
+    normals = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * 6)(program.load_noise().address("normals"))
+    rows, task = allocate(record({"noise": 2 * pairs}), 1), np.zeros((), TASK)
     calls = max(1, workload.path_steps * workload.dimension // (2 * pairs * GROUP))
 
     def draw(seed: int) -> None:
-        aligned, address = -(-rows.ctypes.data // 64) * 64, variance.ctypes.data
+        task["seed"], task["variance"], addresses = (
+            seed,
+            workload.h,
+            (task.ctypes.data, rows.ctypes.data),
+        )
         for call in range(calls):
-            normals(aligned, GROUP, seed, 0, 0, call * pairs, pairs, address)
+            normals(*addresses, GROUP, 0, call * pairs, pairs)
 
     return draw
+
+
+def _timed(model: es.Model, x0: float, steps: int, paths: int) -> Task:
+    x = np.full(model.dimension, x0)
+    return lambda seed: es.simulate(model, x, 0.01, steps / 100, paths, seed, threads=1).attrs["h"]
+
+
+def chain(sites: int) -> Task:
+    """Every length takes the same number of steps of a site."""
+    u = ["0", *(f"u{i}" for i in range(sites)), "0"]
+    drift = [f"{u[i - 1]} + {u[i + 1]} - {u[i]} - {u[i]}^3" for i in range(1, sites + 1)]
+    return _timed(es.Model(u[1:-1], drift, [1] * sites), 0, 250, 32 * 1920 // sites)
+
+
+def feature(key: str) -> Task:
+    keys = {"variables": "x", "drift": "b - x - 2*x^3", "diffusion": "x^2", "parameters": {"b": 1}}
+    return _timed(es.Model(**keys | FEATURES[key]), 1, 1000, 16384)
 
 
 def _run(name: str, steps: int) -> engine.Run:
@@ -69,7 +100,7 @@ def compile_model(name: str) -> Task:
     run = _run(name, 1)
 
     def compile_it(seed: int) -> None:
-        engine.compile_run(run)
+        program.Program(run)
 
     return compile_it
 
@@ -78,9 +109,9 @@ def compile_shared() -> Task:
     """What every model shares: the driver and the generator, with the imports that they need."""
 
     def compile_it(seed: int) -> None:
-        engine.load_normals()
+        program.load_noise()
         for name in import_module("ergosde.simulation.kernel.driver").FUNCTIONS:
-            engine._load_driver(name)
+            program._load_driver(name)
 
     return compile_it
 

@@ -1,5 +1,4 @@
-"""Models from six fields, in each field's units. The equations are the cited authors'; the values of
-the parameters are typical ones, and not always theirs."""
+"""Standard models from six fields, in each field's units, with parameters of typical size."""
 
 import numpy as np
 from scipy import special, stats
@@ -63,48 +62,48 @@ _COSINE = np.linspace(-1, 1, 20_001)
 
 FINANCE = {
     "vasicek": Case(
-        "Vasicek (1977); years",
+        "Vasicek's short rate; years",
         sde("r", "0.15*(0.05 - r)", 0.015),
         lambda: moments_of(stats.norm(0.05, 0.015 / 0.3**0.5)),
     ),
     "double_heston": Case(
-        "Gatheral (2008), with square roots; years",
+        "Heston's variance with a wandering level; years",
         sde(["v", "w"], ["5.5*(w - v)", "0.3*(0.04 - w)"], ["0.7*sqrt(v)", "0.1*sqrt(w)"]),
         lambda: by_lyapunov(
             [[-5.5, 5.5], [0, -0.3]], [0, 0.012], lambda m: np.diag([0.49, 0.01] * m)
         ),
     ),
     "ait_sahalia": Case(
-        "Aït-Sahalia (1996); years",
+        "Aït-Sahalia's short rate; years",
         sde("r", "7e-4/r - 0.035 + 0.7*r - 4*r^2", "0.8*r^1.5", domain={"r": [0, "inf"]}),
         lambda: by_quadrature(
             lambda r: 7e-4 / r - 0.035 + 0.7 * r - 4 * r**2, lambda r: 0.64 * r**3, 4e-3, 4
         ),
     ),
     "garch": Case(
-        "Nelson (1990); days",
+        "The GARCH diffusion; days",
         sde("v", "0.035*(1e-4 - v)", "0.12*v"),
         lambda: moments_of(stats.invgamma(1 + 0.07 / 0.0144, scale=7e-6 / 0.0144)),
     ),
     "correlation": Case(
-        "van Emmerich (2006); years",
+        "The Jacobi process of correlation; years",
         sde("rho", "2*(0.6 - rho)", "sqrt(1 - rho^2)"),
         lambda: moments_of(stats.beta(3.2, 0.8, -1, 2)),
     ),
     "target_zone": Case(
-        "Krugman (1991), with mean reversion; years",
+        "An exchange rate in a target zone; years",
         sde("f", "-3*(f - 0.01)", 0.04, domain={"f": [-0.0225, 0.0225]}, boundary={"f": "reflect"}),
         lambda: by_quadrature(lambda f: 0.03 - 3 * f, lambda f: 0.0016 + 0 * f, -0.0225, 0.0225),
     ),
 }
 ECOLOGY = {
     "logistic": Case(
-        "May (1973); cells and hours",
+        "Logistic growth in a random environment; cells and hours",
         sde("N", "0.7*N*(1 - N/2e9)", "0.3*N"),
         lambda: moments_of(stats.gamma(1.4 / 0.09 - 1, scale=2e9 * 0.09 / 1.4)),
     ),
     "predator_prey": Case(
-        "Rudnicki (2003); animals and years",
+        "Lotka–Volterra with environmental noise; animals and years",
         sde(
             ["H", "L"],
             ["H*(0.9 - 1e-5*H - 4e-4*L)", "L*(-0.6 + 2e-5*H - 1e-4*L)"],
@@ -113,14 +112,14 @@ ECOLOGY = {
         lambda: {"mean": np.linalg.solve([[1e-5, 4e-4], [2e-5, -1e-4]], [0.88, 0.62])},
     ),
     "demographic": Case(
-        "Lande (1993); animals and years",
+        "Logistic growth with demographic noise; animals and years",
         sde("N", "0.1*N*(1 - N/120)", "sqrt(N)"),
         lambda: by_birth_and_death(lambda n: 0.1 * n * (1 - n / 120), lambda n: n, 0, 400, 0),
         "metastable",
         2e-4,
     ),
     "three_alleles": Case(
-        "Wright (1949); units of 2N generations",
+        "Wright–Fisher with three alleles; units of 2N generations",
         sde(
             ["p", "q"],
             ["1 - 3*p", "0.75 - 3*q"],
@@ -132,7 +131,7 @@ ECOLOGY = {
 }
 NEUROSCIENCE = {
     "potassium_gate": Case(
-        "Fox and Lu (1994), clamped at −65 mV; ms",
+        "Hodgkin and Huxley's gate n, clamped at −65 mV; ms",
         sde(
             "n",
             "a*(1 - n) - b*n",
@@ -142,7 +141,7 @@ NEUROSCIENCE = {
         lambda: {"mean": [(n := 1 / (1 + 1.25 * (np.e - 1)))], "variance": [n * (1 - n) / 180]},
     ),
     "rotator": Case(
-        "Shinomoto and Kuramoto (1986); radians",
+        "The active rotator; radians",
         sde(
             "phi",
             "1 - 1.1*cos(phi)",
@@ -154,17 +153,17 @@ NEUROSCIENCE = {
         _rotator,
     ),
     "integrate_and_fire": Case(
-        "Ricciardi and Sacerdote (1979); mV and ms",
+        "Leaky integrate-and-fire; mV and ms",
         sde("V", "(-62 - V)/20", 0.8, domain={"V": ["-inf", -50]}, boundary={"V": "absorb"}),
         lambda: by_birth_and_death(lambda v: (-62 - v) / 20, lambda v: 0.64 + 0 * v, -85, -50, -1),
         "metastable",
         2e-4,
     ),
-    "cable": Case("Rall (1964); SI units", *_cable()),
+    "cable": Case("A passive cable of five compartments; SI units", *_cable()),
 }
 CHEMISTRY = {
     "gene": Case(
-        "Thattai and van Oudenaarden (2001); molecules and seconds",
+        "Two-stage gene expression; molecules and seconds",
         sde(
             ["m", "p"],
             ["0.1 - 0.0058*m", "0.115*m - 1.9e-4*p"],
@@ -175,7 +174,7 @@ CHEMISTRY = {
         ),
     ),
     "schloegl": Case(
-        "Schlögl (1972), as in Gillespie (1992); molecules and seconds",
+        "Schlögl's bistable reaction; molecules and seconds",
         sde(
             "X",
             "gain - loss",
@@ -195,7 +194,7 @@ CHEMISTRY = {
         ),
     ),
     "cascade": Case(
-        "Gillespie (2000), for three first-order steps; molecules and minutes",
+        "The chemical Langevin equation of three first-order steps; molecules and minutes",
         sde(
             ["A", "B", "C"],
             ["40 - 2*A", "2*A - B/2", "B/2 - 4*C"],
@@ -211,26 +210,26 @@ CHEMISTRY = {
 }
 CLIMATE = {
     "thermohaline": Case(
-        "Cessi (1994); diffusion times",
+        "Stommel and Cessi's ocean boxes; diffusion times",
         sde("y", "1.1 - y*(1 + 6.2*(1 - y)^2)", 0.2),
         lambda: by_quadrature(
             lambda y: 1.1 - y * (1 + 6.2 * (1 - y) ** 2), lambda y: 0.04 + 0 * y, -1, 2.5
         ),
     ),
     "recharge": Case(
-        "Jin (1997) and Burgers et al. (2005); kelvin, metres and months",
+        "El Niño's recharge oscillator; kelvin, metres and months",
         sde(["T", "h"], ["-0.076*T + 0.0236*h", "-1.25*T - 0.008*h"], [0.22, 1.6]),
         lambda: by_lyapunov(
             [[-0.076, 0.0236], [-1.25, -0.008]], [0, 0], lambda m: np.diag([0.0484, 2.56])
         ),
     ),
     "delayed_oscillator": Case(
-        "Battisti and Hirst (1989); kelvin and years",
+        "El Niño's delayed oscillator; kelvin and years",
         sde("T", "0.5*T - 2.4*T(t - 0.4)", 1),
         _delayed_oscillator,
     ),
     "mixed_layer": Case(
-        "Frankignoul and Hasselmann (1977), with seasons; kelvin and seconds",
+        "Hasselmann's mixed layer, with seasons; kelvin and seconds",
         sde(
             "T",
             "(288 - T)/tau + 1e-6*cos(2*pi*t/year)",
@@ -242,7 +241,7 @@ CLIMATE = {
         "periodic",
     ),
     "lorenz": Case(
-        "Lorenz (1963), with noise; the means of two time derivatives vanish",
+        "Lorenz's system, with noise; the means of two time derivatives vanish",
         sde(
             ["x", "y", "z"],
             ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"],
@@ -254,7 +253,7 @@ CLIMATE = {
 }
 PHYSICS = {
     "levitated_bead": Case(
-        "Gieseler et al. (2012); SI units",
+        "An optically levitated bead; SI units",
         sde(
             ["x", "v"],
             ["v", "-gamma*v - w^2*x"],
@@ -264,12 +263,12 @@ PHYSICS = {
         lambda: {"mean": [0, 0], "variance": KT / 3e-18 * np.array([(2 * np.pi * 1.2e5) ** -2, 1])},
     ),
     "nanomagnet": Case(
-        "Brown (1963), in the cosine of the polar angle; seconds",
+        "Néel–Brown magnetisation, in the cosine of the polar angle; seconds",
         sde("z", "((1 - z^2)*(6*z + 0.5) - 2*z)/2e-9", "sqrt((1 - z^2)/1e-9)"),
         lambda: weighted(_COSINE, np.exp(3 * _COSINE**2 + 0.5 * _COSINE)),
     ),
     "josephson": Case(
-        "Stewart (1968) and McCumber (1968), without bias; seconds",
+        "A shunted Josephson junction, without bias; seconds",
         sde(
             ["phi", "w"],
             ["w", "-2e10*w - 1e22*sin(phi)"],
@@ -281,7 +280,7 @@ PHYSICS = {
         lambda: {"variance": [np.nan, 1e22 / 1.5], "cosine": special.i1(1.5) / special.i0(1.5)},
     ),
     "laser": Case(
-        "Risken (1965), above threshold",
+        "A single-mode laser, above threshold",
         sde(
             ["a", "b"],
             ["(3 - I)*a", "(3 - I)*b"],

@@ -81,7 +81,7 @@ def _implicit_form(
 def residual(point: Point, b: list[Lanes], weight: Lanes) -> list[Lanes]:
     symbols = point.model.symbols
     targets = sp.symbols(f"b:{len(b)}")
-    point = point.moved_to(point.x, {_WEIGHT: weight, **dict(zip(targets, b, strict=True))})
+    point.define({_WEIGHT: weight, **dict(zip(targets, b, strict=True))})
     terms = zip(symbols, point.model.mu, targets, strict=True)
     return [point(_implicit_form(y, mu, y, symbols) - target) for y, mu, target in terms]
 
@@ -103,7 +103,8 @@ def _within(r: list[Lanes], limits: list[Lanes]) -> Lanes:
 
 def jacobian_rows(point: Point, weight: Lanes) -> list[dict[int, Lanes]]:
     """The non-zero entries of I − w Dμ."""
-    symbols, point = point.model.symbols, point.moved_to(point.x, {_WEIGHT: weight})
+    symbols = point.model.symbols
+    point.define({_WEIGHT: weight})
     return [
         {
             j: point(_implicit_form(sp.Integer(i == j), entry, symbols[j], symbols))
@@ -120,20 +121,37 @@ def _correct(point: Point, residuals: list[Lanes], weight: Lanes) -> tuple[Point
     No pivoting is needed while w Dμ has its symmetric part below I. Elsewhere a lane with a bad
     pivot goes to the safeguarded solver.
     """
-    rows, r, inverse = jacobian_rows(point, weight), list(residuals), []
-    for k, row in enumerate(rows):
-        inverse.append(1.0 / row.pop(k))
-        for i, below in enumerate(rows[k + 1 :], k + 1):
-            if k in below:
-                factor = -below.pop(k) * inverse[k]
-                r[i] = factor.times_plus(r[k], r[i])
-                for j, entry in row.items():
-                    below[j] = factor.times_plus(entry, below[j]) if j in below else factor * entry
-    for k in reversed(range(len(rows))):
+    rows, r = jacobian_rows(point, weight), list(residuals)
+    order, inverse = _elimination_order(tuple(map(frozenset, rows))), {}
+    for place, k in enumerate(order):
+        inverse[k] = 1.0 / rows[k].pop(k)
+        for i in (i for i in order[place + 1 :] if k in rows[i]):
+            factor = -rows[i].pop(k) * inverse[k]
+            r[i] = factor.times_plus(r[k], r[i])
+            for j, entry in rows[k].items():
+                rows[i][j] = (
+                    factor.times_plus(entry, rows[i][j]) if j in rows[i] else factor * entry
+                )
+    for k in reversed(order):
         for j, entry in rows[k].items():
-            r[k] = (-entry).times_plus(r[j] * inverse[j], r[k])
-    terms = zip(point.x, r, inverse, strict=True)
-    return point.moved_to([(-top).times_plus(pivot, y) for y, top, pivot in terms]), inverse
+            r[k] = (-entry).times_plus(r[j], r[k])
+        r[k] *= inverse[k]
+    corrected = [y - change for y, change in zip(point.x, r, strict=True)]
+    return point.corrected_to(corrected), list(inverse.values())
+
+
+@lru_cache(maxsize=64)
+def _elimination_order(pattern: tuple[frozenset[int], ...]) -> list[int]:
+    """Markowitz's order, which fills in least. Among equals, the pivot that is ready soonest goes
+    first, so that a chain is eliminated from both ends and its divisions overlap."""
+    rows, ready, order = dict(enumerate(map(set, pattern))), [0] * len(pattern), []
+    while rows:
+        users = {k: [i for i, row in rows.items() if k in row and i != k] for k in rows}
+        order.append(k := min(rows, key=lambda k: ((len(rows[k]) - 1) * len(users[k]), ready[k])))
+        for i in users[k]:
+            rows[i], ready[i] = (rows[i] | rows[k]) - {k}, max(ready[i], ready[k] + 1)
+        del rows[k]
+    return order
 
 
 def _upright(inverse: list[Lanes]) -> Lanes:

@@ -3,14 +3,14 @@
 import math
 import operator
 from collections.abc import Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 
 import sympy as sp
 
 from ergosde.model.functions import acos, asin, log1p, where
 from ergosde.model.roots import unguarded
 from ergosde.model.scope import TIME
-from ergosde.simulation.kernel import elementary
+from ergosde.simulation.kernel import elementary, nearby
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 
@@ -33,15 +33,38 @@ class Point:
         self.model, self.x = model, list(x)
         self._terms, self._varying = terms, varying
         self._real = next(iter(terms.values())).code.real
+        self._before: Point | None = None
+        self._iterate = 0
+        self._functions: dict[tuple[str, sp.Expr], Lanes] = {}
         self._known = {**terms, **dict(zip(model.symbols, x, strict=False))}
 
-    def moved_to(
-        self, x: Sequence[Lanes], extra: Mapping[sp.Symbol, Lanes] | None = None
-    ) -> "Point":
-        """The equation at another state. extra gives values to symbols that are not its own."""
-        point = Point(self.model, x, self._terms, self._varying)
-        point._known.update(extra or {})
+    def moved_to(self, x: Sequence[Lanes]) -> "Point":
+        """The equation at another state."""
+        return Point(self.model, x, self._terms, self._varying)
+
+    def corrected_to(self, x: Sequence[Lanes]) -> "Point":
+        """The equation at Newton's next iterate, where it can reuse this one's functions."""
+        point = self.moved_to(x)
+        if self._iterate + 1 in nearby.DEGREES:
+            point._before, point._iterate = self, self._iterate + 1
         return point
+
+    def define(self, values: Mapping[sp.Symbol, Lanes]) -> None:
+        """Give values to symbols that are not the equation's own."""
+        self._known.update(values)
+
+    def _function(self, name: str, argument: sp.Expr) -> Lanes:
+        """exp, log, sin or cos."""
+        if (name, argument) not in self._functions:
+            x, before = self(argument), self._before
+            if before and argument.has(*self.model.symbols):
+                degree = nearby.DEGREES[self._iterate]
+                at_old = partial(before._function, argument=argument)
+                value = nearby.updated(name, before(argument), x, at_old, degree)
+            else:
+                value = getattr(elementary, name)(x)
+            self._functions[name, argument] = value
+        return self._functions[name, argument]
 
     def drift(self) -> list[Lanes]:
         return [self(entry) for entry in self.model.mu]
@@ -88,6 +111,8 @@ class Point:
             return self._product(self._constant_first(expr.args))
         if expr.is_Pow:
             return self._power(*expr.args)
+        if isinstance(expr, sp.exp | sp.log | sp.sin | sp.cos):
+            return self._function(type(expr).__name__, expr.args[0])
         x = self(expr.args[0])
         if isinstance(expr, sp.Max | sp.Min):
             name = "maximum" if isinstance(expr, sp.Max) else "minimum"
@@ -107,7 +132,11 @@ class Point:
         x = self(base)
         if not (exponent.is_Rational and exponent.q in (1, 2, 4)):
             if base.is_positive:
-                return elementary.exp(self(exponent) * elementary.log(x))
+                # A power and its slope differ by a whole one, and so share an exponential.
+                whole = -1 if -1 < exponent.as_coeff_Add()[0] < 0 else 0
+                logarithm = sp.log(base, evaluate=False)
+                value = self._function("exp", sp.Mul(exponent - whole, logarithm, evaluate=False))
+                return value / x if whole else value
             return elementary.power(x, self(exponent))
         if exponent < 0:
             return 1.0 / self._power(base, -exponent)

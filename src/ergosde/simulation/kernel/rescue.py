@@ -84,7 +84,10 @@ def _damped_newton(task: Any, place: Any, descend: bool, iterations: int) -> boo
                 y[i] = last[i] - length * step[i]
             norm = _residual(task, place)
             length *= 0.5
-        if norm >= bound:
+        moved = False
+        for i in range(d):
+            moved |= y[i] != last[i]
+        if norm >= bound or not moved:  # It is pressed against an end of the domain.
             return False
     return norm == 0.0
 

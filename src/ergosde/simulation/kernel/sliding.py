@@ -37,7 +37,7 @@ def system(point: Point, u: list[Lanes], b: list[Lanes], weight: Lanes) -> Syste
     shares = sp.symbols(f"share:{len(u)}", real=True)
     s = [each.clip(-1.0, 1.0) for each in u]
     sliding = [(abs(each) <= 1.0).choose(1.0, 0.0) for each in u]
-    point = point.moved_to(point.x, dict(zip(shares, s, strict=True)))
+    point.define(dict(zip(shares, s, strict=True)))
     mu = _blended(equation, shares)
     slopes = jacobian(mu, [*equation.symbols, *shares])
     residuals = [point.x[i] - weight * point(mu[i]) - b[i] for i in range(d)]
