@@ -1,12 +1,14 @@
-# One SDE, dX = drift dt + diffusion dW. Formulas may use + - * / ^, and
-# sqrt exp log sin cos tan atan sinh cosh tanh abs sign min max.
+# One SDE, dX = drift dt + diffusion dW. Formulas may use + - * / ^, comparisons,
+# functions such as sqrt, exp, sin and where, and delays such as x(t - 0.5).
 variables: [x]
 parameters: {a: 1, sigma: 0.5}
 drift: [a - x - x^3]          # One formula for each variable.
 diffusion: [sigma*(1 + x^2/2)]  # A flat list is diagonal noise; a list of rows is a matrix.
 
 # calculus: stratonovich      # The default is ito.
-# domain: {x: [0, inf]}       # An open interval for each variable that needs one.
+# domain: {x: [0, inf]}       # An interval for each variable that needs one.
+# boundary: {x: reflect}      # Or absorb, or periodic.
+# observables: {high: x > 1}  # Formulas whose long-run means you want.
 
 # A pilot run chooses whatever is left out here.
 # study:
