@@ -20,7 +20,7 @@ from ergosde.simulation.grid import step_of, times_of, whole_ratio
 from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, LEFT_DOMAIN
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, DIMENSIONS, fields_of
-from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning, visited_by
+from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning
 
 
 def simulate(
@@ -100,8 +100,10 @@ def simulate(
             stop_on_failure=on_failure == "raise",
             progress=shown.update,
         )
-    visited = visited_by(start, result)
-    found = uniqueness_warning(model, run.h, run.implicit_weight, visited), pole_warning(model)
+    found = (
+        uniqueness_warning(model, run.h, run.implicit_weight, start, result),
+        pole_warning(model),
+    )
     cautions = [text for text in found if text]
     if on_failure == "raise" and (result.cause % ABSORBED).any():
         raise ErgosdeError(" ".join([_failure_message(run, result, first_path), *cautions]))

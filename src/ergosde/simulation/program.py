@@ -37,9 +37,11 @@ def _register_width() -> int:
     return 8 if "+avx512f" in native.host()[1] else 4
 
 
-def lane_width(dimension: int) -> int:
+def lane_width(run: Run) -> int:
     """Enough paths in flight to hide the latency of a step, but no more, since registers spill."""
-    return GROUP if dimension <= 2 else _register_width() * (2 if dimension <= 16 else 1)
+    if run.dimension > 2:
+        return 2 * _register_width()
+    return 4 * _register_width() if run.costly_calls else GROUP
 
 
 def load_noise() -> native.Library:
@@ -66,7 +68,7 @@ class Program:
     """``fields`` has the part of the driver's task that is the same for all paths."""
 
     def __init__(self, run: Run, sums: Sums | None = None) -> None:
-        self.run, width = run, lane_width(run.dimension)
+        self.run, width = run, lane_width(run)
         self.fields: dict[str, Any] = {"dimension": run.dimension, "noises": run.noises}
         self.fields |= {"ratio": run.ratio, "seed": run.seed, "variance": run.h / run.ratio}
         self.fields |= {"h": run.h, "theta": run.implicit_weight, "radius": run.radius or np.inf}

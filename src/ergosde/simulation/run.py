@@ -58,8 +58,13 @@ class Run:
     @property
     def step_work(self) -> float:
         """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
-        formulas = str([self.model.get(key) for key in ("definitions", "drift", "diffusion")])
-        return (self.dimension + self.noises * self.ratio) / 2 + len(_COSTLY.findall(formulas))
+        return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls
+
+    @cached_property
+    def costly_calls(self) -> int:
+        """About how many exponentials, logarithms and their like the formulas have."""
+        formulas = [self.model.get(key) for key in ("definitions", "drift", "diffusion")]
+        return len(_COSTLY.findall(str(formulas)))
 
     @property
     def implicit_weight(self) -> float:

@@ -48,7 +48,7 @@ def expansion_among(model: Model, points: Array) -> float:
     return float(rates.max())
 
 
-def visited_by(start: Array, result: Paths) -> Array:
+def _visited(start: Array, result: Paths) -> Array:
     """A sample of the finite states that a run has shown."""
     d = result.last.shape[1]
     parts = [each.reshape(-1, d) for each in (start, result.last, result.state)]
@@ -87,10 +87,13 @@ def safe_step_text(limit: float) -> str:
     return f"BEM's implicit equation can have several roots {steps} (searched)."
 
 
-def uniqueness_warning(model: Model, h: float, theta: float, visited: Array) -> str | None:
+def uniqueness_warning(
+    model: Model, h: float, theta: float, start: Array, result: Paths
+) -> str | None:
     """Only if the paths have been where the implicit equation folds."""
     if not theta or h * theta * expansion_rate(model) < 1:
         return None
+    visited = _visited(start, result)
     met, everywhere = theta * expansion_among(model, visited), theta * expansion_rate(model)
     if h * met < 1 and not _steps_reach_a_fold(model, h * theta, visited):
         return None

@@ -10,8 +10,6 @@ from collections.abc import Callable
 from ergosde.simulation.kernel import elementary
 from ergosde.simulation.kernel.lanes import Lanes, Variable
 
-DEGREES = {1: 8, 2: 3}
-"""The terms of the series at Newton's first and second iterate, whose steps are ever shorter."""
 _ERROR = 2.0**-54
 
 

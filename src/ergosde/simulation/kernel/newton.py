@@ -13,6 +13,10 @@ from ergosde.simulation.kernel.point import Point
 
 EXTRA_ITERATIONS = 20
 """After these, a lane goes to the safeguarded solver."""
+MANY = 5
+"""From this many variables on, a correction on the diagonal alone comes first."""
+SERIES_DEGREES = 8, 5, 3
+"""The terms with which ``nearby`` follows each correction, as those get shorter."""
 _WEIGHT = sp.Symbol("w")
 
 
@@ -26,8 +30,15 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
     # Nearly every nonlinear step needs a second correction, so it goes untested. Reusing the
     # factors for it is no faster, since a third is then needed more often.
     is_linear = model.is_linear
-    for _ in range(1 if is_linear else 2):
-        point, inverse = _correct(point, residual(point, b, weight), weight)
+    degrees = list(SERIES_DEGREES[::2])
+    if not is_linear and model.dimension >= MANY and not model.drift_jacobian.is_diagonal():
+        # Among so many components some lane would need a third. A diagonal one first is cheaper.
+        terms = zip(point.x, residual(point, b, weight), jacobian_rows(point, weight), strict=True)
+        first, *degrees = SERIES_DEGREES
+        point = point.corrected_to([y - r / row[i] for i, (y, r, row) in enumerate(terms)], first)
+    for degree in degrees[: 1 if is_linear else 2]:
+        corrected, inverse = _correct(point, residual(point, b, weight), weight)
+        point = point.corrected_to(corrected, degree)
     if model.dimension == 1 and not is_linear and model.mu[0].is_polynomial(*model.symbols):
         # Here a third, with the last slope, costs less than the test that would call for it.
         point = point.moved_to([(-residual(point, b, weight)[0]).times_plus(*inverse, *point.x)])
@@ -43,7 +54,8 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
             code.break_unless((alive & ~done).any())
             old = start.moved_to([variable.get() for variable in y])
             new, inverse = _correct(old, [variable.get() for variable in residuals], weight)
-            point = start.moved_to([done.choose(*pair) for pair in zip(old.x, new.x, strict=True)])
+            new = [done.choose(*pair) for pair in zip(old.x, new, strict=True)]
+            point = old.corrected_to(new, SERIES_DEGREES[1])
             r = residual(point, b, weight)
             for variable, value in zip(y + residuals, point.x + r, strict=True):
                 variable.set(value)
@@ -115,7 +127,9 @@ def jacobian_rows(point: Point, weight: Lanes) -> list[dict[int, Lanes]]:
     ]
 
 
-def _correct(point: Point, residuals: list[Lanes], weight: Lanes) -> tuple[Point, list[Lanes]]:
+def _correct(
+    point: Point, residuals: list[Lanes], weight: Lanes
+) -> tuple[list[Lanes], list[Lanes]]:
     """One Newton step, by elimination on the Jacobian's non-zero entries; and the inverse pivots.
 
     No pivoting is needed while w Dμ has its symmetric part below I. Elsewhere a lane with a bad
@@ -134,10 +148,9 @@ def _correct(point: Point, residuals: list[Lanes], weight: Lanes) -> tuple[Point
                 )
     for k in reversed(order):
         for j, entry in rows[k].items():
-            r[k] = (-entry).times_plus(r[j], r[k])
-        r[k] *= inverse[k]
-    corrected = [y - change for y, change in zip(point.x, r, strict=True)]
-    return point.corrected_to(corrected), list(inverse.values())
+            r[k] = (-entry).times_plus(r[j] * inverse[j], r[k])
+    corrected = [(-r[k]).times_plus(inverse[k], y) for k, y in enumerate(point.x)]
+    return corrected, list(inverse.values())
 
 
 @lru_cache(maxsize=64)

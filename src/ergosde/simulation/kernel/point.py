@@ -34,7 +34,7 @@ class Point:
         self._terms, self._varying = terms, varying
         self._real = next(iter(terms.values())).code.real
         self._before: Point | None = None
-        self._iterate = 0
+        self._degree = 0
         self._functions: dict[tuple[str, sp.Expr], Lanes] = {}
         self._known = {**terms, **dict(zip(model.symbols, x, strict=False))}
 
@@ -42,11 +42,10 @@ class Point:
         """The equation at another state."""
         return Point(self.model, x, self._terms, self._varying)
 
-    def corrected_to(self, x: Sequence[Lanes]) -> "Point":
-        """The equation at Newton's next iterate, where it can reuse this one's functions."""
+    def corrected_to(self, x: Sequence[Lanes], degree: int) -> "Point":
+        """The equation close by, where its functions follow from these by series of this degree."""
         point = self.moved_to(x)
-        if self._iterate + 1 in nearby.DEGREES:
-            point._before, point._iterate = self, self._iterate + 1
+        point._before, point._degree = self, degree
         return point
 
     def define(self, values: Mapping[sp.Symbol, Lanes]) -> None:
@@ -58,9 +57,8 @@ class Point:
         if (name, argument) not in self._functions:
             x, before = self(argument), self._before
             if before and argument.has(*self.model.symbols):
-                degree = nearby.DEGREES[self._iterate]
                 at_old = partial(before._function, argument=argument)
-                value = nearby.updated(name, before(argument), x, at_old, degree)
+                value = nearby.updated(name, before(argument), x, at_old, self._degree)
             else:
                 value = getattr(elementary, name)(x)
             self._functions[name, argument] = value
