@@ -122,7 +122,7 @@ def disturb(study: Study, reference: Study, count: int, rng: random.Random) -> l
     witnesses: dict[Path, Path] = {}
     stages = len(reference.outputs())
     for stage in sorted(rng.randrange(stages) for _ in range(count)):
-        run, delay = study.start(), rng.expovariate(1)
+        run, delay = study.start(), rng.expovariate(10)
         while run.poll() is None and len(study.outputs()) < stage:
             time.sleep(0.05)
         time.sleep(delay)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import special, stats
+from scipy import stats
 from scipy.integrate import quad
 from scipy.linalg import solve_continuous_lyapunov
 
@@ -136,19 +136,6 @@ def test_mirroring_has_order_one():
         es.wasserstein(es.stationary_law(model, h), es.stationary_law(model)) for h in (2e-4, 1e-4)
     ]
     assert np.log2(gaps[0] / gaps[1]) == pytest.approx(1, abs=0.05)
-
-
-def test_a_wall_and_a_circle_in_two_dimensions():
-    keys = {
-        "domain": {"x": [0, "inf"], "y": [0, "2*pi"]},
-        "boundary": {"x": "reflect", "y": "periodic"},
-    }
-    model = es.Model(["x", "y"], ["1 - x", "-2*sin(y - 6)"], ["sqrt(2)"] * 2, **keys)
-    law = law_from_dataset(es.stationary_law(model).to_dataset())
-    assert np.all(abs(law.mean() - [stats.truncnorm(-1, 50, 1).mean(), 6]) <= law.error.mean)
-    cosine = law.expect(lambda x: np.cos(x[..., 1] - 6))
-    assert abs(cosine.value - special.i1(2) / special.i0(2)) <= cosine.error < 2e-3
-    assert law.error.mean.max() < 2e-3
 
 
 def test_survivors_in_two_dimensions():

@@ -237,7 +237,7 @@ def test_no_law_is_refused(sde: es.Model, h: float | None, theta: float, reason:
     [
         (model(["x - x^3", "-y"], [0.5, 1]), 2, "more than one solution"),
         (model(["x - x^3 + 0.01", "-y"], [0.1, 1]), None, "too rarely"),
-        (model(["1 - x", "-y"], ["log(x)", 1]), None, "undefined"),
+        (model(["1 - x", "-y"], ["2 + log(x)^2", 1]), None, "undefined"),
     ],
 )
 def test_unresolved_law_is_refused(sde: es.Model, h: float | None, reason: str) -> None:

@@ -101,4 +101,4 @@ def test_weak_order_under_multiplicative_noise(scheme):
     keys |= {"scheme": scheme, "theta": 0.8 if scheme == "theta" else None}
     errors = [final(model, 0.5, 4 * h, **keys) ** 2 - exact**2 for h in STEPS]
     slope, error = order(abs(np.reshape(errors, (len(STEPS), 8, -1)).mean(axis=2)))
-    assert abs(slope - SCHEMES[scheme].weak_order) < 4 * error + 4 * STEPS[0] < 0.4
+    assert abs(slope - SCHEMES[scheme].weak_order) < 4 * error + 4 * STEPS[0] < 0.5

@@ -80,11 +80,11 @@ def chain(tmp_path_factory):
     drift, observables = ["1 - x", "x - y", "y - z"], {"high": "x > 1.5", "product": "x*y"}
     model = es.Model(list("xyz"), drift, [1, 0, 0.5], observables=observables, name="chain")
     keys = {"starts": [[0, 0, 0], [3, 3, 3]], "steps": STEPS[:3], "t_end": 24, "paths": 512}
-    keys |= {"schemes": ["euler"], "accuracy": 2e-3, "settle_paths": 8192}
+    keys |= {"schemes": ["euler"], "accuracy": 1e-3, "budget": 4e8, "settle_paths": 8192}
     out = tmp_path_factory.mktemp("chain")
     return (
         es.run_study(model, **keys),
-        es.run_study(model, out=out, budget=3e9, shard_work=2e7, **keys),
+        es.run_study(model, out=out, shard_work=1e7, **keys),
         out,
     )
 
@@ -96,7 +96,7 @@ def test_moments_and_observables_in_three_dimensions(chain):
     assert np.all(abs(summary["covariance"] - known) <= 4 * np.array(summary["covariance_se"]))
     for name, value in ("high", stats.norm.sf(0.5**0.5)), ("product", 1 + known[0, 1]):
         found = summary["observables"][name]
-        assert abs(found["value"] - value) < 2 * found["error"] <= 4e-3
+        assert abs(found["value"] - value) < 2 * found["error"] <= 2e-3
     for scheme, sign in ("bem", 1), ("euler", -1):
         weak = summary["weak"][scheme]["variance of x"]
         assert weak["bias"] == pytest.approx([1 / (2 + sign * h) - 0.5 for h in STEPS[:3]], rel=0.1)

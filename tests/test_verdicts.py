@@ -49,7 +49,8 @@ def test_the_pilot_waits_for_a_slow_variable_beside_a_fast_one():
     assert 4 < np.ptp(np.array(run_pilot(model)["starts"])[:, 0]) / deviation < 10
 
 
-def test_the_pilot_starts_in_both_of_two_separate_wells():
+def test_the_pilot_starts_in_both_of_two_separate_wells(monkeypatch):
+    monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
     assert np.prod(run_pilot(scalar("x - x^3", 0.1))["starts"]) < 0
 
 
@@ -115,7 +116,8 @@ def test_a_variable_may_collapse_while_another_keeps_a_law():
     assert result["burn_in"].min() > np.log(100)
 
 
-def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no():
+def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no(monkeypatch):
+    monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
     model = es.Model(list("xyz"), ["x - x^3", "-y", "-z"], [0.1, 1, 1])
     result = es.run_study(model, paths=64, settle_paths=8192)
     assert (result.verdict, result.summary["stationary"]) == ("undecided", False)

@@ -44,6 +44,8 @@ def test_a_gallery_model_agrees_with_its_law(name, tmp_path):
     subprocess.run([sys.executable, "-m", "ergosde", "run", name], cwd=tmp_path, check=True)
     summary = json.loads((tmp_path / "results" / name / "summary.json").read_text())
     assert summary["verdict"] == "stationary"
+    if name == "allen_cahn":
+        assert summary["weak_order"]["high"] - summary["weak_order"]["low"] < 0.3
     for key, part, known in zip(
         ["mean", "covariance"], [np.array, np.diag], KNOWN[name](), strict=True
     ):

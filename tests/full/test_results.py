@@ -17,6 +17,12 @@ def test_the_claims_that_fail_are_those_that_the_docs_explain():
     assert others == dict.fromkeys(failing, "not supported") and len(verdicts) > 40
 
 
+def test_the_findings_beyond_the_paper():
+    rows = json.loads((RESULTS / "paper/findings.json").read_text())["claims"]
+    assert [row["verdict"] for row in rows] == ["supported"] * 3
+    assert 0.24 <= rows[0]["values"]["largest_stable_delay"] < 0.25298
+
+
 def test_distances_between_the_laws_of_example_1():
     distance = xr.load_dataset(RESULTS / "example1/rates.nc")["distance"]
     found = distance.sel(h=[1 / 4, 1 / 16], r=[1, 0.5]).transpose("h", "r").values.ravel()

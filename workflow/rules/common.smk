@@ -6,6 +6,8 @@ import sys
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+from snakemake.exceptions import IncompleteCheckpointException
+
 from ergosde import ErgosdeError
 from ergosde.graph import results, worker
 from ergosde.graph.task import FORMATS
@@ -115,7 +117,10 @@ def per_attempt(key, need):
     """A resource of the task's, which is raised on each retry."""
 
     def resource(wildcards, attempt):
-        task = task_of(key, wildcards)
+        try:
+            task = task_of(key, wildcards)
+        except IncompleteCheckpointException:  # A dry run asks before the pilot has run.
+            return 1
         return attempt * int(getattr(task, need)(own_files(task, wildcards)[0]))
 
     return resource

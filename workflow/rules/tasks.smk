@@ -87,9 +87,10 @@ checkpoint pilot:
 
 
 rule paper:
-    """The paper's four figures."""
+    """The paper's four figures, and the data of its K-S tests."""
     input:
         expand(f"{FIGURES}/paper/{{name}}.{{kind}}", name=paper.PUBLISHED, kind=FORMATS),
+        expand(f"{RESULTS}/paper/ks_example{{number}}.nc", number=[1, 2]),
 
 
 rule studies:

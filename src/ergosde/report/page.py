@@ -54,6 +54,7 @@ def _study(model: Model, summary: Summary, figures: Sequence[Mapping[str, Any]])
         "name": summary["name"],
         # Model.latex escapes the user's names, which hold only letters, digits and _ anyway.
         "equations": [Markup(convert(line, display="block")) for line in model.latex()],
+        "as_text": "\n".join(model.equations()),
         "stratonovich": model.calculus == "stratonovich",
         "verdict": summary["verdict"],
         "headline": headline(summary),

@@ -17,6 +17,8 @@ MAX_WORK = 2**17
 """The most that one path may cost at the coarsest step, in path-steps of a 1-D model."""
 SHORT_WORK = 2**11
 """That cost, for a model whose paths cannot be followed until they settle."""
+FEW_PATHS = 1024
+"""For each step size of such a model, where more would measure nothing more."""
 LEVELS = {2**13: 5, 2**14: 4, math.inf: 3}
 """The number of step sizes, up to each such cost."""
 
@@ -36,9 +38,7 @@ def run_pilot(
         settles, time = True, max(time, 3 / rate)
     step_work = Run(model.dynamics(), scales.method.scheme, scales.h, 1, 0).step_work
     count = max(32, 8 * math.ceil(HORIZON * time / scales.h / 8))
-    is_short = count * step_work > (
-        MAX_WORK if settles or scales.status == "diverges" else SHORT_WORK
-    )
+    is_short = count * step_work > (MAX_WORK if settles else SHORT_WORK)
     if is_short:
         count = max(32, 8 * int(SHORT_WORK / step_work / 8))
     levels = next(levels for most, levels in LEVELS.items() if count * step_work <= most)
@@ -47,6 +47,7 @@ def run_pilot(
         "steps": [scales.h / 2**k for k in range(levels)],
         "t_end": scales.h * count,
         "is_short": is_short,
+        "paths": None if settles and not is_short else FEW_PATHS,
         "model": model.to_dict(),
         "scales": scales.to_dict(),
     }

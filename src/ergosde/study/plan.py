@@ -178,7 +178,7 @@ def make_plan(
         starts=starts,
         steps=steps,
         t_end=t_end,
-        paths=study.paths,
+        paths=study.paths or (pilot.get("paths") if not study.t_end else None),
         seeds=study.seeds or [1],
         schemes=list(dict.fromkeys([baseline.scheme, DEFAULT, *(study.schemes or [])])),
         theta=0.5 if study.theta is None else study.theta,

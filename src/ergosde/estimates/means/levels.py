@@ -186,6 +186,6 @@ def limit(design: Design) -> Limit:
     # What no path has met in this time may still fill three mixing times of it, at 95%.
     unseen = np.array(design.reaches) * 3 * design.mixing_time / base.time
     unvaried = base.variance[: len(unseen)] == 0
-    noise = found.noise + (0 if design.controls else np.where(unvaried, unseen, 0))
+    noise = found.noise + np.where(unvaried, unseen, 0)
     bias = found.step_bias + loss_bias(design, range(design.base, design.top + 1))
     return Limit(found.value, found.standard_error, noise, bias, found.burn_in, found.freedom)

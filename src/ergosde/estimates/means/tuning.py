@@ -115,6 +115,13 @@ def _opened(design: Design) -> Design:
     return design.with_batch(0, False).with_batch(1, True).with_batch(2, True)
 
 
+def _doubled(design: Design) -> Design:
+    keys = [(design.base, False), *((k, True) for k in range(design.base + 1, design.top + 1))]
+    for key, term in [(key, levels.pooled(design, *key)) for key in keys]:
+        design = design.with_batch(*key, term.time if term else 0)
+    return design
+
+
 def _remembers(design: Design) -> bool:
     return any(batch.found and batch.found.remembers for batch in design.batches)
 
@@ -146,8 +153,11 @@ def refine(
                 return design
             most = GROWTH * design.work if design.work < WELL_KNOWN else math.inf
             design = allocation.extend(design, tolerance, min(left, most))
-        if not design.pending:
-            return design
+        if not design.pending:  # The forecast is met, and yet the error is not.
+            doubled = _doubled(design)
+            if doubled.work > budget or not np.isfinite(levels.limit(design).error).all():
+                return design
+            design = doubled
 
 
 def results(design: Design, tolerance: Array) -> list[Mean]:
@@ -166,7 +176,11 @@ def results(design: Design, tolerance: Array) -> list[Mean]:
                 "Its paths remember their past for longer than the budget.",
             )
         elif not sum(parts) <= wanted:
-            cost = f"would take about {rest:.1g} more" if rest < math.inf else "is beyond any step"
+            cost = (
+                f"would take about {max(rest, design.work):.1g} more"
+                if rest < math.inf
+                else "is beyond any step"
+            )
             warning = (
                 f"Its error is {sum(parts):.2g} after {design.work:.1g} path-steps, and the "
                 f"tolerance of {wanted:.2g} {cost}."

@@ -95,14 +95,19 @@ class _Search:
 
     def _stage(self) -> Array | None:
         """The cloud after one more stage, at a step that passes; None if that costs too much."""
-        rates = Rates(self.model, self.cloud)
+        rates, lost = Rates(self.model, self.cloud), 0.0
         while True:
             limit = rates.step_limit(self.centred, self.time)
             wanted = min(self.stretch * rates.resolving_step(), self.time / FEWEST_STEPS)
             self.h = h = allowed_step(self.model, min(wanted, limit))
             steps = self.runs.steps_to(self.time, h)
             damped = rates.spiral > rates.expansion and limit < wanted
-            if steps > MANY_STEPS and (damped or self.stretch < 1 / 4) and self._centre():
+            if (
+                steps > MANY_STEPS
+                and (damped or self.stretch < 1 / 4)
+                and lost < 0.5
+                and self._centre()
+            ):
                 continue
             if not self.runs.affords(4 * PATHS * steps):
                 return None
@@ -118,7 +123,7 @@ class _Search:
                 break
             self.ceiling = h
             self.stretch = min(self.stretch / 2, h / 2 / min(rates.resolving_step(), self.time))
-        if steps > MANY_STEPS and allowed_step(self.model, min(2 * h, limit)) > h:
+        if steps > MANY_STEPS and lost < 0.5 and allowed_step(self.model, min(2 * h, limit)) > h:
             if (most < AMPLY_FINE or self.centred) and 2 * h < self.ceiling:
                 self.stretch *= 2
             elif steps > 2 * MANY_STEPS:

@@ -11,8 +11,8 @@ from ergosde.simulation.kernel.pointers import call, compiled, reals, task_at
 
 _ITERATIONS = 2200
 """Enough halvings to cross the whole range of float64."""
-_SLIDING_ITERATIONS = 24
-"""On a jump the system is nearly piecewise linear, so a few suffice or none will."""
+_FREE_ITERATIONS = 100
+"""For Newton's method without descent, which wanders for ever where there is no root."""
 _POLE = 1e6
 """A residual that grows by this factor on the way to its change of sign has a pole, not a jump."""
 
@@ -67,12 +67,12 @@ def _direction(task: Any) -> bool:
 
 
 @compiled
-def _damped_newton(task: Any, place: Any, descend: bool, iterations: int) -> bool:
+def _damped_newton(task: Any, place: Any, descend: bool) -> bool:
     """Halve each step until it stays in the domain and, if descend, lowers the residual."""
     d = task.unknowns
     y, last, step = reals(task.iterate), reals(task.previous), reals(task.direction)
     norm = _residual(task, place)
-    for _ in range(iterations):
+    for _ in range(_ITERATIONS if descend else _FREE_ITERATIONS):
         if norm == 0.0 or norm == math.inf:
             break
         _direction(task)
@@ -134,8 +134,7 @@ def rescue(address: int, lane: int, step: int) -> int:
         if attempt == 1:
             solved = d == 1 and _bisect(task, place, y[0])
         else:
-            iterations = _SLIDING_ITERATIONS if on_jump else _ITERATIONS
-            solved = _damped_newton(task, place, not on_jump and attempt != 3, iterations)
+            solved = _damped_newton(task, place, not on_jump and attempt != 3)
         if solved and _direction(task):  # Past a fold, a root is spurious.
             for i in range(d):
                 reals(task.root)[i * GROUP + lane] = y[i]

@@ -85,7 +85,7 @@ def assess_settling(model: Model, ensembles: Sequence[Judged], law: Law | None) 
     # A law with a density rules a collapse out.
     collapsed = collapse.collapsed & (law is None)
     collapsed[d:] |= np.linalg.norm(lines[d:, collapsed[:d]], axis=1) > 0.5  # Those axes again.
-    lines = np.pad(lines[~collapsed] / sizes, ((0, 0), (0, ends[0].shape[1] - d)))
+    lines = np.pad(lines[~collapsed] * ~collapsed[:d] / sizes, ((0, 0), (0, ends[0].shape[1] - d)))
     if ends[0].shape[1] > d and not collapsed.any():
         lines = np.divide(*_own_lines(ends[0]))
     tests = np.full((2, len(ensembles), len(times), 2), np.nan)

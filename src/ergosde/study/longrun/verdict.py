@@ -115,7 +115,8 @@ class Evidence:
         if self.has_law:
             return self.leak > 0
         absorbs = any("absorb" in (box.below, box.above) for box in self.model.intervals)
-        if absorbs or self.exact.attrs.get("escapes"):
+        # On a line or a point, the solver's mass runs off for lack of noise, and no path does.
+        if absorbs or (self.exact.attrs.get("escapes") and not self.settling["degenerate"]):
             return True
         if self.finest is None:
             return False
