@@ -4,8 +4,6 @@ A mirrored or wrapped step lands on one of the images of a node, so the kernel i
 Between regimes r and r′, the noise is r's and the implicit drift is that of r′.
 """
 
-from itertools import product
-
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm
@@ -26,10 +24,12 @@ from ergosde.model.sde import Model
 
 Z_MAX = 10.0
 """Steps are followed to this many standard deviations."""
-TAIL_MASS = 1e-9
-"""The coarse grid leaves out this much of π on each side, and the fine one reaches twice as far."""
+REGIME_ACCURACY = 1e-6
+"""``ACCURACY`` under switching, where π itself is known only to about this."""
 MAX_PANELS = 2000
 MAX_IMAGES = 64
+MAX_GROWTH = 20
+"""How often the grid may grow by a quarter. The finer grid shows what it still leaves out."""
 
 
 class _Chain:
@@ -41,30 +41,57 @@ class _Chain:
         self.steps = [Step(LineField(model.in_regime(r)), h, theta) for r in self.regimes]
         self.bounds = np.array(natural_bounds(model)[0])
         self.kinds = model.intervals[0].below, model.intervals[0].above
+        self.parts = [exact.by_regime[r] for r in self.regimes] if model.regimes else [(1.0, exact)]
+        self.accuracy = REGIME_ACCURACY if model.regimes else ACCURACY
         bulk = exact.ppf(np.linspace(0.1, 0.9, 9))
         self.noise = float(max(np.median(step.noise(bulk)) for step in self.steps))
+        self.mixing = max(1.0, (exact.spread / self.noise) ** 2)
+        """About how many steps it takes to cross the law."""
+
+    def _passing(self, ends: Array) -> Array:
+        """The share of π that steps carry beyond each of two points, in the time that it mixes."""
+        total, x = np.zeros(2), panels.nodes(self.exact.edges).ravel()
+        for r, s in zip(*np.nonzero(self.moves), strict=True):
+            (share, part), source = self.parts[r], self.steps[r]
+            mass = (np.exp(part.log_density) * panels.weights(part.edges)).ravel()
+            gaps = (source.explicit(x) - self.steps[s].implicit(ends)[:, None]) * [[-1], [1]]
+            inside = (ends[0] < x) & (x < ends[1])
+            passing = np.nan_to_num(ndtr(gaps / source.noise(x))) @ (mass * inside)
+            total += self.moves[r, s] * share * passing
+        return total * self.mixing
 
     def span(self, stretch: float) -> Array:
-        """The ends of a grid."""
+        """The ends of a grid. Unstretched, it holds all of π and of its steps but for the accuracy."""
         if self.kinds[0] == "periodic":
             return self.bounds
-        ends = self.exact.ppf([TAIL_MASS, 1 - TAIL_MASS]) + 6 * self.noise * np.array([-1, 1])
-        return np.clip(self.exact.median + stretch * (ends - self.exact.median), *self.bounds)
+        median, tail = self.exact.median, self.accuracy / 10
+        ends = self.exact.ppf([tail, 1 - tail]) + 6 * self.noise * np.array([-1, 1])
+        for _ in range(MAX_GROWTH):
+            ends = ends.clip(*self.bounds)
+            if not (grow := (self._passing(ends) > self.accuracy) & (ends != self.bounds)).any():
+                break
+            ends = ends + grow * (ends - median) / 4
+        return np.clip(median + stretch * (ends - median), *self.bounds)
 
     def resolved(self, edges: Array) -> Array:
         """Split panels until they resolve the steps from where the mass is."""
-        spread, mixing = self.exact.spread, max(1.0, (self.exact.spread / self.noise) ** 2)
         while len(edges) <= MAX_PANELS:
-            x, mass = panels.nodes(edges), np.diff(self.exact.cdf(edges))[:, None]
-            split = np.diff(edges) > np.maximum(2 * spread, abs(x - self.exact.median).min(axis=1))
-            for source, target in product(self.steps, repeat=2):
+            x, widths = panels.nodes(edges), np.diff(edges)
+            scale = np.maximum(self.exact.spread, abs(x - self.exact.median).min(axis=1) / 2)
+            split = widths > 2 * scale
+            for r, s in zip(*np.nonzero(self.moves), strict=True):
+                source, target, (share, part) = self.steps[r], self.steps[s], self.parts[r]
+                mass = self.moves[r, s] * share * np.diff(part.cdf(edges))[:, None]
                 means, noise, rim = source.explicit(x), source.noise(x), target.implicit(edges)
                 target.require_increasing(x.ravel())
-                width = np.maximum(np.diff(edges)[:, None], np.diff(rim)[panels.locate(rim, means)])
-                harm = mass * (width / RESOLUTION / spread) ** 2 * mixing
-                needed = (harm > ACCURACY) | ((noise > self.noise / 4) & (mass > TAIL_MASS / 100))
+                landing = panels.locate(rim, means)
+                width = np.maximum(widths[:, None], np.diff(rim)[landing])
+                # A step that is not resolved is blurred, which G⁻¹ shrinks as it does the panel.
+                blur = width * (widths / np.diff(rim))[landing] / RESOLUTION
+                needed = mass * (blur / scale[:, None]) ** 2 * self.mixing > self.accuracy
+                needed |= (r == s) & (noise > self.noise / 4) & (mass > self.accuracy)
                 allowed = np.maximum(RESOLUTION * noise, width / 2)
-                split |= np.any(needed & (np.diff(edges)[:, None] > allowed), axis=1)
+                split |= np.any(needed & (widths[:, None] > allowed), axis=1)
                 for z in -4.0, 0.0, 4.0:
                     landing = panels.locate(rim, means + z * noise)
                     split[landing[needed & (np.diff(rim)[landing] > allowed)]] = True
@@ -105,9 +132,8 @@ class _Chain:
         """A step's probabilities from node to node, and of being lost."""
         x, weights = panels.nodes(edges).ravel(), panels.weights(edges).ravel()
         means, noise, rim = source.explicit(x), source.noise(x), target.implicit(edges)
-        width = np.maximum(
-            np.repeat(np.diff(edges), panels.ORDER), np.diff(rim)[panels.locate(rim, means)]
-        )
+        reached = np.diff(rim)[panels.locate(rim, means)]
+        width = np.maximum(np.repeat(np.diff(edges), panels.ORDER), reached)
         blurred = np.maximum(noise, width / BLUR)
         low, high = means - Z_MAX * blurred, means + Z_MAX * blurred
         y, nodes = self._images(x, target, low.min(), high.max())

@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import solve_triangular
+from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp
 
 from ergosde.arrays import Array
@@ -96,7 +97,9 @@ def _eliminate(matrix: Array, band: int, loss: Array) -> list[Block]:
             lost, leaving = leaving[:, -1], _flushed(leaving[:, :-1])
             matrix[own, rest] = leaving
             # Heavy tails make the band wide, but few rows use all of it.
-            used = np.diff(matrix[rest, own].any(axis=1), prepend=False, append=False)
+            # Short gaps between those, as where regimes alternate, are not worth skipping.
+            used = maximum_filter1d(matrix[rest, own].any(axis=1), BLOCK // 4)
+            used = np.diff(used, prepend=False, append=False)
             for first, last in rest.start + np.flatnonzero(used).reshape(-1, 2):
                 rows = slice(first, last)
                 matrix[rows, own] = entering = _flushed(
