@@ -42,6 +42,9 @@ RULES |= {
     "html_report": Declared("report", DECLARED.report, LOCAL),
 }
 
+# Long jobs start first, so that short ones can fill the other cores at the end.
+PRIORITY = {"simulate": 2, "sweep": 2, "means": 2, "learn": 2, "simulate_short": 1}
+
 for rule_name, each in RULES.items():
 
     rule:
@@ -57,6 +60,7 @@ for rule_name, each in RULES.items():
         conda:
             ENVIRONMENT
         threads: 1
+        priority: PRIORITY.get(rule_name, 0)
         resources:
             mem_mb=per_attempt(each.key, "megabytes"),
             runtime=per_attempt(each.key, "minutes"),
@@ -79,7 +83,7 @@ checkpoint pilot:
     conda:
         ENVIRONMENT
     threads: 1
-    priority: 1  # Nearly everything waits for it.
+    priority: 3  # Nearly everything waits for it.
     params:
         **parameters("{model}/pilot.json"),
     shell:

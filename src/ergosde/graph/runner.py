@@ -83,7 +83,8 @@ class Runner:
 
     def _compute(self, task: Task) -> None:
         if self.storage is None:
-            self._values[task.key] = task.compute(self._stored, self.threads)
+            if task.key not in self._values:
+                self._values.update(task.compute(self._stored, self.threads))
         elif task.in_background:
             for file in self._outdated(task, self.storage):
                 job = task.job(self.storage, file)

@@ -96,9 +96,9 @@ class Task:
         job = {"function": self.function, "arguments": arguments}
         return job | {"files": self.files(storage), "stamp": self.stamp}
 
-    def compute(self, value_of: Callable[["Task"], Any], threads: int) -> Any:
-        """The result, in memory."""
-        return find_function(self.function)(**substitute(self.arguments, value_of))
+    def compute(self, value_of: Callable[["Task"], Any], threads: int) -> dict[str, Any]:
+        """In memory, by key: the result, and that of any task which comes nearly free with it."""
+        return {self.key: find_function(self.function)(**substitute(self.arguments, value_of))}
 
 
 class Costly(Task):

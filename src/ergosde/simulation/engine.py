@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -23,6 +23,8 @@ _CALL_WORK = 2_000_000
 _BLOCK_BYTES = 2**22
 _THREAD_WORK = 100_000
 """The least work that is worth starting a thread for."""
+_SHARED_BYTES = 2**26
+"""The most that a thread holds of increments that several runs share."""
 _NEVER = 2**62
 
 
@@ -104,7 +106,12 @@ class _Blocks:
                 values.clip(low, high, out=values)
 
     def run(
-        self, block: slice, given: Array | None, hasty: bool, progress: Callable[[int], object]
+        self,
+        block: slice,
+        given: Array | None = None,
+        hasty: bool = False,
+        progress: Callable[[int], object] = lambda path_steps: None,
+        shared: Array | None = None,
     ) -> None:
         result, saves, steps = self.result, self.saves, self.program.run.steps
         groups, scratch, task = (
@@ -118,6 +125,9 @@ class _Blocks:
         task["paths"], task["first_path"] = paths, self.first_path + block.start
         task["groups"] = groups.ctypes.data
         task["given"] = 0 if given is None else given[:, block].ctypes.data
+        if shared is not None:
+            task["shared"], task["shared_size"] = shared.ctypes.data, shared.strides[0]
+            task["shared_ratio"] = steps // shared.shape[1]
         start = saved = 0
         while not self.cancelled.is_set():
             stop = min(steps, start + 2 * int(1 + _CALL_SECONDS * self.speed / paths / 2))
@@ -155,23 +165,55 @@ def integrate(
 ) -> Paths:
     """Step the paths that start at x0, of shape (paths, d), and save them at increasing steps."""
     blocks = _Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
-    count, work = len(x0), max(1, run.steps * run.step_work)
-    size = min(_CALL_WORK / work, count / threads, GROUP * _BLOCK_BYTES / blocks.carried.itemsize)
+    _spread([blocks], threads, lambda block: blocks.run(block, increments, stop_on_failure, progress))
+    return blocks.result
+
+
+def integrate_together(
+    runs: Sequence[Run], x0: Array, first_path: int, saves: Sequence[Sequence[int]], threads: int
+) -> list[Paths]:
+    """What ``integrate`` gives for each run, with the noise made only once.
+
+    Noise is most of a step's cost, and a coarse run would make all of the fine run's again.
+
+    Args:
+        runs: A run, and then any runs of one longer step whose ``ratio`` sums its noise.
+    """
+    fine, *coarse = every = [
+        _Blocks(Program(run), x0, first_path, np.array(steps, np.int64))
+        for run, steps in zip(runs, saves, strict=True)
+    ]
+    shape = runs[-1].steps, runs[-1].noises, GROUP
+
+    def work(block: slice) -> None:
+        size = -(-(block.stop - block.start) // GROUP), *shape
+        fits = coarse and layout.WORD * np.prod(size) <= _SHARED_BYTES
+        shared = np.zeros(size) if fits else None
+        for blocks in fine, *coarse:
+            blocks.run(block, shared=shared)
+
+    _spread(every, threads, work)
+    return [blocks.result for blocks in every]
+
+
+def _spread(every: Sequence[_Blocks], threads: int, work_on: Callable[[slice], None]) -> None:
+    """Cut the paths into blocks that suit the first integration, and share them among threads."""
+    first = every[0]
+    count, run = len(first.result.last), first.program.run
+    work = max(1, run.steps * run.step_work)
+    size = min(_CALL_WORK / work, count / threads, GROUP * _BLOCK_BYTES / first.carried.itemsize)
     size = GROUP * max(1, int(-(-size // GROUP)))
     starts = iter(range(0, count, size))
 
     def work_through() -> None:
         for begin in starts:
-            if blocks.cancelled.is_set():
+            if first.cancelled.is_set():
                 return
-            blocks.run(
-                slice(begin, min(begin + size, count)), increments, stop_on_failure, progress
-            )
+            work_on(slice(begin, min(begin + size, count)))
 
     helpers = min(threads, -(-count // size), int(count * work // _THREAD_WORK)) - 1
     if helpers < 1:
-        work_through()
-        return blocks.result
+        return work_through()
     with ThreadPoolExecutor(helpers) as pool:
         others = [pool.submit(work_through) for _ in range(helpers)]
         try:
@@ -179,5 +221,6 @@ def integrate(
             for other in others:
                 other.result()
         finally:
-            blocks.cancelled.set()
-    return blocks.result
+            for blocks in every:
+                blocks.cancelled.set()
+    return None

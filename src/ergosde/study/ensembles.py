@@ -10,7 +10,7 @@ from ergosde.fingerprint import fingerprint
 from ergosde.graph.results import shard_names
 from ergosde.graph.task import WORK_MINUTES, Storage, Task
 from ergosde.simulation.run import Run
-from ergosde.simulation.store import shard_bytes, simulate_in_memory, write_shard
+from ergosde.simulation.store import shard_bytes, simulate_together, write_shard
 
 STREAM = 2**40
 """Path numbers this far apart give one seed several independent ensembles."""
@@ -47,6 +47,8 @@ class Simulation(Task):
         super().__init__(key, "study.ensembles:simulate_shard", **settings)
         self.role, self.run, self.x0, self.name = role, run, x0, name
         self.paths, self.save_steps, self.stream = paths, save_steps, stream
+        self.family: list[Simulation] = [self]
+        """The ensembles that are made together in memory, since they sum the noise of the first."""
 
     @cached_property
     def made_from(self) -> dict[str, Any]:
@@ -105,9 +107,12 @@ class Simulation(Task):
         shard = {"file": file, "paths": [paths.start, paths.stop], "attributes": self.attributes}
         return {"function": self.function, "arguments": self.arguments | shard}
 
-    def compute(self, value_of: Callable[[Task], Any], threads: int) -> Any:
-        run, paths = self.run.prepared(), self.paths_of("all")
-        return simulate_in_memory(run, self.x0, paths, self.save_steps, self.attributes, threads)
+    def compute(self, value_of: Callable[[Task], Any], threads: int) -> dict[str, Any]:
+        family = self.family
+        runs, saves = [each.run.prepared() for each in family], [each.save_steps for each in family]
+        attributes = [each.attributes for each in family]
+        found = simulate_together(runs, self.x0, self.paths_of("all"), saves, attributes, threads)
+        return {each.key: value for each, value in zip(family, found, strict=True)}
 
 
 def simulate_shard(file: str, run: dict[str, Any], paths: list[int], **rest: Any) -> None:

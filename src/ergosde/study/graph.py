@@ -10,7 +10,7 @@ from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.schemes import SCHEMES
-from ergosde.study.plan import Plan, make_plan, pilot_keys
+from ergosde.study.plan import SETTLING_WORK, Plan, make_plan, pilot_keys
 from ergosde.study.settings import RunSettings
 
 Resolve = Callable[[Task], Any]
@@ -101,7 +101,8 @@ class StudyGraph:
     @cached_property
     def plan(self) -> Plan:
         pilot = self.resolve(self.pilot) if self.pilot else {}
-        return make_plan(self.sde, self.study, pilot, self.settings.settle_paths, self.folder)
+        work = SETTLING_WORK / (4 if self.brief else 1)
+        return make_plan(self.sde, self.study, pilot, self.settings.settle_paths, self.folder, work)
 
     @cached_property
     def chains(self) -> dict[float, Task]:

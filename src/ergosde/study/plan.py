@@ -22,7 +22,7 @@ from ergosde.study.longrun.times import saved_steps, whole_periods
 
 REFINEMENT = 16
 """Each h is compared with h / 16. One reference for all h would rerun when the grid grew."""
-WORK_PER_STEP_SIZE = 2**29
+WORK_PER_STEP_SIZE = 2**30
 """The budget from which the number of paths follows, where it is not given."""
 SETTLING_WORK = 2e9
 """Where the pilot chose the steps, the starts are followed at the finest that this affords."""
@@ -106,24 +106,26 @@ class Plan:
         count = int(np.clip(2**22 // (self.paths_at(h) * len(self.starts[0])), 1, 16))
         return sorted({-(-self.step_count(h) * (k + 1) // count) for k in range(count)})
 
+    def _family(self, h: float, seed: int) -> list[Simulation]:
+        """The reference, and each scheme on its Brownian paths."""
+        steps, saves, paths = self.step_count(h), self._rate_saves(h), self.paths_at(h)
+        fine = self._run(self.baseline, h / REFINEMENT, steps * REFINEMENT, seed)
+        family = [self._simulation("reference", fine, 0, paths, [k * REFINEMENT for k in saves])]
+        for scheme in self.schemes:
+            run = self._run(self.method(scheme), h, steps, seed, REFINEMENT)
+            family.append(self._simulation("rate", run, 0, paths, saves))
+        for each in family:
+            each.family = family
+        return family
+
     def coarse(self, h: float) -> list[Simulation]:
         """Each scheme at step h, for each seed."""
-        steps, saves = self.step_count(h), self._rate_saves(h)
-        runs = (
-            self._run(self.method(scheme), h, steps, seed, REFINEMENT)
-            for scheme in self.schemes
-            for seed in self.seeds
-        )
-        return [self._simulation("rate", run, 0, self.paths_at(h), saves) for run in runs]
+        by_scheme = zip(*(self._family(h, seed)[1:] for seed in self.seeds), strict=True)
+        return [each for seeds in by_scheme for each in seeds]
 
     def reference(self, h: float) -> list[Simulation]:
         """The baseline at a finer step on the same Brownian paths, for each seed."""
-        steps, saves = (
-            self.step_count(h) * REFINEMENT,
-            [k * REFINEMENT for k in self._rate_saves(h)],
-        )
-        runs = (self._run(self.baseline, h / REFINEMENT, steps, seed) for seed in self.seeds)
-        return [self._simulation("reference", run, 0, self.paths_at(h), saves) for run in runs]
+        return [self._family(h, seed)[0] for seed in self.seeds]
 
     @cached_property
     def ensembles(self) -> dict[str, Simulation]:
@@ -149,7 +151,12 @@ def sketch(model: Model) -> dict[str, Any]:
 
 
 def make_plan(
-    model: Model, study: StudySpec, pilot: dict[str, Any], settle_paths: int, folder: str
+    model: Model,
+    study: StudySpec,
+    pilot: dict[str, Any],
+    settle_paths: int,
+    folder: str,
+    settling_work: float = SETTLING_WORK,
 ) -> Plan:
     """The user's settings, completed by the pilot's. Without ``pilot_keys``, pilot is empty."""
     t_end = study.t_end or max(pilot["t_end"], 8 * min(study.steps or [0]))
@@ -165,10 +172,10 @@ def make_plan(
         if "scales" in pilot and study.theta is None:
             baseline = Method(*pilot["scales"]["method"])
         rate = (len(starts) + 1) * t_end * Run(model.dynamics(), DEFAULT, 1, 1, 0).step_work
-        affordable = [h for h in steps if settle_paths * rate / h <= SETTLING_WORK]
+        affordable = [h for h in steps if settle_paths * rate / h <= settling_work]
         settle_step = min(affordable or steps[:1])
         while (
-            settle_paths * rate / settle_step > SETTLING_WORK
+            settle_paths * rate / settle_step > settling_work
             and settle_paths > FEWEST_SETTLING_PATHS
         ):
             settle_paths //= 2

@@ -9,7 +9,8 @@ from ergosde.simulation.engine import available_threads
 from ergosde.study.graph import StudyGraph
 from ergosde.study.settings import RunSettings
 
-SETTLE_PATHS = 8192
+SETTLE_PATHS = 2048
+"""Fewer than a study may be given, since a sweep reports no burn-in or resolution."""
 
 
 def study_at(
@@ -22,7 +23,7 @@ def study_at(
     """
     model, runner = model.with_parameters(**values), Runner(None, available_threads())
     spec = model.checked_study(StudySpec.checked(study))
-    settings = RunSettings(settle_paths=SETTLE_PATHS, exponents=[1])
+    settings = RunSettings.model_construct(settle_paths=SETTLE_PATHS, exponents=[1])
     graph = StudyGraph("sweep", model, spec, settings, runner.value, brief=True)
     ((name, value),) = values.items()
     return {"parameter": name, "value": value, **runner.value(graph.outcome)}

@@ -50,6 +50,11 @@ def find_scales(
         region = inhabited(model, given)
         chosen = given or starting.spread_starts(region, found.cloud, search.size, search.loses)
         found = replace(found, starts=chosen)
+        if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
+            lag = max(delay.lag for delay in model.delays)
+            afresh = replace(found, h=allowed_step(model, lag / 8), forgetting_time=lag)
+            far = starting.try_far_starts(search.runs, region, afresh, search.size)
+            return replace(found, status="spreads") if far.status == "diverges" else found
         if found.status not in ("settled", "point"):
             return found
         # Paths from the starts may meet steeper slopes on their way in.

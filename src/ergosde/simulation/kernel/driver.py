@@ -38,10 +38,19 @@ def _increments(address: int, path: int, first: int, stop: int) -> int:
                 for j in range(m):
                     out[((k - first) * m + j) * GROUP + lane] = reals(task.given)[source + j]
         return int(task.noise)
+    shared = task.shared + path // GROUP * task.shared_size
     if ratio == 1:
         for j in range(m):
             _normals(address, j, first, stop, after(task.noise, j, 0))
-        return int(after(task.noise, (first & 1) * m, 0))
+        made = after(task.noise, (first & 1) * m, 0)
+        for k in range(first, stop if task.shared else first):
+            total = reals(after(shared, k // task.shared_ratio * m, 0))
+            fine = reals(after(made, (k - first) * m, 0))
+            for i in range(m * GROUP):
+                total[i] += fine[i]
+        return int(made)
+    if task.shared:
+        return int(after(shared, first * m, 0))
     for i in range((stop - first) * m * GROUP):
         out[i] = 0.0
     for j in range(m):

@@ -90,6 +90,9 @@ _WORDS = (
     "run_group switch mend rescue advance finish evaluate slide observe normals draws "  # Code.
     "parameters coefficients bounds lags rates "  # Arrays to read.
     "given save_steps saved_states saved_regimes saved_sums "
+    # Rows (group, step, noise) of a coarser run's increments, which the fine run sums as it goes;
+    # the bytes for each group; and the fine steps in each sum.
+    "shared shared_size shared_ratio "
     "groups group_size "  # The carried records, and the bytes in each.
     # The driver's place: the group's record, the number of its first path, and the increments
     # from step ``filled`` on. Then the safeguarded solver's system, and its size.

@@ -7,6 +7,7 @@ from ergosde.simulation.store.write import (
     BUFFER_VALUES,
     shard_bytes,
     simulate_in_memory,
+    simulate_together,
     write_shard,
 )
 
@@ -17,5 +18,6 @@ __all__ = [
     "open_ensemble",
     "shard_bytes",
     "simulate_in_memory",
+    "simulate_together",
     "write_shard",
 ]

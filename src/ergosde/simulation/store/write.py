@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ergosde.files import PathLike, atomic
 from ergosde.netcdf import created, exclusive
-from ergosde.simulation.engine import integrate
+from ergosde.simulation.engine import integrate, integrate_together
 from ergosde.simulation.grid import times_of
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import (
@@ -41,9 +41,26 @@ def simulate_in_memory(
     threads: int = 1,
 ) -> Ensemble:
     """What ``write_shard`` and ``Shards`` give, without the file."""
-    saves = np.array(save_steps, dtype=np.int64)
-    values = _simulate(run, x0, paths, saves, threads)
-    return InMemory(values, times_of(saves, run.h), paths, _described(run, x0, attributes))
+    return simulate_together([run], x0, paths, [save_steps], [attributes], threads)[0]
+
+
+def simulate_together(
+    runs: Sequence[Run],
+    x0: Sequence[float],
+    paths: range,
+    save_steps: Sequence[Sequence[int]],
+    attributes: Sequence[Mapping[str, Any]],
+    threads: int,
+) -> list[Ensemble]:
+    """``simulate_in_memory`` for runs that share their noise, as ``integrate_together`` takes."""
+    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), len(x0)))
+    found = integrate_together(runs, start, paths.start, save_steps, threads)
+    return [
+        InMemory(
+            fields_of(result, run.h), times_of(np.array(saves), run.h), paths, _described(run, x0, more)
+        )
+        for run, result, saves, more in zip(runs, found, save_steps, attributes, strict=True)
+    ]
 
 
 def write_shard(

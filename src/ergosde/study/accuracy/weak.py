@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.model.domain import centre_and_spread
@@ -18,12 +19,21 @@ WORK = 2**24
 FEWEST_PATHS, MOST_PATHS = 32, 2048
 SAMPLES = 256
 """Each path is sampled about this often in a horizon."""
+SPREADING = 100
+"""Growth of the spread in the second half of a run, beyond any that a rare well could cause."""
 _FIRST_PATH = 2**58
 
 
 def quantity_names(model: Model) -> list[str]:
     moments = [f"{kind} of {name}" for kind in ("mean", "variance") for name in model.variables]
     return [*moments, *model.observables]
+
+
+def _is_spreading(reference: Ensemble, cloud: Array) -> bool:
+    """Whether the paths are still flying apart, so that they have no long-run means to compare."""
+    before = survivors(reference.read(reference.paths[:MOST_PATHS], (len(reference.times) - 1) // 2))
+    now, then = (np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (cloud, before))
+    return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
 
 
 def measure_halving(runs: Sequence[Ensemble], reference: Ensemble) -> xr.Dataset:
@@ -40,7 +50,8 @@ def measure_halving(runs: Sequence[Ensemble], reference: Ensemble) -> xr.Dataset
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
     table = np.full((2, len(runs), len(quantities)), np.nan)
     cloud = survivors(reference.read(reference.paths[:MOST_PATHS], -1))
-    for k, run in enumerate(each.run for each in runs if len(cloud) > FEWEST_PATHS):
+    is_usable = len(cloud) > FEWEST_PATHS and not _is_spreading(reference, cloud)
+    for k, run in enumerate(each.run for each in runs if is_usable):
         with np.errstate(all="ignore"):
             centre, spread = centre_and_spread(cloud, model.periods)
         work = WORK * min(8, d) / (3 * run.steps * replace(run, ratio=1).step_work)
