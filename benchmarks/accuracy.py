@@ -2,7 +2,8 @@
 
 The peer takes Euler steps with tuned noise. Its bias C h and its variance σ² per unit time are
 measured first, and not charged to it, nor is its burn-in. The cheapest way to an error ε then has
-h = ε / 3C, and takes (1.96 σ / (2ε/3))² / h steps. Its time is extrapolated from its measured speed.
+h = ε / 3C, and takes (1.96 σ / (2ε/3))² / h steps.
+Its time is extrapolated from its measured speed.
 """
 
 import subprocess
@@ -39,8 +40,8 @@ def ours(case: str) -> Task:
     name, formula, _, tolerance = CASES[case]
     code = (
         "import ergosde as es; from benchmarks.workloads import WORKLOADS as W\n"
-        f"m = es.expectation(W[{name!r}].model(), {formula!r}, {tolerance}, %d, method='simulation', "
-        "budget=1e12)\nprint(m.value)"
+        f"m = es.expectation(W[{name!r}].model(), {formula!r}, {tolerance}, %d, "
+        "method='simulation', budget=1e12)\nprint(m.value)"
     )
     return lambda seed: float(subprocess.check_output([sys.executable, "-c", code % seed]))
 

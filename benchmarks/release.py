@@ -22,7 +22,11 @@ from ergosde.paper.config import PAPER_MODELS
 
 RELEASE = "4072116"
 ROOT = Path(__file__).parents[1]
-MODEL = "variables: [x]\nparameters: {sigma: 0.5}\ndrift: [1 - x - x^3]\ndiffusion: [sigma*(1 + x^2/2)]\n"
+MODEL = """variables: [x]
+parameters: {sigma: 0.5}
+drift: [1 - x - x^3]
+diffusion: [sigma*(1 + x^2/2)]
+"""
 KERNEL = """
 import sys, time, ergosde as es
 from benchmarks.workloads import WORKLOADS

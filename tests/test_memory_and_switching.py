@@ -24,7 +24,7 @@ def build(delay, regimes, time):
 
 
 def reference(dw, regime, delay, time):
-    """One path of BEM, with the drift's terms at the end of each step and the noise's at its start."""
+    """One path of BEM, with the drift at the end of each step and the noise at its start."""
     path = [np.array([1.0, -0.5])]
 
     def terms(n, now):

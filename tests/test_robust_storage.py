@@ -132,7 +132,8 @@ from ergosde.simulation.run import Run
 names = [f"x{i}" for i in range(20)]
 model = es.Model(names, [f"-{x}^3 - ({' + '.join(names)})" for x in names], [[1]] * 20)
 report = lambda path_steps: print(path_steps, flush=True)
-integrate(Run(model.to_dict(), "bem", 0.1, 10**9, 0), np.ones((32, 20)), 0, [10**9], progress=report)"""
+run = Run(model.to_dict(), "bem", 0.1, 10**9, 0)
+integrate(run, np.ones((32, 20)), 0, [10**9], progress=report)"""
     command = [sys.executable, "-c", f"import ergosde as es\n{code}"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert int(process.stdout.readline()) < 10**5

@@ -74,7 +74,7 @@ def faults(case: Case, summary: dict[str, Any]) -> list[str]:
     if summary["verdict"] != case.verdict:
         return [f"the verdict is {summary['verdict']}"]
     return [
-        f"the {each.name} is off by {max(each.gap, 0):.2g}, with a half-width of {each.half_width:.2g}"
+        f"the {each.name} is off by {max(each.gap, 0):.2g}, against ± {each.half_width:.2g}"
         for each in answers(case, summary)
         if not each.is_right
     ]

@@ -16,7 +16,7 @@ class Case:
     source: str
     keys: dict[str, Any]
     truth: Callable[[], dict[str, Any]]
-    """Any of "mean" and "variance" (by variable; NaN if unknown), "lifetime" and the observables."""
+    """Any of "mean", "variance" (by variable; NaN if unknown), "lifetime" and observables."""
     verdict: str = "stationary"
     slack: float = 1e-6
     """The truth's own relative error."""

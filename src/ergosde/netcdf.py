@@ -47,7 +47,7 @@ def opened(path: Path, descriptor: int | None = None) -> Iterator["netCDF4.Datas
             image = None
     with exclusive():
         try:
-            file = netCDF4.Dataset(path) if image is None else netCDF4.Dataset("map", memory=image)  # type: ignore[call-overload]
+            file = netCDF4.Dataset(path) if image is None else netCDF4.Dataset("map", memory=image)
         except OSError as error:
             if image is None and (error.errno or 0) > 0:
                 raise

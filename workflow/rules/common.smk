@@ -1,4 +1,4 @@
-"""What joins the rules to the graph of tasks. A rule names a task by its key."""
+# What joins the rules to the graph of tasks. A rule names a task by its key.
 
 import json
 import re
@@ -38,7 +38,9 @@ with user_errors():
 
 RESULTS, FIGURES = DECLARED.results, DECLARED.figures
 ENVIRONMENT = "../../environment.yml"
-COMMAND = "printf %s {params.job:q} | {params.python:q} -m ergosde.graph.jobs {log:q} {params.worker:q}"
+COMMAND = (
+    "printf %s {params.job:q} | {params.python:q} -m ergosde.graph.jobs {log:q} {params.worker:q}"
+)
 warned = set()
 
 
@@ -89,7 +91,7 @@ def inputs(key):
         redo_if_stale(task, wildcards)
         found = [file for other in task.inputs for file in other.files(DECLARED)]
         # These count by what they say, which is in the task's identity, and not by their age.
-        found = [ancient(file) if file.endswith("/model.json") else file for file in found]
+        found = [ancient(file) if file.endswith("model.json") else file for file in found]
         return found + [ancient(each.files(DECLARED)[0]) for each in pipeline.pilots_of(task)]
 
     return files

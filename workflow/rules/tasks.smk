@@ -1,4 +1,4 @@
-"""The rules. What each job reads and computes is in ergosde.study.graph and ergosde.paper.graph."""
+# The rules. ergosde.study.graph and ergosde.paper.graph say what each job does.
 
 LOCAL, CLUSTER = True, False
 DATA = {
@@ -56,11 +56,11 @@ for rule_name, each in RULES.items():
             each.output,
         log:
             each.log,
+        priority: PRIORITY.get(rule_name, 0)
         localrule: each.local
         conda:
             ENVIRONMENT
         threads: 1
-        priority: PRIORITY.get(rule_name, 0)
         resources:
             mem_mb=per_attempt(each.key, "megabytes"),
             runtime=per_attempt(each.key, "minutes"),
@@ -79,11 +79,11 @@ checkpoint pilot:
         f"{RESULTS}/{{model}}/pilot.json",
     log:
         f"{RESULTS}/logs/{{model}}/pilot.log",
+    priority: 3  # Nearly everything waits for it.
     localrule: True
     conda:
         ENVIRONMENT
     threads: 1
-    priority: 3  # Nearly everything waits for it.
     params:
         **parameters("{model}/pilot.json"),
     shell:

@@ -32,7 +32,7 @@ def between_samples(a: Array, b: Array, r: float) -> float:
     # The cost is a metric, so mass that both sides hold stays where it is.
     points, which = np.unique(np.vstack([a, b]), axis=0, return_inverse=True)
     shares = np.repeat([len(b), -len(a)], [len(a), len(b)])
-    excess = np.bincount(which.ravel(), shares)  # Whole numbers, which balance without rounding.
+    excess = np.bincount(which.ravel(), shares).astype(float)  # Whole, so they balance exactly.
     give, take = excess > 0, excess < 0
     return solve(points[give], excess[give], points[take], -excess[take], r).cost / (
         len(a) * len(b)

@@ -102,7 +102,7 @@ class Task:
 
 
 class Costly(Task):
-    """A task that simulates for itself, with at most this much work in path-steps of a 1-D model."""
+    """A task that simulates for itself, at most this much work in path-steps of a 1-D model."""
 
     def __init__(self, key: str, function: str, work: float, /, **arguments: Any) -> None:
         super().__init__(key, function, **arguments)

@@ -104,8 +104,8 @@ def _do_job(connection: socket.socket) -> None:
             connection.recv(1)
         os._exit(1)
 
-    for number in signal.SIGCHLD, signal.SIGINT:
-        signal.signal(number, signal.SIG_DFL)
+    for kind in signal.SIGCHLD, signal.SIGINT:
+        signal.signal(kind, signal.SIG_DFL)
     text, streams, *_ = socket.recv_fds(connection, 2**16, 3)
     request = json.loads(text)
     for number, stream in enumerate(streams):

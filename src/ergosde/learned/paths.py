@@ -41,7 +41,7 @@ class Simulator:
         return int(_WORK / self.model.dimension / self.steps)
 
     def run(self, x0: Array, saves: np.ndarray, seed: int, ratio: int = 1) -> Array:
-        """States (d, saves, paths); NaN once a path fails. ratio coarsens the step, on one noise."""
+        """States (d, saves, paths); NaN once a path fails. ratio makes the step coarser."""
         steps = saves // ratio
         keys = self.model.dynamics(), self.method.scheme, self.h * ratio, int(steps[-1]), seed
         run = Run(*keys, self.method.theta, ratio)

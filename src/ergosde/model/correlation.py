@@ -32,8 +32,9 @@ def mixture(
     free = np.zeros(factor.shape, dtype=bool)  # Whether an entry can change with a parameter.
     for i, j in zip(*np.tril_indices(len(written)), strict=True):
         filled = [[free[r, c] or factors[0][r, c] != 0 for c in range(j)] for r in (i, j)]
-        through = np.logical_and(*filled) & (free[i, :j] | free[j, :j])
-        scaled = i != j and free[j, j] and (written[i][j] != 0 or np.logical_and(*filled).any())
+        both = np.all(filled, axis=0).astype(bool)
+        through = both & (free[i, :j] | free[j, :j])
+        scaled = i != j and free[j, j] and (written[i][j] != 0 or both.any())
         if (i != j and isinstance(written[i][j], str)) or through.any() or scaled:
             free[i, j] = True
             factor[i, j] = symbol = sp.Symbol(f"p{first + len(extra)}", real=True)

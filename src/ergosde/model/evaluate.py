@@ -46,7 +46,8 @@ class Field:
         if points.shape[-1:] != (model.dimension,):
             raise ErgosdeError(f"Points need shape (..., {model.dimension}), not {points.shape}.")
         shape, values = points.shape[:-1], model.parameter_table[0]
-        time, past = 0.0, [0.0] * len(model.delays)
+        time: Array | float = 0.0
+        past = [0.0] * len(model.delays)
         for key in self._needs:
             if (given := {"t": t, "delayed": delayed, "regime": regime}[key]) is None:
                 raise ErgosdeError(

@@ -120,6 +120,7 @@ def _newton_step(model: Model, x: Array) -> Array:
     """NaN where the slopes are singular or undefined."""
     slopes, drift = model.drift_jacobian_at(x), model.drift_at(x)
     usable = np.isfinite(slopes).all(axis=(1, 2)) & np.isfinite(drift).all(axis=1)
+    usable = np.asarray(usable)
     usable[usable] = np.isfinite(np.linalg.slogdet(slopes[usable])[1])
     step = np.full_like(x, np.nan)
     step[usable] = -np.linalg.solve(slopes[usable], drift[usable, :, None])[..., 0]
@@ -149,7 +150,7 @@ def _crossings(model: Model, x: Array) -> Array:
 
 
 def _zeros(model: Model, x: Array) -> Array:
-    """The distinct points of the domain or its edge at which the drift vanishes, or jumps over 0."""
+    """The distinct points of the domain or its edge where the drift vanishes or jumps over 0."""
     low, high = np.transpose(model.bounds)
     x = x[((low <= x) & (x <= high) & (abs(x) < DECADES[-1])).all(axis=1)]
     x = np.where(abs(x) < DECADES[0], 0.0, x)

@@ -260,7 +260,7 @@ class Model:
         return self.into_domain(points)
 
     @property
-    def probe_terms(self) -> dict[str, Array]:
+    def probe_terms(self) -> dict[str, np.ndarray]:
         """``probe_points``, each with a time, a past and a regime: the arguments of a ``Field``."""
         x, rng = self.probe_points, np.random.default_rng(0)
         return {

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ergosde.errors import InvalidSetting
 
 _TYPOGRAPHY = str.maketrans("−–—‐‑×·⋅∗÷∕ˆ", "-----****//^", "\u200b\u2060\ufeff")
-_TYPOGRAPHY |= str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
+_COMPARISONS = str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 LOWERED = str.maketrans(_RAISED, "0123456789+-")
 _TOKEN = re.compile(
@@ -28,7 +28,7 @@ class Token(NamedTuple):
 
 def tokenize(text: str) -> list[Token]:
     """The tokens of text, and a last one of the kind "end"."""
-    plain = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
+    plain = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY).translate(_COMPARISONS)
     tokens = [Token(str(m.lastgroup), m[0], m.start()) for m in _TOKEN.finditer(plain)]
     return [*tokens, Token("end", "", len(plain))]
 

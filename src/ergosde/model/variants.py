@@ -32,7 +32,7 @@ def as_json(spec: ModelSpec) -> Keys:
 
 def in_numbers(model: Model, parameters: Parameters) -> Keys:
     """The keys, with a number for every parameter, bound, rate and period."""
-    data = model.source() | {"parameters": dict(parameters.fixed)}
+    data: Keys = model.source() | {"parameters": dict(parameters.fixed)}
     bounds = dict(zip(model.variables, model.bounds, strict=True))
     data["domain"] = {name: _bounds(bounds[name]) for name in data["domain"]}
     if model.regimes:

@@ -118,7 +118,7 @@ class YamlFile:
             self._fail(line, f"more than {MAX_VALUES:,} values, or {MAX_NESTING} levels.")
         if isinstance(node, yaml.ScalarNode):
             return None if node.style is None and node.value in ("", "~", "null") else node.value
-        if node.flow_style:
+        if getattr(node, "flow_style", False):
             _rejoin(node)
         if isinstance(node, yaml.SequenceNode):
             return [self._convert(item, (*key, i)) for i, item in enumerate(node.value)]

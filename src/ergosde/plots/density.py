@@ -48,7 +48,7 @@ def learned(settling: xr.Dataset, learned: xr.Dataset, summary: dict[str, Any]) 
     for i, name in enumerate(law.variables):
         data = settling.isel(variable=i).drop_vars("exact", errors="ignore")
         _marginal(axes[i], data)
-        x = np.linspace(*data["edges"].values[[0, -1]], 201)
+        x = np.linspace(data["edges"].values[0], data["edges"].values[-1], 201)
         axes[i].plot(x, law.marginal_pdf(i, x), color=COLOURS[1], linewidth=1.1, label="Learned")
         axes[i].set(xlabel=name, ylabel="" if i % columns else "Density")
     for axis in axes[law.dimension :]:

@@ -25,7 +25,8 @@ def draw_law(law: Law) -> Figure:
     else:
         assert isinstance(law, PlaneLaw)
         draws = law.sample(4000)
-        x, y = np.linspace(*np.quantile(draws, [5e-4, 1 - 5e-4], axis=0), 121).T
+        low, high = np.quantile(draws, [5e-4, 1 - 5e-4], axis=0)
+        x, y = np.linspace(low, high, 121).T
         density = law.pdf(np.stack(np.meshgrid(x, y), axis=-1))
         figure.colorbar(axis.contourf(x, y, density, 12, cmap="Blues"), label="Density")
         axis.set(xlabel=law.variables[0], ylabel=law.variables[1])

@@ -54,9 +54,9 @@ def _counts(data: xr.Dataset) -> str:
 
 @styled
 def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The root-mean-square distance between the study's method and a reference with a 16 times finer step on the
-    same Brownian paths. Left: over the second half of the run against h, with the order fitted to
-    the finest steps. Right: against time. Bars are one standard error.
+    """The root-mean-square distance between the study's method and a reference with a 16 times
+    finer step on the same Brownian paths. Left: over the second half of the run against h, with the
+    order fitted to the finest steps. Right: against time. Bars are one standard error.
     """
     if summary["verdict"] == "failed":
         return not_drawn(summary)
@@ -91,10 +91,10 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 
 @styled
 def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """W₁ between the study's method and its fine reference at the end of the run, from samples on the same
-    Brownian paths. In several dimensions it lies between a lower bound from projections and an
-    upper bound from the coupling. No slope is fitted through points within four times the sampling
-    floor.
+    """W₁ between the study's method and its fine reference at the end of the run, from samples on
+    the same Brownian paths. In several dimensions it lies between a lower bound from projections
+    and an upper bound from the coupling. No slope is fitted through points within four times the
+    sampling floor.
     """
     if not has_law(summary):
         return not_drawn(summary)
@@ -124,17 +124,16 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 
 @styled
 def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The distance from the scheme's invariant law to the SDE's, both computed without sampling, with
-    local slopes below. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates from
-    1,000 paths flatten at the distance that exact samples of the law have from it.
+    """The distance from the scheme's invariant law to the SDE's, both computed without sampling,
+    with local slopes below. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates
+    from 1,000 paths flatten at the distance that exact samples of the law have from it.
     """
     if not has_law(summary):
         return not_drawn(summary)
     data = rates
     if "distance" not in data:
-        return note_figure(
-            f"No distances between laws. {data.attrs.get('law_refusal', 'The method has only samples.')}"
-        )
+        reason = data.attrs.get("law_refusal", "The method has only samples.")
+        return note_figure(f"No distances between laws. {reason}")
     data = data.isel(r=data["distance"].notnull().any("h").values | (data["r"].values == 1))
     count = data.sizes["r"]
     figure, axes = panels(2, count, (3.6, 2.9), sharex=True, height_ratios=[2.3, 1])

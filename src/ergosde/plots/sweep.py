@@ -22,10 +22,10 @@ def draw_sweep(rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> Figu
 
     for axis, key in zip(axes, ("mean", "covariance"), strict=False):
         for i, name in enumerate(variables[:MAX_LINES]):
-            at = (i, i)[: 1 + (key == "covariance")]
+            own = (i, i)[: 1 + (key == "covariance")]
             pairs = [
                 (np.nan,) * 2 if row[key] is None
-                else (np.array(row[key])[at], 2 * np.array(row[f"{key}_se"], dtype=float)[at])
+                else (np.array(row[key])[own], 2 * np.array(row[f"{key}_se"], dtype=float)[own])
                 for row in rows
             ]  # fmt: skip
             line(axis, i, name, pairs)

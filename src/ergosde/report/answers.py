@@ -110,7 +110,7 @@ def _law(summary: Summary, tabulated: bool) -> list[str]:
         ]
         lines.append(moments_source(summary))
     for r, share in enumerate(summary.get("regime_shares", [])):
-        names, found = summary["settings"]["model"]["variables"][:3], summary.get("regimes")
+        names, found = summary["settings"]["model"]["variables"][:3], summary.get("regimes", {})
         parts = [
             f"; {name} has mean {to_digits(found['mean'][r][i], found['mean_se'][r][i])} and "
             f"variance {to_digits(found['variance'][r][i], found['variance_se'][r][i])}"

@@ -32,8 +32,10 @@ def _entry(summary: Summary, key: str, i: int) -> float | None:
 def moment(summary: Summary, key: str, i: int) -> str:
     """The answer for one variable's "mean" or "covariance", from the law if that was computed."""
     if f"exact_{key}" in summary:
-        return to_digits(*(_entry(summary, f"exact_{key}{end}", i) for end in ("", "_error")))
-    return to_digits(*(_entry(summary, f"{key}{end}", i) for end in ("", "_se")))
+        return to_digits(
+            _entry(summary, f"exact_{key}", i), _entry(summary, f"exact_{key}_error", i)
+        )
+    return to_digits(_entry(summary, key, i), _entry(summary, f"{key}_se", i))
 
 
 def moments_source(summary: Summary) -> str:

@@ -165,7 +165,9 @@ def integrate(
 ) -> Paths:
     """Step the paths that start at x0, of shape (paths, d), and save them at increasing steps."""
     blocks = _Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
-    _spread([blocks], threads, lambda block: blocks.run(block, increments, stop_on_failure, progress))
+    _spread(
+        [blocks], threads, lambda block: blocks.run(block, increments, stop_on_failure, progress)
+    )
     return blocks.result
 
 

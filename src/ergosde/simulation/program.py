@@ -128,8 +128,8 @@ class Program:
             self._give("rates", np.cumsum(model.regimes.rates.clip(min=0), axis=1))
             self.fields["regime_count"] = model.regimes.count
         self.walls = [
-            (i, *np.where(np.equal(kinds, "wall"), ends, [-np.inf, np.inf]))
-            for i, (kinds, ends) in enumerate(zip(equation.ends, bounds, strict=True))
+            (i, low if kinds[0] == "wall" else -np.inf, high if kinds[1] == "wall" else np.inf)
+            for i, (kinds, (low, high)) in enumerate(zip(equation.ends, bounds, strict=True))
             if "wall" in kinds
         ]
         return native.digest(equation)

@@ -19,7 +19,7 @@ def slopes_at(model: Model, x: Array) -> Array:
     past = x[::-1, [delay.variable for delay in model.delays]]
     times = (model.period or 1) * (turn * 0.618 % 1)
     slopes = model.drift_jacobian_at(x, times, past, turn % len(model.parameter_table))
-    return np.where(np.isfinite(slopes).all(axis=(1, 2))[:, None, None], slopes, 0)
+    return np.where(np.isfinite(slopes).all(axis=(1, 2), keepdims=True), slopes, 0)
 
 
 def _rates(model: Model, x: Array) -> Array:

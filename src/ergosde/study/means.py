@@ -84,7 +84,8 @@ def prepare(
     ]
     wanted |= {" ".join(map(str, each)): each for each in factors}
     scales, runner = _scales(settled, settling, pilot), Runner(available_threads())
-    state = {"known": known, "ends": None if law else plain(_ends(settled, settling)), "names": []}
+    ends = None if law else plain(_ends(settled, settling))
+    state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     if not wanted:
         return state
     simulated, seed = settled.run.symbolic, settled.run.seed

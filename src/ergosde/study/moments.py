@@ -84,7 +84,7 @@ def from_means(
     for name in "mean", "covariance":
         if result[name] is not None and not np.isfinite(values[f"{name}_se"]).all():
             reason = next(mean.warning for mean in means.values() if not np.isfinite(mean.error))
-            reason = f"The {name} does not converge as the step is refined or the run lengthened. {reason}"
+            reason = f"The {name} does not converge with finer steps or longer runs. {reason}"
             result |= {key: None for key in result if key.startswith(name)} | {
                 f"{name}_reason": reason
             }

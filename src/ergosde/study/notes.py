@@ -41,7 +41,7 @@ def _on_the_run(summary: dict[str, Any], settling: xr.Dataset) -> Iterator[str]:
         yield "With one start, the study cannot tell whether other starts settle elsewhere."
     horizon, h = float(settling["time"][-1]), settling.attrs["h"]
     if horizon > 2 * plan["t_end"] or h != plan["settle_step"]:
-        yield f"The first long runs failed their tests, and were redone to t = {horizon:g} at h = {h:g}."
+        yield f"The long runs failed their tests, and were redone to t = {horizon:g} at h = {h:g}."
     safe = assumptions["safe_step"]
     if safe is not None and plan["steps"][0] >= safe and "steps" not in plan["chosen"]:
         yield safe_step_text(safe)
@@ -60,7 +60,7 @@ def _on_the_law(
     rates: xr.Dataset,
 ) -> Iterator[str]:
     if "region" in exact.attrs and summary["stationary"]:
-        yield f"This is the law of paths that start with {exact.attrs['region']}, as they then stay."
+        yield f"This is the law of paths that start with {exact.attrs['region']}, as they stay."
     if "law_refusal" in rates.attrs and not exact.attrs.get("unsolvable"):
         yield f"Not every law could be computed without sampling: {rates.attrs['law_refusal']}"
     leak = float(rates["law_leak"].max()) if "law_leak" in rates else 0

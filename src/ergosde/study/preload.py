@@ -7,7 +7,8 @@ from ergosde.model.sde import Model
 from ergosde.plots.catalogue import FIGURES
 from ergosde.plots.style import note_figure
 
-_TASKS = "pilot conditions ensembles means summary sweep longrun.long_run accuracy.one_step accuracy.rates"
+_TASKS = "pilot conditions ensembles means summary sweep"
+_TASKS += " longrun.long_run accuracy.one_step accuracy.rates"
 
 for name in _TASKS.split():
     import_module(f"ergosde.study.{name}")

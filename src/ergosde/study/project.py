@@ -159,7 +159,8 @@ class Project:
 
     def plan(self, name: str) -> Plan:
         """A study's plan, for its size alone: until its pilot has run, this is only a sketch."""
-        graph, pilot = self.studies[name], {}
+        graph = self.studies[name]
+        pilot: dict[str, Any] = {}
         if task := graph.pilot:
             is_current = results.stored_identity(task.files(self.storage)[0]) == task.identity
             pilot = self._read(task) if is_current else sketch(graph.sde)

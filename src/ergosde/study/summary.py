@@ -13,7 +13,10 @@ from ergosde.study.longrun.verdict import SETTLED
 from ergosde.study.notes import notes_on
 from ergosde.study.plain import interval, plain
 
-ANSWERS = "burn_in mean mean_se covariance covariance_se wasserstein_order strong_order weak_order largest_step"
+ANSWERS = (
+    "burn_in mean mean_se covariance covariance_se wasserstein_order strong_order weak_order "
+    "largest_step"
+)
 """Each of these is in every summary: with a value, or as null beside its reason."""
 _FEW_STEPS = (
     "Fewer than three step sizes have an error well above {}, with 99% of their paths intact. Add "

@@ -105,7 +105,7 @@ def _moments(design: Design, batch: Batch, rows: Array) -> Moments:
     remembers = _remembers(fine[:, 1], fine[:, 2], negligible) or _remembers(
         rows[:, -2 * d : -d], rows[:, -d:], 1e-3 * np.array(design.spread)
     )
-    return Moments(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg, arg-type]
+    return Moments(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg]
 
 
 def combine(design: Design, parts: Iterable[Array]) -> Design:

@@ -20,8 +20,9 @@ def mean_under(law: Law, model: Model, formula: str) -> Mean:
     parts: dict[int, tuple[float, Law]] = {0: (1.0, law)}
     if isinstance(law, LineLaw) and not expr.free_symbols.isdisjoint(switched):
         parts = dict(law.by_regime)
-    value, error = sum(
+    terms = [
         share * np.array(astuple(part.expect(lambda x, r=r: field(x, regime=r)[..., 0, 0], rough)))  # type: ignore[misc]
         for r, (share, part) in parts.items()
-    )
+    ]
+    value, error = np.sum(terms, axis=0)
     return Mean(float(value), float(error) if math.isfinite(value) else math.inf)

@@ -111,7 +111,8 @@ class Design:
             for each in data["batches"]
         ]
         controls = data["controls"] and Controls(**data["controls"])
-        return cls(**data | {"batches": batches, "controls": controls})
+        typed: dict[str, Any] = {"batches": batches, "controls": controls}
+        return cls(**data | typed)
 
     @property
     def pending(self) -> list[Batch]:
@@ -190,4 +191,5 @@ class Design:
 
     def restarted(self, **changes: Any) -> Self:
         """With changes that void the batches so far."""
-        return replace(self, **{"batches": [], "base": 0, "tuning": self.work} | changes)
+        cleared: dict[str, Any] = {"batches": [], "base": 0, "tuning": self.work}
+        return replace(self, **cleared | changes)

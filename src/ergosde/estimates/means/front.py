@@ -38,7 +38,7 @@ def expectation(model: Model, formula: str, *rest: Any, **keys: Any) -> Mean: ..
 def expectation(
     model: Model, formula: Mapping[str, str] | None = None, *rest: Any, **keys: Any
 ) -> dict[str, Mean]: ...
-def expectation(  # type: ignore[misc]
+def expectation(
     model: Model,
     formula: str | Mapping[str, str] | None = None,
     tolerance: float | Mapping[str, float] | None = None,

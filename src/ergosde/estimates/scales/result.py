@@ -51,4 +51,8 @@ class Scales:
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        return cls(**data | {"method": Method(*data["method"]), "cloud": np.array(data["cloud"])})
+        typed: dict[str, Any] = {
+            "method": Method(*data["method"]),
+            "cloud": np.array(data["cloud"]),
+        }
+        return cls(**data | typed)

@@ -11,7 +11,7 @@ from ergosde.laws.line.law import LineLaw
 
 
 class CircleLaw(LineLaw):
-    """The law of an angle. Its mean is circular, and its variance is that of the arc to the mean."""
+    """The law of an angle. Its mean is circular, and its variance that of the arc to the mean."""
 
     @property
     def periods(self) -> Array:

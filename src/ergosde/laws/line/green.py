@@ -23,7 +23,7 @@ MAX_BARRIER = 600.0
 """A higher barrier in the log-density is cut here, so the lifetime is only a lower bound."""
 MAX_ITERATIONS = 400
 FIRST_DEPTH = 32.0
-"""The gap is first sought where all but exp(−32) of the mass is, and then twice as deep each time."""
+"""The gap is first sought where all but exp(−32) of the mass is, then twice as deep each time."""
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class _Green:
         )
 
     def leading_value(self) -> float:
-        """The logarithm of the eigenvalue, by Arnoldi's method, which a close second does not slow."""
+        """The eigenvalue's logarithm, by Arnoldi's method, which a close second does not slow."""
         # In these coordinates K is symmetric, and so well conditioned.
         scale = (self.m - np.log(panels.weights(self.edges))) / 2
         ones = self(scale) - scale

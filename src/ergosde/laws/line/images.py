@@ -61,7 +61,7 @@ class _Chain:
         return total * self.mixing
 
     def span(self, stretch: float) -> Array:
-        """The ends of a grid. Unstretched, it holds all of π and of its steps but for the accuracy."""
+        """The ends of a grid. Unstretched, it holds π and its steps, to the accuracy."""
         if self.kinds[0] == "periodic":
             return self.bounds
         median, tail = self.exact.median, self.accuracy / 10
@@ -103,7 +103,7 @@ class _Chain:
             "larger h, or h=None for the limit."
         )
 
-    def _images(self, x: Array, step: Step, low: float, high: float) -> tuple[Array, Array]:
+    def _images(self, x: Array, step: Step, low: float, high: float) -> tuple[Array, np.ndarray]:
         """The points that fold onto nodes and whose G may be from low to high; and those nodes."""
         (a, b), index = self.bounds, np.arange(len(x))
         pieces = [(x, index)]

@@ -195,7 +195,7 @@ class LineLaw(Law):
         shares = ("regime", prefix + "panel", "node"), list(self._log_shares.values())
         regimes = {prefix + "log_shares": shares, "regimes": (("regime",), list(self._log_shares))}
         return {
-            **(regimes if self._log_shares else {}),  # type: ignore[dict-item]
+            **(regimes if self._log_shares else {}),
             prefix + "edges": ((prefix + "edge",), self.edges),
             prefix + "log_density": ((prefix + "panel", "node"), self.log_density),
             prefix + "tails": (("side", "tail_field"), np.array([astuple(t) for t in self.tails])),

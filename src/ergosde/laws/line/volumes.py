@@ -207,7 +207,7 @@ def _law(
             tails.append(Tail(float(index) * (1 - 1e-2) if index < 20 else np.inf))
         else:
             tails.append(Tail())
-    kind = CircleLaw if axis.interval.is_periodic else LineLaw
+    kind: type[LineLaw] = CircleLaw if axis.interval.is_periodic else LineLaw
     law = kind(model.variables[0], edges, total, (tails[0], tails[1]), coarse=coarse)
     if model.regimes:
         law.set_regimes(dict(zip(regimes, log_density - total, strict=True)))

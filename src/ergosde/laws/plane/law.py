@@ -66,7 +66,7 @@ class PlaneLaw(Law):
         if not (rough or grid.has_walls):
             return float(np.sum(values * self._mass) + (cut == np.inf and np.inf)), 2 * cut
         index = (
-            np.moveaxis(np.indices(np.multiply(grid.shape, _SUBCELLS)), 0, -1) + 0.5
+            np.moveaxis(np.indices([n * _SUBCELLS for n in grid.shape]), 0, -1) + 0.5
         ) / _SUBCELLS
         mass = solution.mass_at(index.reshape(-1, 2) - 0.5).reshape(index.shape[:2]) / _SUBCELLS**2
         values = function(grid.state(grid.offsets_at(index - 0.5)))

@@ -244,8 +244,8 @@ def _refuse_open_boundary(model: Model, solution: Solution) -> None:
             if power > 0.02 and not _returns(model, solution, side, end):
                 raise EscapeError(
                     f"Paths reach the end of the domain at {name} = {end:g}, and the SDE does not "
-                    "say what happens there. If it is a wall, give it a `boundary`, such as reflect. "
-                    "For the law of the paths that never reach it, pass quasi=True."
+                    "say what happens there. If it is a wall, give it a `boundary`, such as "
+                    "reflect. For the law of the paths that never reach it, pass quasi=True."
                 )
 
 

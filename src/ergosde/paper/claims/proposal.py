@@ -1,4 +1,4 @@
-"""The paper's closing proposal: that BEM samples can train a solver for the Fokker–Planck equation."""
+"""The paper's closing proposal: that BEM samples can train a Fokker–Planck solver."""
 
 import math
 from typing import Any
@@ -29,8 +29,6 @@ def proposal_claim(learned: xr.Dataset) -> dict[str, Any]:
     # ‖p − q‖₁ = 2 E_q (1 − p/q)₊ if both have mass 1, and E_q |1 − p/q| if q covers p.
     gaps = -np.expm1(exact - law.logpdf(x))
     terms = max(abs(gaps), 2 * gaps.clip(min=0), key=np.mean)
-    error, doubt = float(terms.mean()), float(terms.std() / DRAWS**0.5)
-    measured = (
-        f"{error:.2g} ± {doubt:.1g} from the closed form; its own estimate is {law.error:.2g}"
-    )
+    error, doubt = float(terms.mean()), float(terms.std(ddof=1) / DRAWS**0.5)
+    measured = f"{error:.4f} ± {doubt:.4f} from the closed form; it estimates {law.error:.4f}"
     return claim("learned-density", statement, criterion, measured, error < CLOSE, error=error)

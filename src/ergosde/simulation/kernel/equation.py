@@ -75,7 +75,7 @@ def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
 @lru_cache(maxsize=64)
 def equation_of(model: Model, confined: bool) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
-    ends = [[box.below, box.above] for box in model.intervals]
+    ends: list[list[str]] = [[box.below, box.above] for box in model.intervals]
     bounds = [list(pair) for pair in model.bounds]
     for i, walls in enumerate(wall_sides(model) if confined else []):
         for side in (side for side in (0, 1) if walls[side]):

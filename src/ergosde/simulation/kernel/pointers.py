@@ -11,7 +11,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.simulation.kernel.layout import ROW, TASK, WORD
 from ergosde.simulation.kernel.native import PREFIX
 
-if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+if numba.config.DISABLE_JIT:
     raise ErgosdeError(
         "NUMBA_DISABLE_JIT is set, but the kernel has yet to be compiled on this machine. Run once "
         "without it: the compiled kernel is cached, and then needs no Numba."

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from ergosde.simulation.kernel.lanes import Function, Lanes, Operand
 from ergosde.simulation.kernel.layout import GROUP, TASK, WORD, carried_rows
 
+_FIELDS = TASK.names or ()
+
 
 class Rows:
     """The lanes' part of each row of an entry of the layout."""
@@ -36,10 +38,10 @@ class Task:
         self.lane = code.word(lane)
 
     def word(self, name: str) -> Lanes:
-        return self.code.load_word(self.address, TASK.names.index(name))
+        return self.code.load_word(self.address, _FIELDS.index(name))
 
     def real(self, name: str) -> Lanes:
-        return self.code.load_one(self.address, TASK.names.index(name))
+        return self.code.load_one(self.address, _FIELDS.index(name))
 
     def reals(self, name: str, count: int, first: int = 0) -> list[Lanes]:
         """Numbers of an array, each in every lane."""

@@ -68,8 +68,8 @@ class Ensemble(ABC):
         ratio = round(stored["h"] / stored["noise_step"])
         counts = int(stored["steps"]), int(stored["seed"])
         settings = (stored["scheme"], stored["h"], *counts, stored["theta"], ratio)
-        chain = {"regime0": int(stored["regime0"])} if "regime0" in stored else {}
-        return Run(json.loads(stored["model"]), *settings, stored.get("radius"), **chain)
+        regime0 = int(stored.get("regime0", 0))
+        return Run(json.loads(stored["model"]), *settings, stored.get("radius"), regime0=regime0)
 
     @property
     def variables(self) -> list[str]:

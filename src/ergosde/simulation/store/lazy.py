@@ -71,7 +71,7 @@ def open_ensemble(source: PathLike | Iterable[PathLike]) -> "xr.Dataset":
     fields = {}
     for name, kind in shards.fields.items():
         axes = DIMENSIONS[name]
-        values = dask.array.from_array(  # type: ignore[no-untyped-call]
+        values = dask.array.from_array(
             _Field(shards, name),
             chunks=tuple(blocks if axis == "path" else -1 for axis in axes),
             name=False,

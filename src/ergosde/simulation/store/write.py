@@ -57,7 +57,10 @@ def simulate_together(
     found = integrate_together(runs, start, paths.start, save_steps, threads)
     return [
         InMemory(
-            fields_of(result, run.h), times_of(np.array(saves), run.h), paths, _described(run, x0, more)
+            fields_of(result, run.h),
+            times_of(np.array(saves), run.h),
+            paths,
+            _described(run, x0, more),
         )
         for run, result, saves, more in zip(runs, found, save_steps, attributes, strict=True)
     ]

@@ -36,7 +36,7 @@ def _bias(h: Array, change: Array, error: Array, order: Slope) -> tuple[Array, A
 
 
 def add_bias(data: xr.Dataset) -> None:
-    """Add ``weak_order``, ``bias`` and ``bias_se`` to results whose h runs from the largest down."""
+    """Add ``weak_order``, ``bias`` and ``bias_se`` to results whose steps decrease."""
     change, error = (
         data[k].transpose("scheme", "quantity", "h").values for k in ("halving", "halving_se")
     )

@@ -31,7 +31,9 @@ def quantity_names(model: Model) -> list[str]:
 
 def _is_spreading(reference: Ensemble, cloud: Array) -> bool:
     """Whether the paths are still flying apart, so that they have no long-run means to compare."""
-    before = survivors(reference.read(reference.paths[:MOST_PATHS], (len(reference.times) - 1) // 2))
+    before = survivors(
+        reference.read(reference.paths[:MOST_PATHS], (len(reference.times) - 1) // 2)
+    )
     now, then = (np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (cloud, before))
     return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
 

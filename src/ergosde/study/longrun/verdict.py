@@ -16,7 +16,8 @@ VERDICTS = {
     "metastable": "The paths settle, and escape only on a far longer time scale.",
     "periodic": "Every start settles into the same law, which repeats with the period.",
     "point": "Every start collapses to one point, so there is no density and no rate.",
-    "failed": "Over 1% of the paths blow up, die out, leave the domain or meet a step with no root.",
+    "failed": "Over 1% of the paths blow up, die out, leave the domain or meet a step with "
+    "no root.",
     "unsettled": "The law is still changing in the second half of the run. Either there is no "
     "invariant law, or t_end is too short.",
     "starts_differ": "The starts settle in different places. Either there are several invariant "
@@ -184,9 +185,9 @@ def _decide(found: Evidence) -> tuple[str, str]:
         return finding, ""
     long_lived = found.leak * float(found.settling["time"][-1]) < 1e-6
     if found.law_evidence or (found.has_law and long_lived) or status == "settled":
-        source = found.law_evidence or "a smaller and longer pilot run"
+        source = "the Fokker–Planck equation" if found.has_law else found.law_evidence
         return _settled(found), (
-            f"It settles into one law, by {'the Fokker–Planck equation' if found.has_law else source}"
+            f"It settles into one law, by {source or 'a smaller and longer pilot run'}"
             ", but too slowly for the study's own ensembles to show it."
         )
     return "undecided", ""
