@@ -259,3 +259,11 @@ def test_a_neutral_direction_is_not_contractive(coupling):
     drift = [coupling.format("y - x"), coupling.format("x - y")]
     report = es.check_assumptions(es.Model(variables=["x", "y"], drift=drift, diffusion=[1, 1]))
     assert not report.holds and not report.contractive
+
+
+def test_the_headline_calls_proved_only_what_was_proved():
+    report = es.check_assumptions(es.Model("v", "-sign(v)/2", 1))
+    headline = " ".join(str(report).split())
+    assert (
+        "continuity and growth and coercivity (searched), and on monotonicity (proved)" in headline
+    )

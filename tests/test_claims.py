@@ -10,6 +10,7 @@ from ergosde.paper.claims.proposal import proposal_claim
 from ergosde.paper.claims.table import Study
 from ergosde.paper.claims.theory import theory_claims
 from ergosde.paper.pipeline import Pipeline
+from ergosde.simulation.engine import integrate
 from ergosde.simulation.store import write
 from ergosde.study.learning import record_learned
 from ergosde.study.project import bundled_model
@@ -21,13 +22,15 @@ def changed(run, drift, diffusion):
 
 def break_solver(monkeypatch, before=lambda run: run, after=lambda run, x, saves: x):
     """No result is kept between studies here, so every one meets the fault."""
-    sound = write.integrate
 
-    def integrate(run, x0, first, saves, **keys):
-        found = sound(before(run), x0, first, saves, **keys)
-        return replace(found, state=after(run, found.state, saves))
+    def broken(run, x0, first, saves):
+        found = integrate(before(run), x0, first, np.array(saves))
+        return replace(found, state=after(run, found.state, np.array(saves)))
 
-    monkeypatch.setattr(write, "integrate", integrate)
+    def together(runs, x0, first, saves, threads):
+        return [broken(run, x0, first, own) for run, own in zip(runs, saves, strict=True)]
+
+    monkeypatch.setattr(write, "integrate_together", together)
 
 
 @pytest.fixture(scope="module")

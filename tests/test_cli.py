@@ -106,3 +106,11 @@ def test_every_setting_can_be_given_as_text():
     )
     assert (plan.steps, plan.paths, plan.seeds, plan.starts) == ([0.125, 0.01], 1000, [7], [[-1]])
     assert (plan.schemes, plan.theta, plan.chosen) == (["bem", "theta"], 0.75, [])
+
+
+def test_the_locks_of_another_workflow_are_left_alone(tmp_path):
+    lock = tmp_path / ".snakemake/locks/0.output.lock"
+    lock.parent.mkdir(parents=True)
+    lock.write_text("their/file\n")
+    subprocess.run([sys.executable, "-m", "ergosde", "run", "ou.yaml", "-n"], check=True)
+    assert lock.read_text() == "their/file\n"

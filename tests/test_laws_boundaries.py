@@ -8,6 +8,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 import ergosde as es
 from ergosde.laws.stationary import law_from_dataset
+from ergosde.study.project import bundled_model
 
 SWITCHING = es.Model(
     "x", "-a*x", 1, regimes={"rates": [[-1, 1], [3, -3]], "parameters": {"a": [2, -0.5]}}
@@ -191,3 +192,14 @@ def test_a_law_draws_itself():
     (axis,) = es.stationary_law(SWITCHING).plot().axes
     total, *parts = (line.get_ydata() for line in axis.lines)
     assert total == pytest.approx(sum(parts), rel=1e-6) and axis.get_xlabel() == "x"
+
+
+def test_the_schemes_law_under_switching_to_an_unstable_regime():
+    """A step with one regime's x² noise and the other's drift reaches far beyond π's own tails."""
+    model, h = es.load_model(bundled_model("example1_hybrid")), 1 / 8
+    law, x = (
+        es.stationary_law(model, h),
+        es.simulate(model, 0.7, h, 16, 400_000)["state"].values[-1],
+    )
+    assert abs(law.mean()[0] - x.mean()) < 4 * x.std() / len(x) ** 0.5
+    assert law.error.mean[0] < 1e-4 and es.ks_test(x, law).pvalue > 1e-3

@@ -89,3 +89,9 @@ def test_links_lead_somewhere_and_examples_run(page, tmp_path, monkeypatch):
                 if words[:1] == ["ergosde"]:
                     dry = ["-n", "--quiet"] if words[1] in ("run", "paper") else []
                     subprocess.run([sys.executable, "-m", *words, *dry], check=True)
+
+
+def test_the_slurm_plugin_is_new_enough_for_its_profile():
+    (plugin,) = map(Requirement, PROJECT["optional-dependencies"]["slurm"])
+    assert "pass-command-as-script" in (ROOT / "profiles/slurm/config.yaml").read_text()
+    assert "2.0.3" not in plugin.specifier and "2.1.0" in plugin.specifier

@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 
 import ergosde as es
+from ergosde.simulation.engine import integrate, integrate_together
+from ergosde.simulation.run import Run
 
 OU = es.Model(variables="x", drift="-x", diffusion=1)
 
@@ -118,3 +120,14 @@ def test_a_cache_that_cannot_be_written_only_warns(tmp_path, monkeypatch):
     with pytest.warns(es.ErgosdeWarning, match="ERGOSDE_CACHE_DIR"):
         result = es.simulate(es.Model(variables="u", drift="-7*u", diffusion=0), 8, 1, 1, 1)
     assert result["state"].values[-1] == 1
+
+
+@pytest.mark.parametrize("steps", [7, 201])
+def test_runs_that_share_their_noise_are_bit_for_bit_those_made_apart(steps):
+    model = es.Model(["x", "y"], ["-x^3", "x - y"], [["1", "x", "0"], ["0", "1", "2"]]).to_dict()
+    runs = [Run(model, "bem", 2**-7, 5 * steps, 3)]
+    runs += [Run(model, scheme, 5 * 2**-7, steps, 3, ratio=5) for scheme in ("bem", "euler")]
+    x0, saves = np.ones((100, 2)), [[run.steps] for run in runs]
+    together = integrate_together(runs, x0, 11, saves, threads=2)
+    for run, found in zip(runs, together, strict=True):
+        np.testing.assert_array_equal(found.state, integrate(run, x0, 11, [run.steps]).state)

@@ -239,3 +239,9 @@ def test_one_failed_path_leaves_the_others_alone():
     for compare in es.ks_test, es.wasserstein:
         with pytest.raises(es.ErgosdeError, match="NaN"):
             compare(last, clean)
+
+
+@pytest.mark.filterwarnings("error")
+def test_roots_that_are_not_unique_only_far_from_the_paths_give_no_warning():
+    drift = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"]
+    es.simulate(es.Model(["x", "y", "z"], drift, [1, 1, 1]), [1, 1, 20], 0.001, 2, 32)

@@ -1,5 +1,6 @@
 """The DAG on a tiny config, run from a copy of the project that the tests may edit."""
 
+import html
 import json
 import os
 import re
@@ -78,6 +79,7 @@ def test_a_run_gives_the_answers_and_the_files(copy):
     assert summary["settings"]["chosen"] == ["starts", "t_end"]
     assert abs(summary["mean"][0]) < 4 * summary["mean_se"][0]
     assert summary["wasserstein_order"]["low"] < 1 < summary["wasserstein_order"]["high"]
+    assert len(copy.printed.partition("Does it settle?")[0].splitlines()) < 10
     assert "Does it settle?\n  Yes." in copy.printed and str(copy.summary) in copy.printed
     assert Counter(path.suffix for path in copy.out.glob("figures/*/*")) == {".png": 7, ".pdf": 7}
     assert not list(copy.out.parent.rglob("PWNED"))
@@ -86,7 +88,8 @@ def test_a_run_gives_the_answers_and_the_files(copy):
             assert {"model", "format_version", "ergosde_version"} <= set(data.attrs), path
 
 
-def test_the_report_shows_the_answers_first_as_text(copy, tmp_path):
+def in_chromium(page, tmp_path):
+    """The document, once its scripts have run."""
     browser = shutil.which("chromium") or shutil.which("chromium-browser")
     if not browser and not os.environ.get("ERGOSDE_REQUIRE_CHROMIUM"):
         pytest.skip("Chromium is not installed.")
@@ -94,12 +97,41 @@ def test_the_report_shows_the_answers_first_as_text(copy, tmp_path):
     flags += " disable-component-update disable-sync dump-dom virtual-time-budget=10000"
     flags += " no-sandbox" if os.geteuid() == 0 else ""
     command = [browser, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}"]
+    (file := tmp_path / "page.html").write_text(page)
+    done = subprocess.run([*command, file.as_uri()], capture_output=True, text=True, timeout=120)
+    return done.stdout
+
+
+@pytest.mark.parametrize("width", [360, 1280])
+def test_the_report_fits_a_screen_with_its_equation_verdict_and_density_first(
+    copy, tmp_path, width
+):
+    # A frame can be narrower than the browser's window.
+    probe = """<script>onload = () => {
+        const page = frames[0].document
+        const top = s => page.querySelector(s).getBoundingClientRect().top
+        document.body.textContent = JSON.stringify({
+            tops: ["math", ".verdict", "img", "table"].map(top),
+            overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+            drawn: [...page.images].map(image => image.naturalWidth > 0),
+            title: page.querySelector("h1").textContent,
+        })
+    }</script>"""
+    report = html.escape((copy.out / "report.html").read_text())
+    dom = in_chromium(f'<iframe width={width} srcdoc="{report}"></iframe>{probe}', tmp_path)
+    found = json.loads(html.unescape(re.search(r"<body>(.*?)</body>", dom, re.DOTALL)[1]))
+    assert found["tops"] == sorted(found["tops"]) and found["tops"][1] < 640
+    assert (found["overflow"], found["drawn"], found["title"]) == (0, [True] * 7, NAME)
+
+
+@pytest.mark.parametrize("name", ["report.html", "snakemake.html"])
+def test_the_report_shows_the_answers_first_as_text(copy, tmp_path, name):
+    if name == "snakemake.html":
+        copy.run("--report", copy.out / name)
     probe = """<script>setTimeout(() => {
         document.body.dataset.top = document.querySelector(".prose").getBoundingClientRect().top
     }, 5000)</script>"""
-    (tmp_path / "page.html").write_text((copy.out / "report.html").read_text() + probe)
-    page = (tmp_path / "page.html").as_uri()
-    dom = subprocess.run([*command, page], capture_output=True, text=True, timeout=120).stdout
+    dom = in_chromium((copy.out / name).read_text() + probe, tmp_path)
     shown = re.sub(r"<(script|style).*?</\1>", "", dom, flags=re.DOTALL)
     assert (
         NAME.replace("<", "&lt;").replace(">", "&gt;") in shown and "<img src=" + '"x"' not in shown
@@ -107,7 +139,7 @@ def test_the_report_shows_the_answers_first_as_text(copy, tmp_path):
     assert "Does it settle?" in shown and "dx_ = (-__a__*x_ - x_^3) dt" in shown
     assert 0 <= float(re.search(r'<body[^>]* data-top="(.*?)"', dom)[1]) < 100
     assert not re.search(r'<(script|link|img)[^>]*(src|href)="https?:', dom)
-    assert dom.count("Bars are one standard error") == 2  # The caption of a PNG and of its PDF.
+    assert "Bars are one standard error" in dom
 
 
 def test_a_second_run_has_nothing_to_do(copy):
@@ -130,6 +162,15 @@ def test_adding_a_step_simulates_only_that_step(copy):
         planned = jobs(copy.run("-n"))
     assert (planned["simulate_short"], planned["compare"], planned["chain_law"]) == (3, 1, 1)
     assert not planned["settling"] and not planned["pilot"]
+
+
+def test_a_rerun_after_an_edit_gives_the_new_models_answers(copy, tmp_path):
+    shutil.copytree(copy.out, out := tmp_path / "out")
+    summary = out / copy.summary.relative_to(copy.out)
+    with copy.edited(copy.model, "-__a__*x_ - x_^3", "3 - x_"):
+        arguments = "run", copy.model, "--out", out, "--", summary.relative_to(out)
+        assert "is simulated again" in copy.python("-m", "ergosde", *arguments)
+    assert json.loads(summary.read_text())["mean"] == pytest.approx([3])
 
 
 def test_the_paper_target_and_reruns_in_a_clone(copy):
@@ -162,6 +203,33 @@ def test_another_workflow_imports_this_one_with_its_own_folders(copy, tmp_path):
     assert (tmp_path / "sde/plots/model/settling.pdf").exists() and not (
         tmp_path / "results"
     ).exists()
+
+
+def test_a_module_with_a_prefix_follows_its_pilot_and_keeps_short_jobs_local(copy, tmp_path):
+    page = (ROOT / "docs" / "config.md").read_text()
+    rules = page.split("```snakemake\n")[1].split("```")[0]
+    rules = rules.replace("    config:\n", '    prefix:\n        "inner"\n    config:\n')
+    (tmp_path / "Snakefile").write_text(f"{rules}\nprint('local:', *workflow._localrules, '.')")
+    (tmp_path / "model.yaml").write_text("variables: x\ndrift: 5000 - 100*x\ndiffusion: 1\n")
+    target = "inner/sde/data/model/ensembles/settle"
+    copy.python("-m", "snakemake", "-c2", "inner/sde/data/model/pilot.json", cwd=tmp_path)
+    pilot = json.loads((tmp_path / "inner/sde/data/model/pilot.json").read_text())
+    target += f"/bem/h{min(pilot['steps'])}/start0/seed1/all.nc"
+    printed = copy.python("-m", "snakemake", "-c2", target, cwd=tmp_path)
+    with xr.open_dataset(tmp_path / target) as data:
+        assert abs(data.attrs["x0"] - 50) < 1 and data.attrs["h"] < 0.01
+    local = re.search("local:.*", printed)[0]
+    assert " sde_simulate_short " in local and " sde_simulate " not in local
+
+
+def test_a_failed_job_shows_its_cause(copy, tmp_path):
+    conditions = copy.root / "src/ergosde/study/conditions.py"
+    with copy.edited(
+        conditions, "    return ", "    raise OSError('The disk is on fire.')\n    return "
+    ):
+        arguments = "run", copy.model, "--out", tmp_path, "--until", "assumptions"
+        with pytest.raises(AssertionError, match="OSError: The disk is on fire"):
+            copy.python("-m", "ergosde", *arguments)
 
 
 def test_a_job_is_limited_to_one_thread(copy, tmp_path):

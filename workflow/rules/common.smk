@@ -90,8 +90,8 @@ def inputs(key):
         task = task_of(key, wildcards)
         redo_if_stale(task, wildcards)
         found = [file for other in task.inputs for file in other.files(DECLARED)]
-        # These count by what they say, which is in the task's identity, and not by their age.
-        found = [ancient(file) if file.endswith("model.json") else file for file in found]
+        # A pilot counts by what it says, which is in the task's identity, and not by its age. Only
+        # a checkpoint may be ancient: Snakemake does not examine jobs below one that is to run.
         return found + [ancient(each.files(DECLARED)[0]) for each in pipeline.pilots_of(task)]
 
     return files

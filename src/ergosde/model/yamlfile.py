@@ -47,6 +47,8 @@ class YamlFile:
             root = yaml.compose(text, Loader=yaml.BaseLoader)
         except yaml.MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
+            if mark and text[mark.index : mark.index + 1] == "\t":
+                self._fail(mark.line, "there is a tab, which YAML does not allow. Use spaces.")
             problem = ", ".join(filter(None, [error.context, error.problem]))
             hint = "Check the brackets, and indent with spaces. A formula may be put in quotes."
             self._fail(mark.line if mark else 0, f"not valid YAML: {problem}. {hint}")
