@@ -177,3 +177,17 @@ def test_a_suggestion_never_changes_the_mathematics(name, other):
     with pytest.raises(es.ErgosdeError) as caught:
         drift(f"{name}(x)", 0.5)
     assert f"Did you mean '{other}" not in str(caught.value)
+
+
+@pytest.mark.parametrize("formula", ["coth(log2(abs(exprel(0))))", "log(0^x)"])
+def test_hidden_divisions_by_zero_are_refused(formula):
+    with pytest.raises(es.ErgosdeError, match="zero"):
+        es.Model("x", formula, 1)
+
+
+def test_a_deep_nest_of_hyperbolic_functions_around_a_logarithm():
+    model, known = es.Model("x", "tanh(sinh(" * 12 + "log(x)" + "))" * 12, 0), np.log(2)
+    for _ in range(12):
+        known = np.tanh(np.sinh(known))
+    stepped = es.simulate(model, 2, 1, 1, 1, scheme="euler")["state"].values[-1].item()
+    assert [model.drift_at([2.0]).item(), stepped - 2] == pytest.approx([known] * 2)

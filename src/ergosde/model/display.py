@@ -21,11 +21,19 @@ _ENDS = {"reflect": "reflecting", "absorb": "absorbing"}
 class Positive(sp.Function):
     """The comparison z > 0, which formulas hold as max(0, sign z)."""
 
+    is_real = True
+
     def sides(self) -> tuple[sp.Expr, str, sp.Expr]:
         terms = sp.Add.make_args(self.args[0])
         smaller = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
         larger = self.args[0] + smaller
         return (smaller, "<", larger) if larger.is_number else (larger, ">", smaller)
+
+
+class Power(sp.Function):
+    """SymPy would try to simplify the exponent before it typesets one, which can take for ever."""
+
+    is_real = True
 
 
 class _Text(StrPrinter):
@@ -45,6 +53,14 @@ class _Latex(LatexPrinter):
         left, sign, right = expr.sides()
         sign = {"<": r"\lt", ">": r"\gt"}[sign]
         return rf"\mathbf{{1}}_{{{self._print(left)} {sign} {self._print(right)}}}"
+
+    def _print_Power(self, expr: Power, exp: str | None = None) -> str:
+        base, exponent = expr.args
+        text = self._print(base)
+        if not (base.is_Symbol or (base.is_Integer and base > 0)) or "^" in text:
+            text = rf"\left({text}\right)"
+        text = f"{{{text}}}^{{{self._print(exponent)}}}"
+        return rf"\left({text}\right)^{{{exp}}}" if exp else text
 
     def _print_where(self, expr: sp.Expr, exp: str | None = None) -> str:
         condition, a, b = expr.args
@@ -93,10 +109,9 @@ def _readable(model: Model, expr: Any, typeset: bool) -> sp.Expr:
             named[symbol] = by_regime if len(set(values)) > 1 else sp.Float(values[0], 6)
     for symbol, (variable, lag) in model.delay_formulas.items():
         printer = _Latex() if typeset else _Text({"full_prec": False})
-        lag = printer.parenthesize(_decimals(lag).xreplace(named), PRECEDENCE["Add"])
+        lag = printer.parenthesize(_shown(lag, named, typeset), PRECEDENCE["Add"])
         named[symbol] = sp.Symbol(f"{named[variable].name}(t - {lag})", real=True)
-    expr = expr.replace(_is_comparison, lambda step: Positive(step.args[1].args[0]))
-    return _decimals(expr).xreplace(named)
+    return _shown(expr, named, typeset)
 
 
 def _is_comparison(expr: sp.Expr) -> bool:
@@ -105,9 +120,20 @@ def _is_comparison(expr: sp.Expr) -> bool:
     return bool(expr.args[0] == 0 and isinstance(expr.args[1], sp.sign))
 
 
-def _decimals(expr: sp.Expr) -> sp.Expr:
-    long = (q for q in expr.atoms(sp.Rational) if q.q > 4 or abs(q) >= 10**15)
-    return expr.xreplace({q: sp.Float(q, 15) for q in long})
+def _shown(expr: sp.Expr, named: dict[sp.Expr, sp.Expr], typeset: bool) -> sp.Expr:
+    """With decimals and names. No function is evaluated again, which rounding could make absurd."""
+    if expr.is_Rational and (expr.q > 4 or abs(expr) >= 10**15):
+        return sp.Float(expr, 15)
+    if expr in named or not expr.args:
+        return named.get(expr, expr)
+    if _is_comparison(expr):
+        return Positive(_shown(expr.args[1].args[0], named, typeset))
+    parts = [_shown(part, named, typeset) for part in expr.args]
+    if typeset and isinstance(expr, sp.exp):
+        return Power(sp.Symbol("e"), *parts)
+    if typeset and expr.is_Pow and not expr.exp.is_Number:
+        return Power(*parts)
+    return expr.func(*parts, evaluate=not isinstance(expr, sp.Function))
 
 
 def text_of(model: Model, expr: Any) -> str:

@@ -19,6 +19,8 @@ from ergosde.model.scope import MAX_DEPTH, MAX_LENGTH, MAX_POWER, TIME, Node, Sc
 from ergosde.model.tokens import LOWERED, Token, normal_name, tokenize
 
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
+_EXPREL_DEPTH = 7
+"""The further levels that exprel counts as, since its slope is a long series in its argument."""
 _HINTS = {
     "|": " Write abs(x) for |x|. For 'or', write max(a > b, c > d).",
     "&": " For 'and', write (a > b)*(c > d).",
@@ -207,7 +209,9 @@ class _Parser:
     def call(self, name: str) -> Node:
         if name not in FUNCTIONS:
             self.fail(f"{quote(name)} is not a function.{advice_on(name)}")
+        self.depth += (extra := _EXPREL_DEPTH * (name == "exprel"))
         arguments, cases = [self.comparison()], self.cases
+        self.depth -= extra
         while self.take(","):
             if name == "where":
                 other = sp.S.Zero if len(arguments) == 1 else sp.S.One
@@ -237,6 +241,8 @@ class _Parser:
             self.fail(f"an exponent, or a product of nested ones, is over {MAX_POWER}.")
 
     def raise_to(self, base: Node, exponent: Node) -> Node:
+        if base.expr == 0 and exponent.expr.free_symbols:
+            self.fail("it raises zero to a power that may not be positive. Write the value itself.")
         sizes = [abs(float(value)) for value in self.values(exponent.expr) if value.is_number]
         power = base.power * max([1.0, *sizes])
         self.check_power(power)

@@ -109,6 +109,10 @@ class coth(RealFunction):
     def eval(cls, x: sp.Expr) -> sp.Expr | None:
         return sp.zoo if x.is_zero else None
 
+    @classmethod
+    def precise(cls, *numbers: Any) -> Any:
+        return mpmath.coth(*numbers) if numbers[0] else mpmath.nan
+
     def _numpycode(self, printer: Any) -> str:
         return f"coth({printer._print(self.args[0])})"  # Not SymPy's ratio of exponentials.
 
@@ -165,6 +169,23 @@ class Abs(sp.Abs):
         return None
 
 
+class sinh(sp.sinh):
+    is_real = True
+
+
+class cosh(sp.cosh):
+    is_positive = True
+
+
+class tanh(sp.tanh):
+    is_real = True
+
+
+def _hyperbolic(own: type[sp.Function]) -> Callable[[sp.Expr], sp.Expr]:
+    """SymPy's own takes exponential time over a nest whose core it cannot tell to be real."""
+    return lambda z: (getattr(sp, own.__name__) if z.is_real or z.is_number else own)(z)
+
+
 def above(a: Any, b: Any) -> sp.Expr:
     """1 if a > b, and else 0."""
     return sp.Max(0, sp.sign(a - b))
@@ -186,7 +207,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "sin": sp.sin, "cos": sp.cos, "tan": sp.tan,
     "asin": asin, "acos": acos, "atan": sp.atan, "atan2": atan2,
     "arcsin": asin, "arccos": acos, "arctan": sp.atan, "arctan2": atan2,
-    "sinh": sp.sinh, "cosh": sp.cosh, "tanh": sp.tanh, "coth": coth,
+    "sinh": _hyperbolic(sinh), "cosh": _hyperbolic(cosh), "tanh": _hyperbolic(tanh), "coth": coth,
     "asinh": asinh, "arcsinh": asinh, "erf": erf,
     "mod": mod, "heaviside": lambda x: (1 + sp.sign(x)) / 2, "where": where,
 }  # fmt: skip
