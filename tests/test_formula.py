@@ -179,7 +179,7 @@ def test_a_suggestion_never_changes_the_mathematics(name, other):
     assert f"Did you mean '{other}" not in str(caught.value)
 
 
-@pytest.mark.parametrize("formula", ["coth(log2(abs(exprel(0))))", "log(0^x)"])
+@pytest.mark.parametrize("formula", ["coth(log2(abs(exprel(0))))", "log(0^x)", "atan(tan(asin(exprel(0))))"])
 def test_hidden_divisions_by_zero_are_refused(formula):
     with pytest.raises(es.ErgosdeError, match="zero"):
         es.Model("x", formula, 1)

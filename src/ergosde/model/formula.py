@@ -250,9 +250,16 @@ class _Parser:
 
     def apply(self, operation: Callable[..., sp.Expr], nodes: Iterable[Node]) -> Node:
         nodes = list(nodes)
-        expr = real(operation(*(node.expr for node in nodes)))
-        for value in self.values(expr):
-            constant = value.evalf() if value.is_number else value.as_coeff_Mul()[0]
+        try:
+            expr = real(operation(*(node.expr for node in nodes)))
+            constants = {
+                value: value.evalf() if value.is_number else value.as_coeff_Mul()[0]
+                for value in self.values(expr)
+            }
+        except (ArithmeticError, AttributeError, TypeError, ValueError):
+            # SymPy raises each of these where it cannot compare a constant, as in atan(tan(π/2)).
+            self.fail("a constant in it is too near a pole or a division by zero to be evaluated.")
+        for value, constant in constants.items():
             if any(part.has(sp.zoo, sp.nan, sp.oo, -sp.oo) for part in (value, constant)):
                 self.fail("it divides by zero, or takes the logarithm of zero.")
             if value.has(sp.I) or not constant.is_real:

@@ -1,12 +1,15 @@
 """Where a plain model lives, from its formulas alone: the zeros of its drift, in any units."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
+from ergosde.bisection import crossing
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
 
@@ -191,12 +194,14 @@ def _before_poles(model: Model, x: Array) -> Mask:
         if positive.any() and not positive.all():
             inner, outer = x[positive][0], x[~positive][0]
             span = inner - outer
-            for _ in range(60):
-                middle = (inner + outer) / 2
-                inner, outer = (middle, outer) if value(middle).item() > 0 else (inner, middle)
+            inner, _ = crossing(partial(is_positive, value), inner, outer)
             near, far = abs(model.drift_at(inner + np.outer([1e-7, 1e-4], span)))
             result &= positive | ~(near > 100 * far).any()
     return result
+
+
+def is_positive(value: Callable[[Array], Array], point: Array) -> bool:
+    return bool(value(point).item() > 0)
 
 
 def _nearest(x: Array, count: int) -> Array:

@@ -1,11 +1,13 @@
 """Where a step can land on the wrong root: past a fold of its equation, or across a pole."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
+from ergosde.bisection import crossing
+from ergosde.model.places import is_positive
 from ergosde.model.sde import Model
 from ergosde.simulation.engine import Paths
 
@@ -134,9 +136,7 @@ def pole_warning(model: Model) -> str | None:
             continue
         inner, outer = sides[0][0], sides[1][0]
         reach = (inner - outer) / np.linalg.norm(inner - outer) * (1 + abs(inner).max())
-        for _ in range(80):
-            middle = (inner + outer) / 2
-            inner, outer = (middle, outer) if value(middle).item() > 0 else (inner, middle)
+        inner, _ = crossing(partial(is_positive, value), inner, outer)
         near, far = abs(model.drift_at(inner + np.outer([1e-7, 1e-4], reach))).max(axis=1)
         if near > 100 * far and near > abs(model.drift_at(inner + 1e-2 * reach)).max():
             return (

@@ -1,13 +1,17 @@
 """Continuity and growth of coefficients that are not polynomials."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
+from ergosde.bisection import crossing
 from ergosde.theory.landscape import REACH, Landscape
 from ergosde.theory.margins import Extremum
 
@@ -148,17 +152,23 @@ def _suspects(land: Landscape) -> list[tuple[Array, int]]:
         function = land.compile([switch])
         axes = [i for i, u in enumerate(land.model.symbols) if u in switch.free_symbols]
         for axis, base in ((axis, base) for axis in axes[:2] for base in bases):
-            sign = np.sign(function(_line(base, axis, grid))[:, 0])
+            sign = _signs(function, base, axis, grid)
             cells = np.flatnonzero(np.abs(np.diff(sign)) > 0)
-            cells = cells[np.argsort(np.abs(grid[cells]))[:6]]
-            low, high = grid[cells], grid[cells + 1]
-            for _ in range(60 if len(cells) else 0):
-                middle = (low + high) / 2
-                same = np.sign(function(_line(base, axis, middle))[:, 0]) == sign[cells]
-                low, high = np.where(same, middle, low), np.where(same, high, middle)
+            low = high = grid[cells := cells[np.argsort(np.abs(grid[cells]))[:6]]]
+            if len(cells):
+                same = partial(_has_signs, sign[cells], function, base, axis)
+                low, high = crossing(same, low, grid[cells + 1])
             zeros = np.unique(np.where(sign[cells] == 0, low, high).round(20)) + 0.0
             suspects += [(point, axis) for point in _line(base, axis, zeros)]
     return suspects
+
+
+def _signs(function: Callable[[Array], Array], base: Array, axis: int, at: Array) -> Array:
+    return np.sign(function(_line(base, axis, at))[:, 0])
+
+
+def _has_signs(signs: Array, *arguments: Any) -> Any:
+    return _signs(*arguments) == signs
 
 
 def _line(base: Array, axis: int, positions: Array) -> Array:

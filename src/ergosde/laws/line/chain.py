@@ -35,6 +35,26 @@ TAIL_PANELS, SWAPPING_TAIL_PANELS = 400, 24
 """What a heavy tail may take. Steps that swap the tails fill the whole matrix, not a band."""
 HEAVY = 40.0
 """A tail with a smaller index is followed until it is a pure power, and continued as one."""
+FAR_ORIGIN = 1e3
+"""A law this many spreads from 0 is held as offsets from its median, to keep its digits."""
+FARTHEST = 1e6
+"""In widths of the bulk: how far out a heavy or an unstable tail is examined."""
+LIGHT_REACH, HEAVY_REACH = 1.25, 3.0
+"""The fine grid reaches this much further than the coarse, so that its error sees the tails."""
+FIRST_REACH = 7.5
+"""The first grid spans π's quantiles at this many standard deviations of a normal: 3e-14."""
+NEGLIGIBLE, MOMENTS = 1e-12, 8
+"""Mass below the first needs no grid, unless it counts in moments up to the second."""
+Z_RESOLVED = 8.0
+"""A step must land on resolved panels out to this many standard deviations: a share of 1e-15."""
+TAIL_ROUGHNESS = 1e-3
+"""In the tails, the share of a panel's density that its polynomial may miss."""
+MAX_ATOM = 1e-5
+"""The mass that may fall into a gap in the range of G before the drift counts as jumping."""
+ROUNDINGS, NARROWEST = 16, 4096
+"""In last bits: what rounding may add in one step, and the narrowest panel that is worth adding."""
+EDGE_ZONE, EDGE_DOUBT = 256, 30
+"""Mass within 256 of the least gaps from a boundary stands for up to 30 times more beyond it."""
 
 
 def solve_chain(step: Step, exact: LineLaw) -> LineLaw:
@@ -47,7 +67,7 @@ class _Solver:
         self.step, self.field, self.exact = step, step.field, exact
         self.guide = exact
         self.centre = exact.median
-        self.origin = self.centre if abs(self.centre) > 1e3 * exact.spread else 0.0
+        self.origin = self.centre if abs(self.centre) > FAR_ORIGIN * exact.spread else 0.0
         self.typical_noise = float(np.median(step.noise(exact.ppf(np.linspace(0.1, 0.9, 9)))))
         self.ends = self._domain()
         self.indices = tail_indices(step, self.ends)
@@ -82,8 +102,9 @@ class _Solver:
         self._require_stable(balance)
         for side in (0, 1):
             if self.heavy[side]:
-                self.limits[side] = self.centre + 3 * (self.limits[side] - self.centre)
-        edges = panels.bisect(self._resolved(self._widened(edges, np.where(self.heavy, 3, 1.25))))
+                self.limits[side] = self.centre + HEAVY_REACH * (self.limits[side] - self.centre)
+        reach = np.where(self.heavy, HEAVY_REACH, LIGHT_REACH)
+        edges = panels.bisect(self._resolved(self._widened(edges, reach)))
         balance = Kernel(self.step, edges, self.origin).balance(self.walls, self.z_max + 1)
         return checked(self._law(edges, balance, self.guide), TOLERANCE)
 
@@ -98,6 +119,7 @@ class _Solver:
         grid = np.union1d(field.grid, panels.nodes(self.exact.edges))
         self.step.require_increasing(grid[(ends[0].reach <= grid) & (grid <= ends[1].reach)])
         for end in ends:
+            # A drift that still grows by 5% from 16 gaps away to one has a pole there.
             near = end.limit + (end.reach - end.limit) * np.array([1, 16])
             drift = np.abs(field.drift(near))
             if np.isfinite(end.limit) and self.step.theta == 0 and drift[0] > 1.05 * drift[1]:
@@ -113,7 +135,7 @@ class _Solver:
         if np.isfinite(end.limit) or not (self.escapes[side] or self.heavy[side]):
             return end.reach
         bulk = abs(self.exact.ppf(0.95 if side else 0.05) - self.centre) + self.exact.spread
-        distance = bulk * np.geomspace(1, 1e6, 1000)
+        distance = bulk * np.geomspace(1, FARTHEST, 1000)
         x = self.centre + (2 * side - 1) * distance
         x = x[self.field.defined(x)]
         if self.escapes[side]:
@@ -128,8 +150,8 @@ class _Solver:
         cost[: np.flatnonzero(noise < self.typical_noise / 2).max(initial=0)] = 0
         cost = np.cumsum(cost)
         swaps = step.explicit(x[-1]) / step.implicit(x[-1]) < -0.99
-        # The fine grid goes three times as far, which is dear unless steps grow with distance.
-        cost = np.interp(np.log(3 * distance), np.log(distance[1 : len(x)]), cost)
+        # The fine grid goes further, which is dear unless steps grow with distance.
+        cost = np.interp(np.log(HEAVY_REACH * distance), np.log(distance[1 : len(x)]), cost)
         affordable = cost < (SWAPPING_TAIL_PANELS if swaps else TAIL_PANELS)
         return float(x[min(max(affordable.sum(), 100), len(x) - 1)])
 
@@ -151,7 +173,7 @@ class _Solver:
         return float(valley[0]), float(valley[-1])
 
     def _first_edges(self) -> Array:
-        edges = self.exact.ppf(ndtr(np.linspace(-7.5, 7.5, 7)))
+        edges = self.exact.ppf(ndtr(np.linspace(-FIRST_REACH, FIRST_REACH, 7)))
         margin = self.exact.spread * np.array([-1, 1])
         if self.wells[0] < self.wells[1]:
             edges = np.append(edges, self.wells + margin)
@@ -169,8 +191,8 @@ class _Solver:
             x = np.clip(median + factors * (kernel.edges[-side] - median), *self.limits)
             z = (kernel.means.ravel() - self.step.implicit(x, x - self.origin)[:, None]) * sign
             passing = ndtr(z / (kernel.noise.ravel() + 1e-300)) @ mass
-            weight = np.maximum(np.abs(x - median) / self.guide.spread, 1) ** 8
-            cramped = passing * weight * self._mixing_steps() > 1e-12
+            weight = np.maximum(np.abs(x - median) / self.guide.spread, 1) ** MOMENTS
+            cramped = passing * weight * self._mixing_steps() > NEGLIGIBLE
             growth[side] = factors[-1 if cramped.all() else np.argmin(cramped)]
         return growth
 
@@ -182,7 +204,7 @@ class _Solver:
     def _widened(self, edges: Array, factors: Array) -> Array:
         new = self.guide.median + factors * (edges[[0, -1]] - self.guide.median)
         new = np.clip(new, *self.limits)
-        apart = np.abs(new - edges[[0, -1]]) > 4096 * np.spacing(np.abs(new))
+        apart = np.abs(new - edges[[0, -1]]) > NARROWEST * np.spacing(np.abs(new))
         return np.union1d(edges, new[apart & (factors > 1)])
 
     def _local_scale(self, edges: Array) -> Array:
@@ -201,17 +223,18 @@ class _Solver:
             width = np.maximum(kernel.source_width, kernel.target_width[landing])
             mass = np.diff(self.guide.cdf(edges))[:, None]
             harm = mass * (width / RESOLUTION / scale) ** 2 * self._mixing_steps()
-            loud = noise > self.typical_noise / np.where(mass > 1e-12, 16, 2)
+            # A step is loud if it is not far below the typical one; that is stricter without mass.
+            loud = noise > self.typical_noise / np.where(mass > NEGLIGIBLE, 16, 2)
             needed = loud | (harm > ACCURACY)
             needed |= (self.wells[0] < kernel.x) & (kernel.x < self.wells[1])
             # Steps that overshoot the grid need nothing resolved.
-            needed &= kernel.means + 8 * noise > kernel.target_edges[0]
-            needed &= kernel.means - 8 * noise < kernel.target_edges[-1]
+            needed &= kernel.means + Z_RESOLVED * noise > kernel.target_edges[0]
+            needed &= kernel.means - Z_RESOLVED * noise < kernel.target_edges[-1]
 
             allowed = np.maximum(RESOLUTION * noise, width / 2)
             split = np.any(needed & (kernel.source_width > allowed), axis=1)
             split |= loud.any(axis=1) & (noise.max(axis=1) > 3 * noise.min(axis=1))
-            for z in (-8.0, -4.0, 0.0, 4.0, 8.0):
+            for z in np.linspace(-Z_RESOLVED, Z_RESOLVED, 5):
                 target = kernel.lands_in(z)
                 split[target[needed & (kernel.target_width[target] > allowed)]] = True
             split &= panels.divisible(edges)
@@ -235,11 +258,11 @@ class _Solver:
         drift = panels.roughness(self.step.h * self.field.drift(kernel.x)) / scale
         variance = panels.roughness(kernel.noise**2) / scale**2
         error += mass * (drift + variance) * self._mixing_steps()
-        floor = 16 * panels.spacing(edges) / spread * mass * self._mixing_steps()
+        floor = ROUNDINGS * panels.spacing(edges) / spread * mass * self._mixing_steps()
         rough = error > ACCURACY + floor
         # Relative accuracy in the tails, for quantiles and high moments.
-        uneven = panels.roughness(density) > 1e-3 * density.max(axis=1)
-        rough[1:-1] |= (uneven & (mass > 1e-16) & (width > spread / 4))[1:-1]
+        uneven = panels.roughness(density) > TAIL_ROUGHNESS * density.max(axis=1)
+        rough[1:-1] |= (uneven & (mass > panels.EPS / 2) & (width > spread / 4))[1:-1]
         # What passes the end of a heavy tail piles up there, however fine the panel.
         rough[[0, -1]] &= np.logical_not(self.heavy)
         return rough & panels.divisible(edges)
@@ -250,7 +273,7 @@ class _Solver:
         gaps = np.abs(kernel.targets @ panels.AT_ENDS - values).sum(axis=1)
         gaps += np.abs(np.diff(values)[:, 0] - (kernel.slope * panels.weights(kernel.edges)).sum(1))
         lost = gaps * (np.exp(balance.log_density) / kernel.slope).mean(axis=1)
-        if lost.max() > 1e-5:
+        if lost.max() > MAX_ATOM:
             raise UnresolvedLawError(
                 f"The drift jumps near {self.field.name} = {kernel.edges[np.argmax(lost)]:.6g}, so "
                 "implicit steps pile up on that point, and the law has no density. Sample it with "
@@ -294,12 +317,11 @@ class _Solver:
         indices = self.indices
         if loss > 1e-14 and any(0 < index < np.inf for index in indices):
             indices = tail_indices(self.step, self.ends, 1 - loss)
-        doubt = self.exact.roundoff + 16 * panels.EPS * self._mixing_steps()
+        doubt = self.exact.roundoff + ROUNDINGS * panels.EPS * self._mixing_steps()
         mass = (np.exp(log_density) * panels.weights(edges)).sum(axis=1)
         for end in (end for end in self.ends if np.isfinite(end.limit)):
-            # Mass this near a boundary stands for more that lies nearer than the grid can go.
-            near = np.abs(edges - end.limit) <= 256 * abs(end.reach - end.limit)
-            doubt += 30 * mass[near[:-1] & near[1:]].sum()
+            near = np.abs(edges - end.limit) <= EDGE_ZONE * abs(end.reach - end.limit)
+            doubt += EDGE_DOUBT * mass[near[:-1] & near[1:]].sum()
         tails = []
         for side in (0, 1):
             if not self.heavy[side]:
@@ -308,7 +330,7 @@ class _Solver:
             # Paths pile up against the end of the grid, so the power law takes over before it.
             end = edges[-side]
             reach = self.step.noise(end) / abs(self.step.implicit(end, end - self.centre))
-            inside = abs(end - self.centre) / np.exp(np.clip(8 * reach, 0.3, 3.5))
+            inside = abs(end - self.centre) / np.exp(np.clip(Z_RESOLVED * reach, 0.3, 3.5))
             keep = np.flatnonzero((2 * side - 1) * (edges - self.centre) <= inside)
             edges, log_density = edges[keep], log_density[keep[:-1]]
             at_edge = log_density[-side] @ panels.AT_ENDS[:, side]

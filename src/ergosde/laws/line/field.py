@@ -11,6 +11,7 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
+from ergosde.bisection import crossing
 from ergosde.model.places import landmarks
 from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
@@ -124,7 +125,7 @@ class LineField:
             # Overflow or underflow ended the run, not the model.
             towards_zero = inside[0] * outward < 0 and bound * outward >= 0
             return End(0.0 if towards_zero else bound, inside[0])
-        return self._near(_bisect(test, inside, outside)[0], -outward)
+        return self._near(crossing(test, inside, outside)[1][0], -outward)
 
     def _around(self, anchors: Array) -> Array:
         """Points at every scale of distance from each anchor, within the domain."""
@@ -144,7 +145,7 @@ class LineField:
         flips = flips[np.argsort(np.abs(grid[signed[flips]]))[:MAX_LANDMARKS]]
         left, right = grid[signed[flips]], grid[signed[flips + 1]]
         signs = np.sign(drift[signed[flips]])
-        roots = _bisect(lambda x: self.drift(x) * signs > 0, left, right)
+        roots = crossing(lambda x: self.drift(x) * signs > 0, left, right)[1]
         roots = np.unique(np.where((left < 0) & (right > 0), 0.0, roots))
         found = [roots, np.zeros(1)]
         for function, sign, values in [
@@ -175,15 +176,6 @@ class LineField:
 @lru_cache(maxsize=8)
 def field_of(model: Model) -> LineField:
     return LineField(model)
-
-
-def _bisect(test: Callable[[Array], NDArray[np.bool_]], inside: Array, outside: Array) -> Array:
-    """The first float on the way from `inside` to `outside` at which `test` fails."""
-    for _ in range(60):
-        middle = (inside + outside) / 2
-        holds = test(middle)
-        inside, outside = np.where(holds, middle, inside), np.where(holds, outside, middle)
-    return outside
 
 
 def _minimise(function: Callable[[Array], Array], sign: int, low: Array, high: Array) -> Array:

@@ -11,20 +11,42 @@ from ergosde.laws.plane.grid import Grid, Solution
 
 TAIL_MASS = 1e-12
 """A grid ends where the mass beyond it falls to this."""
-# Heavier tails are cut at this many spreads, and what lies beyond goes into the error.
 _MAX_EXTENT = 1e6
-# A tail integral that falls more slowly than this power of the distance counts as divergent.
+"""Heavier tails are cut at this many spreads, and what lies beyond goes into the error."""
 _SLOWEST_DECAY = 0.01
-# With a scale this many times its width, a grid's cells are even to rounding.
+"""A tail integral that falls more slowly than this power of the distance counts as divergent."""
 _EVEN = 1e6
-# A marginal is read only where it is this many times the negative mass near it.
+"""With a scale this many times its width, a grid's cells are even to rounding."""
 _CLEAR = 10
-# A marginal that falls faster than this power of the distance is a light tail.
+"""A marginal is read only where it is this many times the negative mass near it."""
 _LIGHT = 8
-# The two outermost cells are piled up if they hold this share of the fullest cell.
+"""A marginal that falls faster than this power of the distance is a light tail."""
 _PILED = 0.3
-# The grid is sheared once the squared correlation of its coordinates passes this.
+"""The two outermost cells are piled up if they hold this share of the fullest cell."""
 _CORRELATED = 0.4
+"""The grid is sheared once the squared correlation of its coordinates passes this."""
+_FLAT = 0.02
+"""A marginal that falls more slowly than this power of the distance is not falling."""
+_FAINT = 1e-3
+"""The share of a peak, or of a moment, that is too little to need a readable tail."""
+_LIGHT_GROWTH, _HEAVY_GROWTH = 0.5, 3.0
+"""The most that the logarithm of a grid's reach may grow in one round."""
+_SECOND_MOMENT_LOSS = 1e-8
+"""The share of the second moment that may lie beyond the grid."""
+_DISTORTED = 6
+"""The outermost cells, in which the reflecting edge shows."""
+_POWER_LAW = 1e4
+"""A grid that reaches this many spreads has a power-law tail."""
+_SAME_POWER = 0.1
+"""Two readings of a tail's power that differ by less show a pure power."""
+_ONE_SIGMA = [0.16, 0.84]
+"""The levels of a normal law's quantiles at one standard deviation."""
+_CORE, _NORMAL_REACH = 3, 9
+"""In spreads: where cells stay even, and where a normal tail has passed ``TAIL_MASS``."""
+_LONG_TAIL = 45
+"""In spreads: a reach at which the even core has shrunk to one spread."""
+_MARGIN = 1.1
+"""The grid reaches this much further than its anchors."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,29 +97,29 @@ class Side:
             if marginal[-2:].sum() > _PILED * marginal.max():
                 return np.inf
             smooth = gaussian_filter1d(self.profile(self.solution.mass), 1.0)
-            last = np.flatnonzero(np.abs(smooth) >= 1e-3 * np.abs(smooth).max())[-1]
+            last = np.flatnonzero(np.abs(smooth) >= _FAINT * np.abs(smooth).max())[-1]
             return float(self.outward(np.array(min(last + n / 10, n - 0.5))))
         last, at_edge = max(min(solid[-1], n - 3), 2), solid[-1] >= n - 3
         fall = np.log(marginal[last - 2] / marginal[last]) / 2
-        if not fall > 0.02 * spacing:
+        if not fall > _FLAT * spacing:
             piled = at_edge and marginal[last] > TAIL_MASS
             return np.inf if piled else float(self.outward(np.array(n - 0.5)))
 
         # Extrapolation overshoots a light tail, so only a power law may grow by much at once.
         heavy = grid.intervals[self.axis].is_line and fall < _LIGHT * spacing
-        most = n + (3 if heavy else 0.5) / spacing if at_edge else n - 0.5
+        most = n + (_HEAVY_GROWTH if heavy else _LIGHT_GROWTH) / spacing if at_edge else n - 0.5
         ahead = np.linspace(last + 1, most, 200)
         left = marginal[last] * np.exp(-fall * (ahead - last)) / np.expm1(fall)
         enough = left * self._emphasis(ahead) < TAIL_MASS
         return float(self.outward(ahead[enough.argmax() if enough.any() else -1]))
 
     def _emphasis(self, index: Array) -> Array:
-        """Extra weight for far mass, so that the second moment loses only about 1e-8 of itself."""
+        """Extra weight for far mass, for the sake of the second moment."""
         grid, w = self.solution.grid, np.maximum(self.outward(index), 0)
         if self.is_finite:
             return np.ones_like(w)
         distance = w / grid.scale[self.axis] if grid.intervals[self.axis].is_line else np.exp(w)
-        return 1 + 1e-4 * np.minimum(distance, _MAX_EXTENT) ** 2
+        return 1 + TAIL_MASS / _SECOND_MOMENT_LOSS * np.minimum(distance, _MAX_EXTENT) ** 2
 
     def growth(self, values: Array) -> tuple[float, float, float]:
         """How Σ values · mass grows towards the edge, as a power of distance.
@@ -107,11 +129,10 @@ class Side:
         """
         grid, mass = self.solution.grid, self.solution.mass
         profile, n = self.profile(values * mass), grid.shape[self.axis]
-        # The reflecting edge distorts the last few cells.
-        at = n - 1 - max(6, n // 16) - max(3, n // 16) * np.arange(3)
+        at = n - 1 - max(_DISTORTED, n // 16) - max(3, n // 16) * np.arange(3)
         end = float(self.outward(np.array(n - 0.5)))
-        spread = np.ptp(quantiles(self.solution, self.axis, [0.16, 0.84]))
-        if grid.intervals[self.axis].is_line and end > 1e4 * spread:
+        spread = np.ptp(quantiles(self.solution, self.axis, _ONE_SIGMA))
+        if grid.intervals[self.axis].is_line and end > _POWER_LAW * spread:
             # In a power-law tail the distortion fades only as a power, so read further in.
             first = np.searchsorted(self.outward(np.arange(n, dtype=np.float64)), end / 100)
             at = first - int(np.ceil(1 / grid.spacing[self.axis])) * np.arange(3)
@@ -139,9 +160,9 @@ def beyond_grid(solution: Solution, values: Array) -> float:
         share = side.profile(np.abs(values * solution.mass))
         if outer <= -_SLOWEST_DECAY:
             total += beyond + share[-4:].sum()
-        elif abs(outer - inner) < 0.1 and not side.is_finite:
+        elif abs(outer - inner) < _SAME_POWER and not side.is_finite:
             return np.inf
-        elif (rim := share[-6:].sum()) <= 1e-3 * whole:
+        elif (rim := share[-_DISTORTED:].sum()) <= _FAINT * whole:
             total += rim
         else:
             raise UnresolvedLawError(
@@ -179,8 +200,8 @@ def fit_shear(solution: Solution, anchors: Array) -> Grid | None:
             grid,
             centre=grid.centre + np.array([0, middle]),
             shear=grid.shear + float(slope),
-            scale=np.array([grid.scale[0], 3 * spread]),
-            ends=np.array([grid.ends[0], [-9 * spread, 9 * spread]]),
+            scale=np.array([grid.scale[0], _CORE * spread]),
+            ends=np.array([grid.ends[0], _NORMAL_REACH * spread * np.array([-1, 1])]),
         ),
         anchors,
     )
@@ -200,12 +221,12 @@ def fit_grid(solution: Solution, anchors: Array) -> tuple[Grid, list[Side]]:
             ends[axis] += np.where(np.isinf(reach), [-width, width], 0)
             scale[axis] = max(scale[axis], np.ptp(ends[axis]) / 100)
             continue
-        low, high = quantiles(solution, axis, [0.16, 0.84])
+        low, high = quantiles(solution, axis, _ONE_SIGMA)
         middle[axis], spread = (low + high) / 2, (high - low) / 2
         reach = np.clip(reach - [-middle[axis], middle[axis]], 1.5 * spread, _MAX_EXTENT * spread)
         ends[axis] = reach * [-1, 1]
         # Long tails take cells from the core, which a smaller scale gives back.
-        scale[axis] = spread * np.clip(45 * spread / reach.max(), 1, 3)
+        scale[axis] = spread * np.clip(_LONG_TAIL * spread / reach.max(), 1, _CORE)
     centre = grid.centre + middle + np.array([0, grid.shear * middle[0]])
     return hold(replace(grid, centre=centre, scale=scale, ends=ends), anchors), piled
 
@@ -243,8 +264,8 @@ def hold(grid: Grid, anchors: Array) -> Grid:
     ends, centre, scale = grid.ends.copy(), grid.centre.copy(), grid.scale.copy()
     if len(anchors):
         w = grid.offsets_of(anchors)
-        ends[:, 0] = np.minimum(ends[:, 0], 1.1 * w.min(axis=0))
-        ends[:, 1] = np.maximum(ends[:, 1], 1.1 * w.max(axis=0))
+        ends[:, 0] = np.minimum(ends[:, 0], _MARGIN * w.min(axis=0))
+        ends[:, 1] = np.maximum(ends[:, 1], _MARGIN * w.max(axis=0))
     for axis, interval in enumerate(grid.intervals):
         if interval.is_periodic:  # Even cells, all the way round.
             centre[axis], scale[axis] = np.mean(interval.reach), _EVEN * np.ptp(interval.reach)
