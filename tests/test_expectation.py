@@ -85,3 +85,9 @@ def test_an_event_that_no_path_meets_is_not_called_impossible():
 def test_bad_input(keys, message):
     with pytest.raises(es.ErgosdeError, match=message):
         es.expectation(**{"model": CUBIC, "formula": "x", "tolerance": 0.1} | keys)
+
+
+def test_intervals_cover_where_paths_reach_a_square_roots_wall():
+    model, formula, truth, _ = CASES["square root"]
+    found = [es.expectation(model, formula, 0.02, k, method="simulation") for k in range(20)]
+    assert sum(abs(each.value - truth) <= each.error for each in found) >= 17

@@ -11,7 +11,7 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.means.design import CONTROL_WORK, Controls, Design
 from ergosde.model.calculus import switches
-from ergosde.model.roots import natural_bounds
+from ergosde.model.roots import natural_bounds, roots_in
 from ergosde.model.sde import Model
 
 MAX_DEGREE = 6
@@ -109,6 +109,11 @@ def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Contr
     Args:
         x, values: States (time, path, variable), and the formulas at them (time, path, formula).
     """
+    bases = [power.base for power in roots_in(model)]
+    if model.is_plain and bases and np.any(model.numeric(bases)(x) <= 0):
+        # Where steps overshoot a root's wall, the controls have a bias of their own, which falls
+        # with h too slowly for the levels to show it.
+        return None
     if not (most := highest_degree(model, design)) or not (
         sets := _candidates(model, design, most)
     ):
