@@ -179,10 +179,17 @@ def test_a_suggestion_never_changes_the_mathematics(name, other):
     assert f"Did you mean '{other}" not in str(caught.value)
 
 
-@pytest.mark.parametrize("formula", ["coth(log2(abs(exprel(0))))", "log(0^x)", "atan(tan(asin(exprel(0))))"])
+@pytest.mark.parametrize(
+    "formula", ["coth(log2(abs(exprel(0))))", "log(0^x)", "atan(tan(asin(exprel(0))))"]
+)
 def test_hidden_divisions_by_zero_are_refused(formula):
     with pytest.raises(es.ErgosdeError, match="zero"):
         es.Model("x", formula, 1)
+
+
+def test_comparisons_that_would_double_at_each_level_are_refused():
+    with pytest.raises(es.ErgosdeError, match="nested too deeply"):
+        es.Model("x", "(x != " * 12 + "1" + ")" * 12, 1)
 
 
 def test_a_deep_nest_of_hyperbolic_functions_around_a_logarithm():

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import ergosde as es
+from ergosde.estimates.scales import find_scales
 from ergosde.report.answers import answers
 from ergosde.study.pilot import run_pilot
 
@@ -147,3 +148,9 @@ def test_escapes_that_are_seen_give_the_lifetime():
     law = es.stationary_law(scalar("-x", 1, **keys), quasi=True)
     assert summary["verdict"] in ("metastable", "failed") and not summary["lifetime_is_lower_bound"]
     assert abs(summary["lifetime"] - law.lifetime) < 2 * summary["lifetime_error"]
+
+
+def test_the_pilot_waits_for_a_slow_mode_that_every_variable_shares_with_a_fast_one():
+    model = es.Model(["x", "y"], ["4000*(y - x) - x", "4000*(x - y) - y"], {"x": 1})
+    found = find_scales(model)
+    assert found.settled and found.cloud.std(axis=0) == pytest.approx([8**-0.5] * 2, rel=0.1)

@@ -21,6 +21,7 @@ from ergosde.model.tokens import LOWERED, Token, normal_name, tokenize
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
 _EXPREL_DEPTH = 7
 """The further levels that exprel counts as, since its slope is a long series in its argument."""
+_MAX_INNER_COMPARISONS = 32
 _HINTS = {
     "|": " Write abs(x) for |x|. For 'or', write max(a > b, c > d).",
     "&": " For 'and', write (a > b)*(c > d).",
@@ -99,8 +100,15 @@ class _Parser:
         while operator := self.take(*COMPARISONS):
             right = self.sum()
             links.append(self.apply(COMPARISONS[operator], [left, right]))
+            if operator in ("==", "!=") or links[1:]:  # These hold an operand twice.
+                self.check_repeats([left, right])
             left = right
         return self.apply(sp.Mul, links) if links else left
+
+    def check_repeats(self, nodes: list[Node]) -> None:
+        parts = (part for node in nodes for part in sp.preorder_traversal(node.expr))
+        if sum(isinstance(part, sp.sign) for part in parts) > _MAX_INNER_COMPARISONS:
+            self.fail("its comparisons are nested too deeply, for each level doubles its length.")
 
     def sum(self) -> Node:
         terms = [self.product()]

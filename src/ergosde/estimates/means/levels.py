@@ -21,6 +21,9 @@ SMOOTH_ORDER, ROUGH_ORDER = 1.5, 0.5
 SLOW, STALLED = 0.6, 0.9
 """If D / D′ exceeds the first, the changes are summed as a geometric series with that ratio. If it
 exceeds the second, the steps are too coarse to say anything."""
+SLIGHT, SLIGHT_K = 1e-4, 32
+"""Changes below this share of a formula's spread may grow until the step resolves a stiff mode. The
+pilot has seen that mode to matter little, so they get this k."""
 RESOLVED = 3
 """Standard errors by which the levels must show such a thing."""
 DEFORMED = 0.08
@@ -118,6 +121,7 @@ def largest_k(design: Design, before: Term, last: Term) -> Array:
     with np.errstate(all="ignore"):
         ratio = change / earlier
         geometric = np.where(ratio < STALLED, ratio / (1 - ratio), np.inf)
+    geometric[np.isinf(geometric) & (change < SLIGHT * np.array(design.sizes))] = SLIGHT_K
     k = np.where(change - SLOW * earlier > RESOLVED * noise, geometric, 0).clip(min=least_k(design))
     return k + np.inf if deformation(last, count) > DEFORMED else k
 

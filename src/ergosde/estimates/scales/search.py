@@ -158,7 +158,9 @@ class _Search:
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
             steady = steady + 1 if alike(self.cloud, later, self.size) else 0
             self.cloud = np.resize(later, self.cloud.shape)
-            if steady >= 2 and method == self.runs.method:
+            # Between a fast mode and a slow one, a cloud can look steady for many doublings.
+            is_steady = steady >= 2 and self.time * Rates(self.model, self.cloud).slowest >= 1
+            if is_steady and method == self.runs.method:
                 return self._result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
         return modest or self._result("spreads")

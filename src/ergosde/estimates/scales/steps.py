@@ -7,6 +7,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
+from ergosde.model.calculus import switches
 from ergosde.model.frame import frame_of
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
@@ -72,6 +73,10 @@ class Rates:
         slopes = [slopes_at(each, x) for each in dict.fromkeys([model, frozen])]
         values = np.hstack([np.linalg.eigvals(each) for each in slopes])
         self.fastest = float(np.quantile(abs(values).max(axis=1), 0.75))
+        decay = -values.real.max(axis=1)
+        is_smooth = model.is_plain and not (model.has_boundaries or switches(model.mu))
+        self.slowest = float(decay.max()) if is_smooth and decay.min() > 0 else math.inf
+        """A rate that some mode stays below at every point; inf where slopes cannot show that."""
         self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))
         # The slope of a square root is infinite at its wall, which no step could resolve.
         at = cloud.mean(axis=0, keepdims=True) if roots_in(model) else x
