@@ -93,6 +93,8 @@ def error_bars(summary: dict) -> dict[str, float]:
     bars = {key: np.max(summary[key]) for key in ("mean_se", "covariance_se", "resolution")}
     for key in "wasserstein_order", "strong_order":
         bars[key] = summary[key]["high"] - summary[key]["low"]
+    for row in summary["steps"]:
+        bars |= {f"{key} at h = {row['h']}": row[key] for key in row if key.endswith("_se")}
     return bars
 
 

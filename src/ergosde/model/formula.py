@@ -264,6 +264,8 @@ class _Parser:
                 value: value.evalf() if value.is_number else value.as_coeff_Mul()[0]
                 for value in self.values(expr)
             }
+        except RecursionError:  # SymPy can loop as it reasons about the sign of a huge integer.
+            self.fail("its numbers are too large to compare. Rescale the model.")
         except (ArithmeticError, AttributeError, TypeError, ValueError):
             # SymPy raises each of these where it cannot compare a constant, as in atan(tan(π/2)).
             self.fail("a constant in it is too near a pole or a division by zero to be evaluated.")

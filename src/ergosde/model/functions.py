@@ -188,7 +188,8 @@ def _hyperbolic(own: type[sp.Function]) -> Callable[[sp.Expr], sp.Expr]:
 
 def above(a: Any, b: Any) -> sp.Expr:
     """1 if a > b, and else 0."""
-    return sp.Max(0, sp.sign(a - b))
+    sign = sp.sign(a - b)
+    return sp.Max(0, sign, evaluate=not isinstance(sign, sp.sign))  # Or it reasons at length.
 
 
 COMPARISONS: dict[str, Callable[[sp.Expr, sp.Expr], sp.Expr]] = {
