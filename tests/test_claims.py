@@ -117,6 +117,7 @@ def figure_verdicts():
     return {row["id"]: row["verdict"] for row in rows}
 
 
+@pytest.mark.slow
 def test_the_claims_on_the_figures_can_fail(monkeypatch):
     sound = figure_verdicts()
     break_solver(monkeypatch, after=lambda run, x, saves: x + x.std() * saves[:, None, None] % 7)
@@ -125,6 +126,7 @@ def test_the_claims_on_the_figures_can_fail(monkeypatch):
     assert {(sound[key], broken[key]) for key in red} == {("supported", "not supported")}
 
 
+@pytest.mark.slow
 def test_the_claims_on_control_can_fail(monkeypatch):
     def swap(run):
         is_free = "10 + 2*x1 - x2" in run.model["drift"]

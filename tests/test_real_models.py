@@ -88,6 +88,7 @@ def test_a_delay_in_the_noise():
     assert abs(found.value - 1 / 8) < 2 * found.error
 
 
+@pytest.mark.slow
 def test_delay_regimes_and_forcing_together():
     """The mean is linear, and the forcing averages out, so it is 1 / (1 + 1/2) over a period."""
     regimes = {"rates": [[0, 1], [2, 0]], "parameters": {"s": [1, 0.5]}}

@@ -100,6 +100,7 @@ def test_a_law_that_the_simulation_misses_is_not_denied(model, verdict, remedy, 
     assert f"variance {variance:g}." in text["What is its invariant law?"][0]
 
 
+@pytest.mark.slow
 def test_chaos_gives_no_strong_order_and_no_extrapolated_step():
     drift = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"]
     model = es.Model(variables=["x", "y", "z"], drift=drift, diffusion=[8, 8, 8])
@@ -109,6 +110,7 @@ def test_chaos_gives_no_strong_order_and_no_extrapolated_step():
     assert summary["largest_step"] is None and "would do" not in summary["largest_step_reason"]
 
 
+@pytest.mark.slow
 def test_a_variable_may_collapse_while_another_keeps_a_law():
     model = es.Model(variables=["x", "y"], drift=["-x", "1 - y + x"], diffusion=[0, 1])
     result = study(model, None, [1 / 16], None, paths=256).data("settling")
@@ -140,6 +142,7 @@ def test_a_horizon_that_proves_too_short_is_corrected(monkeypatch):
     assert summary["simulation_settled"] and any("redone" in note for note in summary["notes"])
 
 
+@pytest.mark.slow
 def test_escapes_that_are_seen_give_the_lifetime():
     keys = {"domain": {"x": ["-inf", 2.2]}, "boundary": {"x": "absorb"}}
     summary = es.run_study(

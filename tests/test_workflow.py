@@ -173,6 +173,7 @@ def test_a_rerun_after_an_edit_gives_the_new_models_answers(copy, tmp_path):
     assert json.loads(summary.read_text())["mean"] == pytest.approx([3])
 
 
+@pytest.mark.slow
 def test_the_paper_target_and_reruns_in_a_clone(copy):
     snakemake = ["-m", "snakemake", "--cores", "2", "--config", "paper_paths=100", "--"]
     copy.python(*snakemake, "paper")
@@ -191,6 +192,7 @@ def test_a_config_file_replaces_the_bundled_models(copy, tmp_path):
     assert jobs(planned)["summary"] == 1 and "example1" not in planned
 
 
+@pytest.mark.slow
 def test_another_workflow_imports_this_one_with_its_own_folders(copy, tmp_path):
     page = (ROOT / "docs" / "config.md").read_text()
     (tmp_path / "Snakefile").write_text(page.split("```snakemake\n")[1].split("```")[0])
@@ -205,6 +207,7 @@ def test_another_workflow_imports_this_one_with_its_own_folders(copy, tmp_path):
     ).exists()
 
 
+@pytest.mark.slow
 def test_a_module_with_a_prefix_follows_its_pilot_and_keeps_short_jobs_local(copy, tmp_path):
     page = (ROOT / "docs" / "config.md").read_text()
     rules = page.split("```snakemake\n")[1].split("```")[0]

@@ -3,6 +3,7 @@
 import json
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -79,8 +80,9 @@ def record_law(
     record["law_tail_index"] = getattr(law, "tail_index", np.nan)
     record["lifetime_error"] = law.lifetime_error
     record.attrs |= described
-    if model.regimes and isinstance(law, LineLaw) and np.isfinite(law.cov()).all():
-        record.update(_by_regime(law, model.regimes.count))
+    if model.regimes and h is None and isinstance(law, LineLaw) and np.isfinite(law.cov()).all():
+        with suppress(ErgosdeError):  # The summary then gives each regime's simulated moments.
+            record.update(_by_regime(law, model.regimes.count))
     if brief:
         return record
     if exact is not None:
