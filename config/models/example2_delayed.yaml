@@ -9,4 +9,5 @@ diffusion:
   - 0.5 + 0.1*x2
   - 0.3 + 0.1*(x1 + x2^2)
 study:
+  paths: 512  # For the orders alone. The verdict and the moments have paths of their own.
   sweep: {tau: [0.05, 0.1, 0.15, 0.2, 0.22, 0.24, 0.25, 0.26, 0.27, 0.3]}

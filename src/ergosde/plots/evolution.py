@@ -78,6 +78,11 @@ def _decay(axis: Any, data: xr.Dataset, name: str, rate: str, label: str) -> Non
     axis.set(xlabel="$t$", ylabel=label)
 
 
+def _title(subject: str, statement: str, data: xr.Dataset) -> str:
+    """The paper is cited only where its bounds apply."""
+    return f"{subject} ({statement})" if "xi1" in data else subject
+
+
 def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
     if data["burn_in"].max() > 0:
         data = data.sel(time=slice(3 * float(data["burn_in"].max())))
@@ -85,7 +90,7 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
     _decay(axis, data, "distance", "approach_rate", f"{name} to the end of the run")
     floor = drawable(data["distance_floor"])
     axis.plot(t, floor, color=GUIDE, linestyle=":", label="Sampling floor")
-    axis.set_title("Approach (Theorem 4.1)")
+    axis.set_title(_title("Approach", "Theorem 4.1", data))
     if "xi1" in data:
         guide = data["distance"][0] * np.exp(-data["xi1"] * t)
         label = rf"Rate $\xi_1 = {float(data['xi1']):.3g}$"
@@ -116,7 +121,7 @@ def approach(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
             "contraction_rate",
             r"$(\mathrm{E}\,|X_t - Y_t|^2)^{1/2}$, same noise",
         )
-        pair.set_title("Contraction (Lemma 4.2)")
+        pair.set_title(_title("Contraction", "Lemma 4.2", data))
         if "separation_bound" in data:
             label = rf"Bound, at rate $\xi_1 = {float(data['xi1']):.3g}$"
             pair.plot(
@@ -148,7 +153,11 @@ def approach(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
             linestyle="-.",
             label="Sharper bound, from its proof",
         )
-    moment.set(xlabel="$t$", ylabel=r"$\mathrm{E}\,|X_t|^2$", title="Second moment (Lemma 4.1)")
+    moment.set(
+        xlabel="$t$",
+        ylabel=r"$\mathrm{E}\,|X_t|^2$",
+        title=_title("Second moment", "Lemma 4.1", data),
+    )
     log_axis(moment, "x")
     for axis in law, pair, moment:
         if axis.axison:
