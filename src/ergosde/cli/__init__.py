@@ -70,6 +70,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
             if not {"-n", "--dry-run", "--dryrun"}.intersection(rest):
                 worker.start()  # It imports while this process does.
+            worker.import_for_good("ergosde.cli.run")
             from ergosde.cli.run import run
 
             return run(arguments, rest)

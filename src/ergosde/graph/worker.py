@@ -23,6 +23,20 @@ _ONE_THREAD = dict.fromkeys(
 _TAKEN = b"+"
 
 
+def import_for_good(name: str) -> None:
+    """Import a module, and hide all that exists so far from the collector of cycles.
+
+    The collector would add half a second to these imports, and as much again to the exit. After a
+    fork, its first pass would copy all of the memory.
+    """
+    gc.disable()
+    try:
+        import_module(name)
+        gc.freeze()
+    finally:
+        gc.enable()
+
+
 @cache
 def start(preload: str = "ergosde.study.preload") -> str:
     """Start the worker, which ends with this process, and return its address; or "" for none.
@@ -82,8 +96,7 @@ def hand_over(address: str, log: str) -> int | None:
 def _serve(listener: socket.socket, preload: str) -> None:
     import select
 
-    import_module(preload)
-    gc.freeze()  # Or each job's first collection would copy all of the memory.
+    import_for_good(preload)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     # The standard input closes when the parent ends, even by a kill.
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
