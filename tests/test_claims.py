@@ -151,6 +151,7 @@ def test_the_claims_on_implicit_steps_can_fail(monkeypatch):
     assert {row["verdict"] for row in examples.implicit_claims(study, costs)} == {"not supported"}
 
 
+@pytest.mark.slow
 def test_the_claim_on_learning_can_fail():
     rings = es.load_model(bundled_model("rings"))
     for noise, word in (1, "supported"), (1.05, "not supported"):

@@ -30,6 +30,7 @@ def test_a_killed_run_keeps_its_shards_and_resumes_to_the_same_results(reference
     assert kills[-1].shards > 0
 
 
+@pytest.mark.slow
 def test_a_second_run_in_the_folder_is_refused_without_harm(reference, tmp_path):
     with Study(tmp_path / "contested", SIMULATION) as study:
         first = study.start()

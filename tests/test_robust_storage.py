@@ -102,6 +102,7 @@ def test_a_study_of_the_first_release_opens_whole(folder, tmp_path):
         assert law_from_dataset(record).mean() == pytest.approx(record["law_mean"].values)
 
 
+@pytest.mark.slow
 def test_a_rerun_in_a_folder_of_the_first_release_warns_and_replaces_it(tmp_path):
     shutil.copytree(FORMAT1 / "study", tmp_path / "results/old")
     model = es.Model("x", "2 - x", 1, name="old")

@@ -104,6 +104,7 @@ def start_job(cache, rate):
     return subprocess.Popen([sys.executable, "-c", JOB % rate], env=environment, **pipes)
 
 
+@pytest.mark.slow
 def test_the_cache_serves_concurrent_jobs_and_new_parameters_and_heals(tmp_path):
     jobs = [start_job(tmp_path, rate) for rate in (1, 2, 3, 5)]
     assert [job.communicate()[0].split()[0] for job in jobs] == ["6.0", "4.0", "3.0", "2.0"]

@@ -119,6 +119,7 @@ def test_a_variable_may_collapse_while_another_keeps_a_law():
     assert result["burn_in"].min() > np.log(100)
 
 
+@pytest.mark.slow
 def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
     model = es.Model(list("xyz"), ["x - x^3", "-y", "-z"], [0.1, 1, 1])
@@ -135,6 +136,7 @@ def test_a_no_rests_on_paths_that_run_away(drift, verdict):
     assert es.run_study(scalar(drift, 1), paths=64, settle_paths=8192).verdict == verdict
 
 
+@pytest.mark.slow
 def test_a_horizon_that_proves_too_short_is_corrected(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.HORIZON", 0.5)
     model = es.Model(list("xyz"), ["y - x/8", "-y", "-z"], [1, 1, 1])

@@ -164,6 +164,7 @@ def test_adding_a_step_simulates_only_that_step(copy):
     assert not planned["settling"] and not planned["pilot"]
 
 
+@pytest.mark.slow
 def test_a_rerun_after_an_edit_gives_the_new_models_answers(copy, tmp_path):
     shutil.copytree(copy.out, out := tmp_path / "out")
     summary = out / copy.summary.relative_to(copy.out)
@@ -225,6 +226,7 @@ def test_a_module_with_a_prefix_follows_its_pilot_and_keeps_short_jobs_local(cop
     assert " sde_simulate_short " in local and " sde_simulate " not in local
 
 
+@pytest.mark.slow
 def test_a_failed_job_shows_its_cause(copy, tmp_path):
     conditions = copy.root / "src/ergosde/study/conditions.py"
     with copy.edited(

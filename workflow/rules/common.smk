@@ -89,7 +89,8 @@ def inputs(key):
     def files(wildcards):
         task = task_of(key, wildcards)
         redo_if_stale(task, wildcards)
-        found = [file for other in task.inputs for file in other.files(DECLARED)]
+        before = task.inputs + task.leaders(DECLARED)
+        found = [file for other in before for file in other.files(DECLARED)]
         # A pilot counts by what it says, which is in the task's identity, and not by its age. Only
         # a checkpoint may be ancient: Snakemake does not examine jobs below one that is to run.
         return found + [ancient(each.files(DECLARED)[0]) for each in pipeline.pilots_of(task)]

@@ -86,6 +86,10 @@ class Task:
     def files(self, storage: Storage) -> list[str]:
         return [f"{storage.results}/{self.key}"]
 
+    def leaders(self, storage: Storage) -> list["Task"]:
+        """Tasks that are no inputs, but whose jobs should go first, since they do its work."""
+        return []
+
     def source(self, storage: Storage) -> dict[str, Any]:
         """The arguments with which ``results.read`` reads the result."""
         return {"path": self.files(storage)[0], "identity": self.identity}

@@ -88,7 +88,7 @@ class Program:
 
         steps = native.load(f"{identity} {run.scheme} {width}", generate, "simulation.program")
         self.fields |= {k: steps.address(k) for k in ("advance", "finish", "evaluate", "slide")}
-        self.fields |= {name: load_noise().address(name) for name in ("normals", "draws")}
+        self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
         needed = ["run_group", "mend", "rescue"] + ["switch"] * bool(self.fields["regime_count"])
         self.fields |= {name: _load_driver(name) for name in needed}
         self.drive = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive"))

@@ -1,16 +1,17 @@
 """The task that simulates one ensemble, and how it is split into jobs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict
 from functools import cached_property
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from typing import Any
 
+from ergosde.files import identity_of
 from ergosde.fingerprint import fingerprint
 from ergosde.graph.results import shard_names
 from ergosde.graph.task import WORK_MINUTES, Storage, Task
 from ergosde.simulation.run import Run
-from ergosde.simulation.store import shard_bytes, simulate_together, write_shard
+from ergosde.simulation.store import shard_bytes, simulate_together, write_together
 
 STREAM = 2**40
 """Path numbers this far apart give one seed several independent ensembles."""
@@ -48,7 +49,7 @@ class Simulation(Task):
         self.role, self.run, self.x0, self.name = role, run, x0, name
         self.paths, self.save_steps, self.stream = paths, save_steps, stream
         self.family: list[Simulation] = [self]
-        """The ensembles that are made together in memory, since they sum the noise of the first."""
+        """The ensembles that are made together, since they sum the noise of the first."""
 
     @cached_property
     def made_from(self) -> dict[str, Any]:
@@ -102,10 +103,19 @@ class Simulation(Task):
         place = {"path": f"{storage.results}/{self.key}", "identity": self.identity}
         return place | {"shards": self._shard_count(storage.shard_work)}
 
+    def leaders(self, storage: Storage) -> list[Task]:
+        """The first of the family, whose job makes this ensemble too, unless either is split."""
+        first = self.family[0]
+        is_whole = all(len(each.shards(storage.shard_work)) == 1 for each in (first, self))
+        return [first] if is_whole and first is not self else []
+
     def job(self, storage: Storage, file: str) -> dict[str, Any]:
         paths = self.paths_of(PurePath(file).stem)
         shard = {"file": file, "paths": [paths.start, paths.stop], "attributes": self.attributes}
-        return {"function": self.function, "arguments": self.arguments | shard}
+        led = [each for each in self.family if self in each.leaders(storage)]
+        followers = [each.job(storage, each.files(storage)[0])["arguments"] for each in led]
+        arguments = self.arguments | shard | {"followers": followers}
+        return {"function": self.function, "arguments": arguments}
 
     def compute(self, value_of: Callable[[Task], Any], threads: int) -> dict[str, Any]:
         family = self.family
@@ -115,5 +125,29 @@ class Simulation(Task):
         return {each.key: value for each, value in zip(family, found, strict=True)}
 
 
-def simulate_shard(file: str, run: dict[str, Any], paths: list[int], **rest: Any) -> None:
-    write_shard(file, Run(**run).prepared(), paths=range(*paths), **rest)
+def simulate_shard(followers: Sequence[dict[str, Any]], threads: int = 1, **own: Any) -> None:
+    """Write a shard, and leave its followers' beside their places, for their own jobs to move in.
+
+    So each file has one job, which can also make it alone, and yet the noise is made only once.
+    """
+
+    def ahead(shard: dict[str, Any]) -> Path:
+        return Path(f"{shard['file']}.ahead")
+
+    def holds(file: Path, shard: dict[str, Any]) -> bool:
+        return bool(identity_of(file) == shard["attributes"]["identity"])
+
+    if holds(ahead(own), own):
+        ahead(own).replace(own["file"])
+        return
+    ahead(own).unlink(missing_ok=True)
+    shards = [own, *(each for each in followers if not holds(Path(each["file"]), each))]
+    write_together(
+        [own["file"], *map(ahead, shards[1:])],
+        [Run(**each["run"]).prepared() for each in shards],
+        own["x0"],
+        range(*own["paths"]),
+        [each["save_steps"] for each in shards],
+        [each["attributes"] for each in shards],
+        threads,
+    )

@@ -119,8 +119,8 @@ class StudyGraph:
             self.task(
                 f"steps/h{h}.nc",
                 "study.accuracy.one_step:analyse_step",
+                reference=self.plan.reference(h),  # First, since it leads the others.
                 runs=self.plan.coarse(h),
-                reference=self.plan.reference(h),
                 exact=self.exact,
                 exponents=self.exponents,
             )

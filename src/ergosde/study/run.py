@@ -71,7 +71,10 @@ def run_study(
             _check_memory(graph)
         needs = {task.key: task for figure in graph.figures.values() for task in figure.inputs}
         targets = [graph.model, graph.summary, *needs.values()]
-        runner.run(targets if out is None else [*targets, project.report()])
+        if out is None:  # The longest simulations go first, so that the rest fits in beside them.
+            runner.run([graph.settling, *reversed(graph.steps), *targets])
+        else:
+            runner.run([*targets, project.report()])
         values = {Path(task.key).stem: runner.value(task) for task in targets}
     summary = values["summary"] | graph.summary.stamp | STAMP
     return StudyResult(summary, values)

@@ -27,6 +27,17 @@ def _normals(address: int, noise: int, first: int, stop: int, out: int) -> None:
 
 
 @compiled
+def _add_up(task: Any, totals: int, fine: int, stride: int, first: int, stop: int, n: int) -> None:
+    """Add fine steps first … stop − 1 of one noise, stride rows apart, to totals of n steps."""
+    row, k = first // n, first
+    while k < stop:
+        count = min(stop, (row + 1) * n) - k
+        places = after(totals, row * task.noises, 0), after(fine, (k - first) * stride, 0)
+        call(task.add_rows, (places[0], places[1], count, stride * GROUP))
+        row, k = row + 1, k + count
+
+
+@compiled
 def _increments(address: int, path: int, first: int, stop: int) -> int:
     """Fill rows (step, noise) for steps first … stop − 1, and return their address."""
     task = task_at(address)
@@ -43,28 +54,20 @@ def _increments(address: int, path: int, first: int, stop: int) -> int:
         for j in range(m):
             _normals(address, j, first, stop, after(task.noise, j, 0))
         made = after(task.noise, (first & 1) * m, 0)
-        for k in range(first, stop if task.shared else first):
-            total = reals(after(shared, k // task.shared_ratio * m, 0))
-            fine = reals(after(made, (k - first) * m, 0))
-            for i in range(m * GROUP):
-                total[i] += fine[i]
+        for j in range(m if task.shared else 0):
+            _add_up(task, after(shared, j, 0), after(made, j, 0), m, first, stop, task.shared_ratio)
         return int(made)
     if task.shared:
         return int(after(shared, first * m, 0))
     for i in range((stop - first) * m * GROUP):
         out[i] = 0.0
     for j in range(m):
-        row, left = j, ratio
-        for begin in range(first * ratio, stop * ratio, FINE_STEPS):
+        totals, origin = after(task.noise, j, 0), first * ratio
+        for begin in range(origin, stop * ratio, FINE_STEPS):
             end = min(begin + FINE_STEPS, stop * ratio)
             _normals(address, j, begin, end, task.fine)
-            for k in range(begin & 1, (begin & 1) + end - begin):
-                total, fine = reals(after(task.noise, row, 0)), reals(after(task.fine, k, 0))
-                for lane in range(GROUP):
-                    total[lane] += fine[lane]
-                left -= 1
-                if left == 0:
-                    row, left = row + m, ratio
+            fine = after(task.fine, begin & 1, 0)
+            _add_up(task, totals, fine, 1, begin - origin, end - origin, ratio)
     return int(task.noise)
 
 

@@ -87,7 +87,8 @@ _WORDS = (
     "first_sum sum_every "
     "paths first_path start stop saves "
     "stride "  # Paths in the whole of the arrays that Python reads or gives.
-    "run_group switch mend rescue advance finish evaluate slide observe normals draws "  # Code.
+    # Code.
+    "run_group switch mend rescue advance finish evaluate slide observe normals add_rows draws "
     "parameters coefficients bounds lags rates "  # Arrays to read.
     "given save_steps saved_states saved_regimes saved_sums "
     # Rows (group, step, noise) of a coarser run's increments, which the fine run sums as it goes;

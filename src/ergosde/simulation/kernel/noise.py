@@ -10,7 +10,7 @@ import math
 from llvmlite import ir
 
 from ergosde.simulation.kernel.elementary import ONE, log_of_normal, sin_cos_of_small
-from ergosde.simulation.kernel.lanes import Function, Lanes, Operand
+from ergosde.simulation.kernel.lanes import Function, Lanes, Operand, Variable
 from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.kernel.task import Task
 
@@ -60,6 +60,7 @@ def box_muller(first: Lanes, second: Lanes, variance: Lanes) -> tuple[Lanes, Lan
 def generate(width: int) -> str:
     module = ir.Module()
     _normals(Function(module, "normals", 6, width))
+    _add_rows(Function(module, "add_rows", 4, GROUP))
     _draws(Function(module, "draws", 1, width))
     return str(module)
 
@@ -87,6 +88,16 @@ def _normals(code: Function) -> None:
         first, second = (code.load(out, place).bits() for place in places(i, part))
         for place, normal in zip(places(i, part), box_muller(first, second, variance), strict=True):
             code.store(out, place, normal)
+    code.finish()
+
+
+def _add_rows(code: Function) -> None:
+    """add_rows(total, rows, count, stride): add rows to one row, in their order."""
+    total, rows, count, stride = code.arguments
+    running = Variable(code.load(total))
+    with code.repeat(count) as k:
+        running.set(running.get() + code.load(rows, k * stride))
+    code.store(total, 0, running.get())
     code.finish()
 
 

@@ -9,6 +9,7 @@ from ergosde.simulation.store.write import (
     simulate_in_memory,
     simulate_together,
     write_shard,
+    write_together,
 )
 
 __all__ = [
@@ -20,4 +21,5 @@ __all__ = [
     "simulate_in_memory",
     "simulate_together",
     "write_shard",
+    "write_together",
 ]

@@ -1,6 +1,7 @@
 """Simulate an ensemble that is to be kept. Failures are marked, and do not stop it."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from ergosde.files import PathLike, atomic
 from ergosde.netcdf import created, exclusive
-from ergosde.simulation.engine import integrate, integrate_together
+from ergosde.simulation.engine import integrate_together
 from ergosde.simulation.grid import times_of
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import (
@@ -53,16 +54,10 @@ def simulate_together(
     threads: int,
 ) -> list[Ensemble]:
     """``simulate_in_memory`` for runs that share their noise, as ``integrate_together`` takes."""
-    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), len(x0)))
-    found = integrate_together(runs, start, paths.start, save_steps, threads)
+    found = _simulate(runs, x0, paths, save_steps, threads)
     return [
-        InMemory(
-            fields_of(result, run.h),
-            times_of(np.array(saves), run.h),
-            paths,
-            _described(run, x0, more),
-        )
-        for run, result, saves, more in zip(runs, found, save_steps, attributes, strict=True)
+        InMemory(fields, times_of(np.array(saves), run.h), paths, _described(run, x0, more))
+        for run, fields, saves, more in zip(runs, found, save_steps, attributes, strict=True)
     ]
 
 
@@ -76,23 +71,34 @@ def write_shard(
     threads: int = 1,
 ) -> None:
     """Simulate a range of paths straight to a file, a buffer at a time."""
-    saves = np.array(save_steps, dtype=np.int64)
-    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // (len(saves) * run.dimension), 2**18)))
+    write_together([path], [run], x0, paths, [save_steps], [attributes], threads)
+
+
+def write_together(
+    places: Sequence[PathLike],
+    runs: Sequence[Run],
+    x0: Sequence[float],
+    paths: range,
+    save_steps: Sequence[Sequence[int]],
+    attributes: Sequence[Mapping[str, Any]],
+    threads: int,
+) -> None:
+    """``write_shard`` for runs that share their noise. The first file is the last to appear."""
+    values_per_path = sum(map(len, save_steps)) * len(x0)
+    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // values_per_path, 2**18)))
     size = -(-len(paths) // buffers)
-    with atomic(path) as temporary, created(temporary) as file:
+    with ExitStack() as stack:
+        files = [stack.enter_context(created(stack.enter_context(atomic(p)))) for p in places]
         with exclusive():
-            file.setncatts(_described(run, x0, attributes) | {"first_path": paths.start})
-            _write_coordinates(file, run, saves, paths)
+            for file, run, saves, more in zip(files, runs, save_steps, attributes, strict=True):
+                file.setncatts(_described(run, x0, more) | {"first_path": paths.start})
+                _write_coordinates(file, run, np.array(saves, dtype=np.int64), paths)
         for begin in range(0, len(paths), size):
             block = slice(begin, min(begin + size, len(paths)))
-            fields = _simulate(run, x0, paths[block], saves, threads)
+            buffer = _simulate(runs, x0, paths[block], save_steps, threads)
             with exclusive():
-                file["path"][block] = np.arange(paths[block].start, paths[block].stop)
-                for name, values in fields.items():
-                    if not begin:
-                        _define(file, name, values)
-                    file[name][index_of(name, block)] = values
-            del fields, values  # Or two buffers would be held.
+                for file in files:  # Each part is freed once written, or two would be held.
+                    _write_buffer(file, buffer.pop(0), block, paths[block])
 
 
 def _described(run: Run, x0: Sequence[float], attributes: Mapping[str, Any]) -> dict[str, Any]:
@@ -100,10 +106,25 @@ def _described(run: Run, x0: Sequence[float], attributes: Mapping[str, Any]) -> 
 
 
 def _simulate(
-    run: Run, x0: Sequence[float], paths: range, saves: NDArray[np.int64], threads: int
-) -> dict[str, NDArray[Any]]:
-    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), run.dimension))
-    return fields_of(integrate(run, start, paths.start, saves, threads=threads), run.h)
+    runs: Sequence[Run],
+    x0: Sequence[float],
+    paths: range,
+    save_steps: Sequence[Sequence[int]],
+    threads: int,
+) -> list[dict[str, NDArray[Any]]]:
+    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), len(x0)))
+    found = integrate_together(runs, start, paths.start, save_steps, threads)
+    return [fields_of(result, run.h) for run, result in zip(runs, found, strict=True)]
+
+
+def _write_buffer(
+    file: "netCDF4.Dataset", fields: Mapping[str, NDArray[Any]], block: slice, paths: range
+) -> None:
+    file["path"][block] = np.arange(paths.start, paths.stop)
+    for name, values in fields.items():
+        if not block.start:
+            _define(file, name, values)
+        file[name][index_of(name, block)] = values
 
 
 def _write_coordinates(
