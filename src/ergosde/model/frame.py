@@ -1,8 +1,9 @@
 """A model's own origin, units and rate, and the part of its domain in which it lives."""
 
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,9 @@ from ergosde.arrays import Array
 from ergosde.model.places import DECADES, PRECISION, find_places
 from ergosde.model.roots import natural_bounds, wall_sides
 from ergosde.model.sde import Model
+
+STEEP = 900
+"""A drift has a pole if it grows this much on coming 1,000 times nearer, as 1/x just does."""
 
 
 @dataclass(frozen=True)
@@ -76,20 +80,40 @@ def _spread_at(model: Model, x: Array, rate: float) -> Array:
     return np.nan_to_num(np.sqrt(cov.diagonal()), posinf=0)
 
 
+def _levels(model: Model, i: int, terms: Iterable[sp.Expr]) -> list[float]:
+    """Inside a variable's domain: 0, and the roots of those terms that are polynomials in it."""
+    symbol, levels = model.symbols[i], {0.0}
+    for term in terms:
+        if term.free_symbols == {symbol} and term.is_polynomial(symbol):
+            with suppress(np.linalg.LinAlgError, OverflowError):
+                roots = np.roots([float(c) for c in sp.Poly(term, symbol).all_coeffs()])
+                levels.update(roots[np.isreal(roots)].real.tolist())
+    low, high = natural_bounds(model)[i]
+    return sorted(
+        c for c in levels if low < c < high and not np.isclose(c, (low, high), 1e-9, 0).any()
+    )
+
+
 def invariant_levels(model: Model, i: int) -> list[float]:
     """The values of one variable, inside its domain, at which its drift and noise both vanish."""
-    symbol, frozen = model.symbols[i], model.frozen()
-    levels = {0.0}
-    for entry in (frozen.bind(frozen.mu)[i], *frozen.bind(frozen.g)[i, :]):
-        for factor in sp.Mul.make_args(entry):
-            base = factor.as_base_exp()[0]
-            if base.free_symbols == {symbol} and base.is_polynomial(symbol):
-                with suppress(np.linalg.LinAlgError, OverflowError):
-                    roots = np.roots([float(c) for c in sp.Poly(base, symbol).all_coeffs()])
-                    levels.update(roots[np.isreal(roots)].real.tolist())
-    low, high = natural_bounds(model)[i]
-    inner = (c for c in levels if low < c < high and not np.isclose(c, (low, high), 1e-9, 0).any())
-    return sorted(level for level in inner if _is_still(model, i, level))
+    frozen = model.frozen()
+    entries = frozen.bind(frozen.mu)[i], *frozen.bind(frozen.g)[i, :]
+    bases = (factor.as_base_exp()[0] for entry in entries for factor in sp.Mul.make_args(entry))
+    return [level for level in _levels(model, i, bases) if _is_still(model, i, level)]
+
+
+def pole_levels(model: Model, i: int) -> list[float]:
+    """The values of one variable at which its own drift is infinite, and too steep to integrate."""
+    if not model.is_plain:  # The pole may move with the time, the past or the regime.
+        return []
+    bases = [each.base for each in model.bind(model.mu)[i].atoms(sp.Pow) if each.exp.is_negative]
+    frame, poles = frame_of(model), []
+    for level in _levels(model, i, bases) if bases else []:
+        points = np.tile(frame.homes[0] + frame.unit / 7, (2, 1))
+        points[:, i] = level + np.array([1e-8, 1e-5]) * (frame.homes[0, i] - level)
+        near, far = abs(model.drift_at(points)[:, i])
+        poles += [level] if near > STEEP * far else []
+    return poles
 
 
 def _is_still(model: Model, i: int, level: float) -> bool:
@@ -114,20 +138,46 @@ def _with_ends(model: Model, domain: dict[str, Any], boundary: dict[str, Any]) -
     return Model(**keys, name=model.name) if domain else model
 
 
-def inhabited(model: Model, starts: list[list[float]] | None = None) -> Model:
-    """The model on the one side of each uncrossable level that holds the starts, or its homes.
-
-    A population is seldom given the domain (0, ∞), though its paths never leave it.
-    """
-    points, domain = frame_of(model).homes if starts is None else np.array(starts), {}
-    for i, (low, high) in enumerate(natural_bounds(model)):
-        for level in invariant_levels(model, i):
+def _on_one_side(
+    model: Model,
+    starts: list[list[float]] | None,
+    bounds: Iterable[tuple[float, float]],
+    levels: Callable[[int], list[float]],
+) -> Model:
+    """The model within the bounds, cut at each level that has all starts, or homes, on one side."""
+    points = frame_of(model).homes if starts is None else np.array(starts)
+    domain = {}
+    for i, (low, high) in enumerate(bounds):
+        for level in levels(i):
             low = max(low, level) if points[:, i].min() > level else low
             high = min(high, level) if points[:, i].max() < level else high
         box = model.intervals[i]
         if (low, high) != model.bounds[i] and box.below == box.above == "open":
             domain[model.variables[i]] = [low, high]
     return _with_ends(model, domain, {})
+
+
+def inhabited(model: Model, starts: list[list[float]] | None = None) -> Model:
+    """The model on the one side of each uncrossable level that holds the starts, or its homes.
+
+    A population is seldom given the domain (0, ∞), though its paths never leave it.
+    """
+
+    def levels(i: int) -> list[float]:
+        return invariant_levels(model, i) + pole_levels(model, i)
+
+    return _on_one_side(model, starts, natural_bounds(model), levels)
+
+
+def narrowed(model: Model, part: Model) -> str:
+    """Where the part's domain differs from the one that the model's formulas allow; or ""."""
+    ends = zip(model.variables, natural_bounds(part), natural_bounds(model), strict=True)
+    return " and ".join(f"{x} in ({a:g}, {b:g})" for x, (a, b), old in ends if (a, b) != old)
+
+
+def as_simulated(model: Model, starts: list[list[float]] | None = None) -> Model:
+    """The model ``with_traps``, and with its domain ending at poles, lest a step jump one."""
+    return with_traps(_on_one_side(model, starts, model.bounds, partial(pole_levels, model)))
 
 
 @lru_cache(maxsize=32)

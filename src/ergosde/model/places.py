@@ -152,6 +152,13 @@ def _crossings(model: Model, x: Array) -> Array:
     return np.where((np.sign(left) * np.sign(right) < 0) & ~is_pole, np.sign(right), 0)
 
 
+def _at_poles(model: Model, x: Array) -> Mask:
+    """Newton's step is as short beside a pole as beside a zero, but the drift falls all around."""
+    move = 1e3 * PRECISION * x * np.linspace(1, 2, model.dimension)
+    around = np.fmax(abs(model.drift_at(x - move)), abs(model.drift_at(x + move)))
+    return np.asarray(((abs(model.drift_at(x)) > 10 * around) & (around > 0)).any(axis=1))
+
+
 def _zeros(model: Model, x: Array) -> Array:
     """The distinct points of the domain or its edge where the drift vanishes or jumps over 0."""
     low, high = np.transpose(model.bounds)
@@ -162,7 +169,7 @@ def _zeros(model: Model, x: Array) -> Array:
     small = abs(model.drift_at(x)) <= 10 * PRECISION * terms
     # Far out, large terms cancel to rounding where there is no zero, and Newton's step shows it.
     small &= ~((abs(_newton_step(model, x)) > 100 * PRECISION * abs(x)) & (x != 0))
-    x = x[(small | (_crossings(model, x) != 0)).all(axis=1)]
+    x = x[(small | (_crossings(model, x) != 0)).all(axis=1) & ~_at_poles(model, x)]
     same = (abs(x[:, None] - x) <= 1e3 * PRECISION * abs(x)).all(axis=2)
     return x[~np.tril(same, -1).any(axis=1)]
 

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergosde.model.frame import narrowed
 from ergosde.model.sde import Model
 from ergosde.schemes import SCHEMES
-from ergosde.simulation.uniqueness import safe_step_text
+from ergosde.simulation.uniqueness import pole_warning, safe_step_text
 
 HEAVY = 10
 """A tail index below this is worth a note."""
@@ -45,11 +46,21 @@ def _on_the_run(summary: dict[str, Any], settling: xr.Dataset) -> Iterator[str]:
     safe = assumptions["safe_step"]
     if safe is not None and plan["steps"][0] >= safe and "steps" not in plan["chosen"]:
         yield safe_step_text(safe)
-    if assumptions["pole"]:
-        yield assumptions["pole"]
     for name, mean in summary["observables"].items():
         if "warning" in mean:
             yield f"The long-run mean of {name} needs care. {mean['warning']}"
+
+
+def _on_the_region(model: Model, summary: dict[str, Any], exact: xr.Dataset) -> Iterator[str]:
+    """Where the study keeps to less than the model's domain."""
+    region = exact.attrs.get("region")
+    if summary["assumptions"]["pole"]:
+        simulated = Model(**summary["settings"]["model"], name=model.name)
+        if warning := pole_warning(simulated):
+            yield warning
+        region = region or narrowed(model, simulated)
+    if region and summary["stationary"]:
+        yield f"This is the law of paths that start with {region}, as they stay."
 
 
 def _on_the_law(
@@ -59,8 +70,7 @@ def _on_the_law(
     settling: xr.Dataset,
     rates: xr.Dataset,
 ) -> Iterator[str]:
-    if "region" in exact.attrs and summary["stationary"]:
-        yield f"This is the law of paths that start with {exact.attrs['region']}, as they stay."
+    yield from _on_the_region(model, summary, exact)
     if "law_refusal" in rates.attrs and not exact.attrs.get("unsolvable"):
         yield f"Not every law could be computed without sampling: {rates.attrs['law_refusal']}"
     leak = float(rates["law_leak"].max()) if "law_leak" in rates else 0

@@ -7,7 +7,7 @@ import xarray as xr
 
 from ergosde.estimates.scales import find_scales
 from ergosde.estimates.scales.clouds import BUDGET
-from ergosde.model.frame import with_traps
+from ergosde.model.frame import as_simulated
 from ergosde.model.sde import Model
 from ergosde.simulation.run import Run
 
@@ -32,7 +32,8 @@ def run_pilot(
         exact: The record of π. Its relaxation rate, if any, spares the search its longest runs.
     """
     rate = 0.0 if exact is None else float(exact.get("relaxation_rate", 0))
-    scales = find_scales(with_traps(model), starts, budget=BUDGET / 8 if rate else BUDGET)
+    budget = BUDGET / 8 if rate else BUDGET
+    scales = find_scales(as_simulated(model, starts), starts, budget=budget)
     settles, time = scales.status in ("settled", "point"), scales.forgetting_time
     if rate and scales.status == "slow":
         settles, time = True, max(time, 3 / rate)

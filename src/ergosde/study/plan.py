@@ -10,7 +10,7 @@ import numpy as np
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales.steps import longest_step, require_long_run
 from ergosde.model.checks import check_observable
-from ergosde.model.frame import with_traps
+from ergosde.model.frame import as_simulated
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.schemes import DEFAULT, SCHEMES
@@ -181,7 +181,7 @@ def make_plan(
             settle_paths //= 2
     return Plan(
         name=model.name,
-        model=with_traps(model).to_dict(),
+        model=as_simulated(model, study.starts).to_dict(),
         starts=starts,
         steps=steps,
         t_end=t_end,

@@ -17,10 +17,11 @@ from ergosde.estimates.means.averages import Runner
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.scales import find_scales
+from ergosde.estimates.scales.search import checked_starts
 from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
-from ergosde.model.frame import inhabited, with_traps
+from ergosde.model.frame import as_simulated, inhabited
 from ergosde.model.sde import Model
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
@@ -74,6 +75,7 @@ def expectation(
     wanted = _tolerances(formulas, tolerance)
     seed, budget = arguments.whole(seed, "seed", 0, 64), arguments.real(budget, "budget", 1)
     threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
+    starts = checked_starts(model, starts)
 
     found = _from_law(model, formulas, method, starts)
     rest = [
@@ -91,7 +93,8 @@ def expectation(
         with tqdm(desc=model.name, disable=hidden, **keys) as bar, threadpool_limits(1, "blas"):  # type: ignore[call-overload]
             runner = Runner(threads, bar.update, lambda work: setattr(bar, "total", work))
             chosen = {name: (formulas[name], wanted[name]) for name in rest}
-            simulated = _simulated(with_traps(model), chosen, seed, budget, starts, runner)
+            fenced = as_simulated(model, starts)
+            simulated = _simulated(fenced, chosen, seed, budget, starts, runner)
         for name, mean in simulated.items():
             found[name] = min(mean, found.get(name, mean), key=lambda each: each.error)
     for name, mean in found.items():
@@ -129,10 +132,9 @@ def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) 
     """In one dimension the law is quick, so even for a simulation it says which means exist."""
     if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
         return {}
-    points = None if starts is None else np.reshape(starts, (-1, model.dimension)).tolist()
     found = {}
     with suppress(*[UnresolvedLawError] * (method != "law")):
-        law = stationary_law(inhabited(model, points), quasi=True)
+        law = stationary_law(inhabited(model, starts), quasi=True)
         if law.leak:
             text = (
                 f"Paths escape after a mean time of {law.lifetime:.3g}: means are the survivors'."

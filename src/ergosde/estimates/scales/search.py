@@ -28,8 +28,20 @@ MANY_STEPS = 1024
 FEWEST_STEPS = 16
 MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
+SPREAD = 100
+"""A cloud that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
 """A cloud that grows by this factor in three doublings of the time has no bound."""
+
+
+def checked_starts(model: Model, starts: ArrayLike | None) -> list[list[float]] | None:
+    if starts is None:
+        return None
+    points = arguments.finite_array(starts, "starts")
+    if not points.size or points.size % model.dimension:
+        raise ErgosdeError(f"starts must be points of {model.dimension} variable(s).")
+    points = points.reshape(-1, model.dimension)
+    return list(arguments.starts(model, points, len(points), True).tolist())
 
 
 def find_scales(
@@ -37,13 +49,7 @@ def find_scales(
 ) -> Scales:
     """Search from the starts, or else from the model's homes, within a budget of path-steps."""
     require_long_run(model)
-    given = None
-    if starts is not None:
-        points = arguments.finite_array(starts, "starts")
-        if not points.size or points.size % model.dimension:
-            raise ErgosdeError(f"starts must be points of {model.dimension} variable(s).")
-        points = points.reshape(-1, model.dimension)
-        given = arguments.starts(model, points, len(points), True).tolist()
+    given = checked_starts(model, starts)
     with np.errstate(all="ignore"):  # A cloud may overflow, and is then judged to have.
         search = _Search(Runs(model, method_for(model), seed, budget), given)
         found = search.relax()
@@ -153,7 +159,7 @@ class _Search:
             widths.append(abs(later - self.frame.homes[0]).mean(axis=0) + widths[0])
             if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):
                 return modest or self._result("spreads")
-            if np.all(widths[-1] < 100 * widths[0]):  # The scales on which to show it spreading.
+            if np.all(widths[-1] < SPREAD * widths[0]):  # The scales on which to show it spreading.
                 modest = self._result("spreads")
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
             steady = steady + 1 if alike(self.cloud, later, self.size) else 0
@@ -163,4 +169,6 @@ class _Search:
             if is_steady and method == self.runs.method:
                 return self._result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
+        if np.all(widths[-1] < SPREAD * widths[0]):  # Running out of stages shows nothing.
+            return self._result("slow")
         return modest or self._result("spreads")

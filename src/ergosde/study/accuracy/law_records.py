@@ -18,8 +18,7 @@ from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.relaxation import rate_towards
 from ergosde.laws.stationary import is_solvable, law_from_dataset, stationary_law
-from ergosde.model.frame import inhabited
-from ergosde.model.roots import natural_bounds
+from ergosde.model.frame import inhabited, narrowed
 from ergosde.model.sde import Model
 from ergosde.schemes import DEFAULT
 from ergosde.simulation.store import Ensemble
@@ -65,13 +64,8 @@ def record_law(
     except ErgosdeError as error:
         refusal = {"refusal": str(error), "no_law": int(isinstance(error, NoInvariantLawError))}
         return xr.Dataset(attrs=refusal | described | {"unsolvable": int(not is_solvable(model))})
-    if levels := [
-        name
-        for i, name in enumerate(model.variables)
-        if region.bounds[i] != natural_bounds(model)[i]
-    ]:
-        sides = {name: region.bounds[model.variables.index(name)] for name in levels}
-        described["region"] = " and ".join(f"{k} in ({a:g}, {b:g})" for k, (a, b) in sides.items())
+    if sides := narrowed(model, region):
+        described["region"] = sides
     for name, (value, uncertainty) in moments.items():
         dimensions = ("variable", "other")[: value.ndim]
         record[f"law_{name}"] = dimensions, value
