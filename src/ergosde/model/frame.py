@@ -102,18 +102,22 @@ def invariant_levels(model: Model, i: int) -> list[float]:
     return [level for level in _levels(model, i, bases) if _is_still(model, i, level)]
 
 
+def is_pole(model: Model, i: int, level: float) -> bool:
+    """Whether the drift is infinite at this value of one variable, and too steep to integrate."""
+    frame = frame_of(model)
+    points = np.tile(frame.homes[0] + frame.unit / 7, (2, 1))
+    points[:, i] = level + np.array([1e-8, 1e-5]) * (frame.homes[0, i] - level)
+    near, far = abs(model.drift_at(points))
+    return bool(np.any(near > STEEP * far))
+
+
 def pole_levels(model: Model, i: int) -> list[float]:
-    """The values of one variable at which its own drift is infinite, and too steep to integrate."""
-    if not model.is_plain:  # The pole may move with the time, the past or the regime.
+    """The poles inside one variable's domain. The SDE has no solution that crosses one."""
+    if not model.is_plain:  # A pole may move with the time, the past or the regime.
         return []
-    bases = [each.base for each in model.bind(model.mu)[i].atoms(sp.Pow) if each.exp.is_negative]
-    frame, poles = frame_of(model), []
-    for level in _levels(model, i, bases) if bases else []:
-        points = np.tile(frame.homes[0] + frame.unit / 7, (2, 1))
-        points[:, i] = level + np.array([1e-8, 1e-5]) * (frame.homes[0, i] - level)
-        near, far = abs(model.drift_at(points)[:, i])
-        poles += [level] if near > STEEP * far else []
-    return poles
+    powers = (each for each in model.bind(model.mu).atoms(sp.Pow) if each.exp.is_negative)
+    bases = [each.base for each in powers if each.base.has(model.symbols[i])]
+    return [c for c in _levels(model, i, bases) if is_pole(model, i, c)] if bases else []
 
 
 def _is_still(model: Model, i: int, level: float) -> bool:

@@ -30,19 +30,20 @@ def unguarded(expr: sp.Basic) -> set[sp.Expr]:
 
 @lru_cache(maxsize=64)
 def roots_in(model: Model) -> list[sp.Pow]:
-    """The powers between 0 and 1 whose base may turn negative.
+    """The fractional powers whose base may turn negative, if any of them is between 0 and 1.
 
-    Their slope is infinite at 0, so a plain step crosses 0 however small it is.
+    Such a one's slope is infinite at 0, so a plain step crosses 0 however small it is. The higher
+    powers, as in a Hill function, must then be kept real too.
     """
     moving = {*model.symbols, *(delay.symbol for delay in model.delays)}
-    found = []
+    found = {}
     for part in set().union(*map(unguarded, [*model.mu, *model.g])):
         if part.is_Pow and part.base.free_symbols & moving:
             exponent = model.bind(part.exp)
-            is_root = bool(0 < exponent < 1) if exponent.is_number else True
-            if is_root and not model.bind(part.base).is_nonnegative:
-                found.append(part)
-    return sorted(found, key=sp.default_sort_key)
+            value = float(exponent) if exponent.is_number else 0.5
+            if value > 0 and value % 1 and not model.bind(part.base).is_nonnegative:
+                found[part] = value
+    return sorted(found, key=sp.default_sort_key) if min(found.values(), default=1) < 1 else []
 
 
 @lru_cache(maxsize=64)

@@ -40,13 +40,13 @@ def spread_starts(model: Model, cloud: Array, size: Array, timid: bool) -> list[
     margin = np.where(model.periods > 0, 0, width / 4 * (not timid))
 
     def usable(target: Array) -> list[float]:
-        """Each variable goes as far towards the target as the domain allows."""
+        """Each variable goes as far towards the target as the domain and its sign allow."""
         x = cloud[np.argmin(abs((cloud - target) / width).max(axis=1))].copy()
         for i in range(len(x)):
             for share in 1, 0.75, 0.5, 0:
                 value = float(x[i] + share * (target[i] - x[i]))
                 trial = np.where(np.arange(len(x)) == i, round(value, int(digits[i])) + 0.0, x)
-                if model.contains(trial):
+                if model.contains(trial) and (trial[i] > 0 or cloud[:, i].min() <= 0):
                     x = trial
                     break
         if not model.contains(x):  # The cloud's point was on a wall.

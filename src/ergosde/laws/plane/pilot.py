@@ -14,7 +14,7 @@ from ergosde.laws.plane.generator import describe
 from ergosde.laws.plane.grid import Grid
 from ergosde.laws.plane.tails import hold
 from ergosde.model.calculus import switches
-from ergosde.model.frame import frame_of, invariant_levels
+from ergosde.model.frame import frame_of, invariant_levels, is_pole
 from ergosde.model.sde import Model
 
 _STEPS = 600
@@ -128,6 +128,9 @@ def _refuse_escape(model: Model, paths: Array) -> None:
     outward = np.sum((end - origin) * model.drift_at(end) / unit**2, axis=-1)
     noise = np.sum((model.diffusion_at(end) / unit[:, None]) ** 2, axis=(-2, -1))
     escaped = (_radius(model, end) >= _FAR) & (outward > 4 * noise)
+    for i, ends in enumerate(model.bounds):  # From beside a pole a path is flung far, but returns.
+        for pole in (c for c in ends if np.isfinite(c) and is_pole(model, i, c)):
+            escaped &= abs(start[:, i] - pole) > abs(origin[i] - pole) / 3
     if escaped.any():
         raise EscapeError(
             f"The process has no invariant law: from {describe(model, start[escaped][0])} the "
