@@ -5,6 +5,8 @@ import pytest
 
 import ergosde as es
 from benchmarks.models.score import CASES, faults
+from ergosde.estimates.scales.starts import spread_starts
+from ergosde.model.frame import as_simulated, frame_of
 from ergosde.report.answers import answers
 
 SMALL = {"paths": 256, "settle_paths": 8192, "exponents": [1]}
@@ -112,3 +114,59 @@ def test_a_reducible_chain_gives_several_laws():
 def test_time_without_a_period_is_refused():
     with pytest.raises(es.ErgosdeError, match="no period"):
         es.run_study(es.Model("x", "t - x", 1))
+
+
+@pytest.mark.slow
+def test_the_mean_of_an_angle_from_time_averages_is_its_direction():
+    """A skewed law, whose mean arc from that direction is not 0; and a uniform one."""
+    circle = {"domain": {k: [0, "2*pi"] for k in "ab"}, "boundary": dict.fromkeys("ab", "periodic")}
+    model = es.Model(list("abx"), ["-sin(a) + 0.8*cos(2*a)", 1, "-x"], [1, 1, 1], **circle)
+    summary = es.run_study(model, **SMALL).summary
+    a = np.linspace(0, 2 * np.pi, 100_000, endpoint=False)
+    weights = np.exp(2 * np.cos(a) + 0.8 * np.sin(2 * a))
+    direction = np.angle(weights @ np.exp(1j * a))
+    variance = np.average(np.angle(np.exp(1j * (a - direction))) ** 2, weights=weights)
+    assert abs(summary["mean"][0] - direction) < 4 * summary["mean_se"][0] < 0.02
+    assert summary["mean_se"][1] == pytest.approx(np.pi)
+    assert ["angle b" in note for note in summary["notes"] if "uniform" in note] == [True]
+    gaps = np.diag(summary["covariance"])[:2] - [variance, np.pi**2 / 3]
+    assert np.all(abs(gaps) < 4 * np.diag(summary["covariance_se"])[:2])
+
+
+@pytest.mark.parametrize(
+    ("drift", "home"),
+    [
+        (["-x/(1 - x^2/10)", "x - y"], [0, 0]),
+        (["2 - 5*x/(12 + x)", "5*x/(12 + x) - y/10"], [8, 20]),
+        (["50 - x*(100 - y)/100 + y/2", "x*(100 - y)/100 - 1.5*y"], [150, 50]),
+    ],
+    ids=["finite spring", "saturation", "mass action"],
+)
+@pytest.mark.parametrize("is_fenced", [False, True])
+def test_neither_a_pole_nor_rounding_passes_for_a_home(drift, home, is_fenced):
+    model = es.Model(list("xyz"), [*drift, "y - z"], [1, 1, 1])
+    homes = frame_of(as_simulated(model) if is_fenced else model).homes
+    assert homes.shape == (1, 3) and homes[0, :2] == pytest.approx(home)
+
+
+def test_a_study_keeps_to_the_side_of_a_pole_that_holds_its_starts():
+    model = es.Model("x", "1/x - x", 1)
+    assert as_simulated(model).bounds == as_simulated(model, [[3]]).bounds == ((0, np.inf),)
+    assert as_simulated(model, [[-1]]).bounds == ((-np.inf, 0),)
+    assert as_simulated(model, [[-1], [1]]) is model
+    removable = es.Model("x", "sin(x)/x - x", 1)
+    assert as_simulated(removable) is removable
+    found = es.expectation(model, "x", 5e-3, method="simulation", starts=[-1])
+    assert abs(found.value + 2 / np.pi**0.5) < 2 * found.error  # Maxwell's law.
+
+
+def test_a_hill_power_stays_real_beside_a_square_root():
+    model = es.Model(["x", "y"], ["0.1 - x", "1/(1 + x^2.5) - y"], ["sqrt(x + y^2)", 0.1])
+    paths = es.simulate(model, [0.1, 1], h=0.05, t_end=5, paths=200, scheme="confined")
+    assert not paths["failed"].any() and paths["state"][..., 0].min() == 0
+
+
+def test_a_positive_variable_gets_positive_starts():
+    cloud = np.random.default_rng(0).lognormal(size=(2048, 1))
+    starts = spread_starts(es.Model("x", "-x", 1), cloud, np.ones(1), timid=False)
+    assert 0 < min(starts)[0] < 0.2 and max(starts)[0] > 10

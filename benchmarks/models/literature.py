@@ -44,6 +44,13 @@ def _rotator():
     return {"cosine": first.real, "sine": first.imag}
 
 
+def _lennard_jones(s=3.4e-10):
+    r = np.linspace(2e-10, 2e-9, 20_001)
+    energy = 6.6e-21 * ((s / r) ** 12 - (s / r) ** 6) + (r - s) ** 2 / 10
+    bond = weighted(r, np.exp(-energy / KT))
+    return {"mean": [*bond["mean"], 0], "variance": [*bond["variance"], KT / 3.3e-26]}
+
+
 def _laser():
     intensity = stats.truncnorm(-3 / 2**0.5, np.inf, 3, 2**0.5).mean()
     return {"mean": [0, 0], "variance": [intensity / 2] * 2, "intensity": intensity}
@@ -162,6 +169,20 @@ NEUROSCIENCE = {
     "cable": Case("A passive cable of five compartments; SI units", *_cable()),
 }
 CHEMISTRY = {
+    "enzyme": Case(
+        "Michaelis and Menten's mechanism, fed at a constant rate; molecules and seconds",
+        sde(
+            ["S", "C", "P"],
+            ["50 - bind + C/2", "bind - 1.5*C", "C - P/10"],
+            [
+                ["sqrt(50)", "-sqrt(bind)", "sqrt(C/2)", 0, 0],
+                [0, "sqrt(bind)", "-sqrt(C/2)", "-sqrt(C)", 0],
+                [0, 0, 0, "sqrt(C)", "-sqrt(P/10)"],
+            ],
+            definitions={"bind": "S*(100 - C)/100"},
+        ),
+        lambda: {"mean": [np.nan, 50, 500]},  # All that is fed passes through each step.
+    ),
     "gene": Case(
         "Two-stage gene expression; molecules and seconds",
         sde(
@@ -252,6 +273,21 @@ CLIMATE = {
     ),
 }
 PHYSICS = {
+    "dumbbell": Case(
+        "A finitely extensible spring, with no domain given",
+        sde("q", "-q/(2*(1 - q^2/50))", 1),
+        lambda: moments_of(stats.beta(26, 26, -(50**0.5), 2 * 50**0.5)),
+    ),
+    "lennard_jones": Case(
+        "A tethered pair of argon atoms; SI units",
+        sde(
+            ["r", "v"],
+            ["v", "(24*e*(2*s^12/r^13 - s^6/r^7) - (r - s)/5)/m - 2e12*v"],
+            {"v": "sqrt(4e12*kT/m)"},
+            parameters={"e": 1.65e-21, "s": 3.4e-10, "m": 3.3e-26, "kT": KT},
+        ),
+        _lennard_jones,
+    ),
     "levitated_bead": Case(
         "An optically levitated bead; SI units",
         sde(

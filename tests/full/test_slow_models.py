@@ -11,7 +11,9 @@ from ergosde.laws.stationary import law_from_dataset
 from ergosde.study.project import bundled_model
 
 
-@pytest.mark.parametrize("name", ["climate_multiplicative", "deep_wells", "lorenz", "correlation"])
+@pytest.mark.parametrize(
+    "name", ["climate_multiplicative", "deep_wells", "lorenz", "correlation", "lennard_jones"]
+)
 def test_a_model_gets_its_right_answer(name):
     assert faults(CASES[name], es.run_study(CASES[name].model(name), **SMALL).summary) == []
 

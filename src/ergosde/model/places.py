@@ -55,6 +55,7 @@ def find_places(model: Model) -> Places:
             x[::2] = (x[::2] + rng.choice(zeros, len(x[::2]))) / 2
             again = _sweep(model, x, grids, rng)
             zeros = _zeros(model, np.vstack([zeros, again, _newton(model, np.vstack([again, x]))]))
+        zeros = zeros[~_are_mirages(model, zeros)]
         is_home = _homes(model, zeros)
     homes = zeros[is_home]
     for spare in plain, swept, model.probe_points:
@@ -172,6 +173,17 @@ def _zeros(model: Model, x: Array) -> Array:
     x = x[(small | (_crossings(model, x) != 0)).all(axis=1) & ~_at_poles(model, x)]
     same = (abs(x[:, None] - x) <= 1e3 * PRECISION * abs(x)).all(axis=2)
     return x[~np.tril(same, -1).any(axis=1)]
+
+
+def _are_mirages(model: Model, zeros: Array) -> Mask:
+    """Where a term saturates, as S (E − C) does, rounding makes a zero at a vast S.
+
+    Such a one is vastly further out than another zero, and vastly stiffer too.
+    """
+    slopes = np.nan_to_num(model.drift_jacobian_at(zeros), posinf=0, neginf=0)
+    rates = abs(np.linalg.eigvals(slopes)).max(axis=1, initial=0)
+    further = ((PRECISION * abs(zeros)[:, None] > abs(zeros)) & (zeros != 0)).any(axis=2)
+    return np.asarray((further & (PRECISION * rates[:, None] > rates) & (rates > 0)).any(axis=1))
 
 
 def _homes(model: Model, zeros: Array) -> Mask:

@@ -20,6 +20,7 @@ from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.design import Design
 from ergosde.estimates.scales import Scales
+from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.sde import Model
 from ergosde.schemes.choice import Method
 from ergosde.simulation.engine import available_threads
@@ -83,9 +84,15 @@ def prepare(
         [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
     ]
     wanted |= {" ".join(map(str, each)): each for each in factors}
+    for i in (i for i in moving if model.periods[i]):
+        angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
+        wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
     scales, runner = _scales(settled, settling, pilot), Runner(available_threads())
     ends = None if law else plain(_ends(settled, settling))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
+    state["circles"] = {
+        str(i): list(model.bounds[i]) for i in np.flatnonzero(model.periods).tolist()
+    }
     if not wanted:
         return state
     simulated, seed = settled.run.symbolic, settled.run.seed
@@ -122,13 +129,15 @@ def _storable(data: Any) -> Any:
 def _ends(settled: Ensemble, settling: xr.Dataset) -> dict[str, Any]:
     """Moments at the end of the first start's run, for what is not averaged over time."""
     x = survivors(Judged(settled).read(settled.paths, -1))
-    centred = x - x.mean(axis=0)
+    periods = settled.run.symbolic.periods
+    centre = centre_and_spread(x, periods)[0]
+    centred = wrapped(x - centre, periods)
     covariance = centred.T @ centred / len(x)
     error = np.sqrt(abs((centred**2).T @ centred**2 / len(x) - covariance**2) / len(x))
     remaining = settling["remaining"].values  # A collapse that is not quite over is an error too.
     return {
-        "mean": x.mean(axis=0),
-        "mean_se": np.maximum(x.std(axis=0) / len(x) ** 0.5, remaining),
+        "mean": centre,
+        "mean_se": np.maximum(centred.std(axis=0) / len(x) ** 0.5, remaining),
         "covariance": covariance,
         "covariance_se": np.maximum(error, np.diag(remaining**2)),
         "moments_from": {"method": "ensemble", "h": settled.run.h, "paths": len(x), "failed": 0},
@@ -169,7 +178,8 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> dict[str,
             refusal = {"value": None, "error": None, "reason": reason[:1].upper() + reason[1:]}
             result["observables"].setdefault(name, refusal)
     if state.get("ends"):
-        result |= from_means(state["ends"], state.get("design"), found, state.get("refused", {}))
+        refused, circles = state.get("refused", {}), state["circles"]
+        result |= from_means(state["ends"], state.get("design"), found, refused, circles)
     return dict(plain(result))
 
 

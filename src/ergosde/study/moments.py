@@ -1,6 +1,6 @@
 """The summary's keys on the mean and the covariance."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,16 +44,44 @@ def from_law(record: xr.Dataset) -> dict[str, Any]:
     return _keys(values, finite, "by the Fokker–Planck solution")
 
 
+def _turn_to_direction(
+    values: dict[str, Any], i: int, cosine: Mean, sine: Mean, ends: Sequence[float], centre: float
+) -> float:
+    """Replace an angle's mean, which is that of its arc from a rough centre, by its direction.
+
+    Returns the mean arc from that direction.
+    """
+    low, period = ends[0], np.ptp(ends)
+    radius, turn = period / (2 * np.pi), complex(cosine.value, sine.value)
+    shift, error = 0.0, period / 2  # A law that may be uniform has no direction.
+    if abs(turn) > 2 * (doubt := np.hypot(cosine.error, sine.error)):
+        shift = radius * np.angle(turn * np.exp(-1j * centre / radius))
+        across = abs(turn.real) * sine.error + abs(turn.imag) * cosine.error
+        error = radius * across / (abs(turn) * (abs(turn) - doubt)) / Z
+    arc = float(values["mean"][i] - centre - shift)
+    values["mean"][i], values["mean_se"][i] = low + (centre + shift - low) % period, error
+    # Arcs flip at the far side of the circle, which has moved too. A narrow law has no mass there.
+    sizes = np.sqrt(abs(values["covariance"].diagonal()))
+    sizes[i] = abs(shift)
+    flipped = (1 - min(abs(turn), 1)) * abs(shift) * sizes / Z
+    values["covariance_se"][i] += flipped
+    values["covariance_se"][i, i] += 2 * abs(arc) * error if shift else 0
+    values["covariance_se"][:, i] = values["covariance_se"][i]
+    return arc
+
+
 def from_means(
     ends: dict[str, Any],
     design: dict[str, Any] | None,
     found: Mapping[str, Mean],
     refused: Mapping[str, str],
+    circles: Mapping[str, Sequence[float]],
 ) -> dict[str, Any]:
     """From the means of products of standardised variables, which are named by their numbers.
 
     Args:
         ends: The same keys from an ensemble, for whatever was not averaged.
+        circles: The ends of each angle, by its number. Its "cos i" and "sin i" are among the means.
     """
     values = {k: np.array(v, dtype=float) for k, v in ends.items() if k != "moments_from"}
     means = {tuple(map(int, k.split())): v for k, v in found.items() if k[0].isdigit()}
@@ -68,6 +96,12 @@ def from_means(
             error = mean.error + abs(a.value) * b.error + abs(b.value) * a.error
             values["covariance"][[i, j], [j, i]] = size * (mean.value - a.value * b.value)
             values["covariance_se"][[i, j], [j, i]] = size * error / Z
+    arcs = np.zeros(len(values["mean"]))
+    for i, circle in ((int(number), circle) for number, circle in circles.items()):
+        if design and (i,) in means and f"sin {i}" in found:
+            turn = found[f"cos {i}"], found[f"sin {i}"]
+            arcs[i] = _turn_to_direction(values, i, *turn, circle, design["centre"][i])
+    values["covariance"] += np.outer(arcs, arcs)
     if design and means:
         batches = design["batches"]
         source = {

@@ -81,6 +81,11 @@ def _on_the_law(
         )
     if not summary["stationary"]:
         return
+    for name, period, error in zip(
+        model.variables, model.periods, summary["mean_se"] or [], strict=False
+    ):
+        if period and error > period / 4:
+            yield f"The angle {name} shows no mean direction: its law may be uniform."
     if (index := float(exact.get("law_tail_index", np.nan))) < HEAVY:
         yield f"The law has heavy tails: its moments are finite only below order {index:.3g}."
     elif np.isnan(index) and "tail_index" in settling:
