@@ -267,3 +267,9 @@ def test_the_headline_calls_proved_only_what_was_proved():
     assert (
         "continuity and growth and coercivity (searched), and on monotonicity (proved)" in headline
     )
+
+
+def test_a_drift_that_overflows_near_the_origin_has_no_growth_exponent():
+    neuron = es.Model("V", "-100*(V + 0.07) + 0.2*exp((V + 0.05)/0.002)", 0.01)
+    report = es.check_assumptions(neuron)
+    assert not report.holds and "outgrows every power" in str(report)

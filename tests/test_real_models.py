@@ -6,7 +6,7 @@ import pytest
 import ergosde as es
 from benchmarks.models.score import CASES, faults
 from ergosde.estimates.scales.starts import spread_starts
-from ergosde.model.frame import as_simulated, frame_of
+from ergosde.model.frame import as_simulated, frame_of, inhabited
 from ergosde.report.answers import answers
 
 SMALL = {"paths": 256, "settle_paths": 8192, "exponents": [1]}
@@ -170,3 +170,16 @@ def test_a_positive_variable_gets_positive_starts():
     cloud = np.random.default_rng(0).lognormal(size=(2048, 1))
     starts = spread_starts(es.Model("x", "-x", 1), cloud, np.ones(1), timid=False)
     assert 0 < min(starts)[0] < 0.2 and max(starts)[0] > 10
+
+
+def test_the_home_of_rock_paper_scissors_is_found_inside_its_domain():
+    payoffs = {"z": "1 - x - y", "a": "2*y - z", "b": "2*z - x", "m": "x*a + y*b + z*(2*x - y)"}
+    drift, noise = ["x*(a - m)", "y*(b - m)"], ["x*z/10", "y*z/10"]
+    model = es.Model(["x", "y"], drift, noise, definitions=payoffs)
+    assert frame_of(inhabited(model)).homes == pytest.approx(np.full((1, 2), 1 / 3))
+
+
+@pytest.mark.parametrize(("noise", "absorbs"), [(0, False), ("k/10", False), ("sqrt(k)/10", True)])
+def test_a_wall_absorbs_only_if_the_noise_can_reach_it(noise, absorbs):
+    model = es.Model(["k", "z"], ["exp(z)*k^0.33 - k", "-z"], [noise, 0.1])
+    assert as_simulated(model).has_boundaries == absorbs

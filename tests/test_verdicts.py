@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import ergosde as es
 from ergosde.estimates.scales import find_scales
 from ergosde.report.answers import answers
+from ergosde.study.longrun.verdict import Evidence, decide
 from ergosde.study.pilot import run_pilot
 
 
@@ -159,3 +161,16 @@ def test_the_pilot_waits_for_a_slow_mode_that_every_variable_shares_with_a_fast_
     model = es.Model(["x", "y"], ["4000*(y - x) - x", "4000*(x - y) - y"], {"x": 1})
     found = find_scales(model)
     assert found.settled and found.cloud.std(axis=0) == pytest.approx([8**-0.5] * 2, rel=0.1)
+
+
+def test_a_bound_on_the_leak_is_no_evidence_of_an_early_escape():
+    times = np.linspace(0, 10, 11)
+    settling = xr.Dataset(
+        {"failed": (("start", "time"), [0 * times]), "burn_in": 1.0, "degenerate": False},
+        {"time": times},
+        {"finding": "stationary", "paths": 3000},
+    )
+    exact = xr.Dataset({"law_leak": 1e6}, attrs={"leak_is_bound": 1})
+    verdict = decide(Evidence(scalar("-x", 1), settling, exact, None, None, [], None))
+    assert verdict.name == "metastable" and verdict.lifetime.is_bound
+    assert verdict.lifetime.value == pytest.approx(3000 * 5 / 3)  # The rule of three.

@@ -120,20 +120,32 @@ def pole_levels(model: Model, i: int) -> list[float]:
     return [c for c in _levels(model, i, bases) if is_pole(model, i, c)] if bases else []
 
 
-def _is_still(model: Model, i: int, level: float) -> bool:
-    """Whether a variable's drift and noise vanish at this value of it, whatever the others are."""
+def _near(model: Model, i: int, level: float, shares: tuple[float, float]) -> list[Array]:
+    """A variable's |drift| and variance, at two distances from a level, for many other values."""
     frame, sizes = frame_of(model), []
     terms = {key: value[:32] for key, value in model.probe_terms.items()}
     terms["x"] = frame.homes[0] + frame.unit * np.random.default_rng(0).random(terms["x"].shape)
     terms["delayed"] = terms["x"][::-1, [delay.variable for delay in model.delays]]
     inward = np.sign(frame.homes[0, i] - level) or 1
-    for value in level, level + 1e-3 * inward * (abs(level) or frame.unit[i]):
-        terms["x"][:, i] = value
+    for share in shares:
+        terms["x"][:, i] = level + share * inward * (abs(level) or frame.unit[i])
         variance = np.sum(model.diffusion_at(**terms)[:, i] ** 2, axis=-1)
         sizes.append(np.array([abs(model.drift_at(**terms)[:, i]), variance]))
+    return sizes
+
+
+def _is_still(model: Model, i: int, level: float) -> bool:
+    """Whether a variable's drift and noise vanish at this value of it, whatever the others are."""
+    at, beside = _near(model, i, level, (0, 1e-3))
     # Rounding can leave the argument of a root just below 0 at its wall.
-    sizes[0][1] = np.nan_to_num(sizes[0][1], posinf=np.inf)
-    return bool(np.all(sizes[0] <= (1e-9 * sizes[1] if level else 0)))
+    at[1] = np.nan_to_num(at[1], posinf=np.inf)
+    return bool(np.all(at <= (1e-9 * beside if level else 0)))
+
+
+def _is_reached(model: Model, i: int, level: float) -> bool:
+    """Whether the noise can carry a variable there: it must vanish more slowly than the gap."""
+    near, far = _near(model, i, level, (1e-9, 1e-6))
+    return bool(np.any(near[1] > far[1] / STEEP**2))
 
 
 def _with_ends(model: Model, domain: dict[str, Any], boundary: dict[str, Any]) -> Model:
@@ -186,14 +198,17 @@ def as_simulated(model: Model, starts: list[list[float]] | None = None) -> Model
 
 @lru_cache(maxsize=32)
 def with_traps(model: Model) -> Model:
-    """The model, absorbing at each square root's wall that no path leaves: that is extinction.
+    """The model, absorbing at each root's wall that paths reach and never leave: extinction.
 
     A wall on which the model is at home is left alone.
     """
     domain, boundary = {}, {}
     for i, (sides, ends) in enumerate(zip(wall_sides(model), natural_bounds(model), strict=True)):
         traps = [
-            is_wall and _is_still(model, i, end) and np.all(frame_of(model).homes[:, i] != end)
+            is_wall
+            and _is_still(model, i, end)
+            and _is_reached(model, i, end)
+            and np.all(frame_of(model).homes[:, i] != end)
             for is_wall, end in zip(sides, ends, strict=True)
         ]
         if any(traps):

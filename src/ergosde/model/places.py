@@ -55,6 +55,10 @@ def find_places(model: Model) -> Places:
             x[::2] = (x[::2] + rng.choice(zeros, len(x[::2]))) / 2
             again = _sweep(model, x, grids, rng)
             zeros = _zeros(model, np.vstack([zeros, again, _newton(model, np.vstack([again, x]))]))
+        if not model.contains(zeros[_homes(model, zeros)]).any():
+            # Sweeps can all end on the edges. Populations and shares are often of one size.
+            alike = _newton(model, np.outer(DECADES, np.ones(d)))
+            zeros = _zeros(model, np.vstack([zeros, alike]))
         zeros = zeros[~_are_mirages(model, zeros)]
         is_home = _homes(model, zeros)
     homes = zeros[is_home]

@@ -92,12 +92,14 @@ def growth_exponent(land: Landscape) -> Extremum:
         return math.log(steepest(outer).value / steepest(inner).value) / math.log(outer / inner)
 
     reach = land.reach
+    if not math.isfinite((outermost := steepest(reach)).value):  # It overflows on every shell.
+        return Extremum(math.inf, outermost.point)
     if reach >= REACH:
         power = order(reach ** (2 / 3), reach)
     else:
         power = order(reach / 2, reach)
         if power > 1.3 * max(order(reach / 4, reach / 2), 0) + 0.5:
-            return Extremum(math.inf, steepest(reach).point)
+            return Extremum(math.inf, outermost.point)
     q = 1 + max(power, 0)
     simple = float(Fraction(q).limit_denominator(12))
     return Extremum(simple if abs(q - simple) < 0.003 else math.ceil(100 * q) / 100)

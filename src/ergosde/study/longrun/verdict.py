@@ -125,16 +125,13 @@ class Evidence:
         return fine >= FEWEST_ESCAPES and fine > coarse / 2
 
     def lifetime(self) -> Lifetime:
-        if self.leak:
-            error = (
-                math.nan if "leak_is_bound" in self.exact.attrs else self.exact["lifetime_error"]
-            )
-            return Lifetime(1 / self.leak, float(error))
+        if self.leak and "leak_is_bound" not in self.exact.attrs:
+            return Lifetime(1 / self.leak, float(self.exact["lifetime_error"]))
         late = self.settling.sel(time=slice(float(self.settling["time"][-1]) / 2, None))
         alive = (late.attrs["paths"] - late["failed"]).sum("start")
         lost, exposure = float(alive[0] - alive[-1]), float(np.trapezoid(alive, late["time"]))
         if lost < FEWEST_ESCAPES:  # The upper 95% limit of a Poisson count is about this.
-            return Lifetime(exposure / (lost + 3 + 2 * lost**0.5))
+            return Lifetime(max(exposure / (lost + 3 + 2 * lost**0.5), 1 / (self.leak or math.inf)))
         return Lifetime(exposure / lost, 2 * exposure / lost**1.5)
 
     @property
