@@ -28,7 +28,8 @@ diffusion: [1]
 study: {steps: [0.25, 0.125], t_end: 4, paths: 1024}
 """
 SETTINGS = ["--cores", "2", "--config", "settle_paths=8192", "shard_work=200000"]
-ENDINGS = {".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF", ".html": b"</html>"}
+ENDINGS = {".png": b"IEND\xaeB`\x82", ".pdf": b"%%EOF", ".html": b"-->"}
+"""The report ends with its identity, in a comment."""
 
 
 @dataclass

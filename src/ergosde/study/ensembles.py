@@ -106,7 +106,7 @@ class Simulation(Task):
     def leaders(self, storage: Storage) -> list[Task]:
         """The first of the family, whose job makes this ensemble too, unless either is split."""
         first = self.family[0]
-        is_whole = all(len(each.shards(storage.shard_work)) == 1 for each in (first, self))
+        is_whole = all(each._shard_count(storage.shard_work) <= 1 for each in (first, self))
         return [first] if is_whole and first is not self else []
 
     def job(self, storage: Storage, file: str) -> dict[str, Any]:
