@@ -161,10 +161,10 @@ def _on_one_side(
     levels: Callable[[int], list[float]],
 ) -> Model:
     """The model within the bounds, cut at each level that has all starts, or homes, on one side."""
-    points = frame_of(model).homes if starts is None else np.array(starts)
     domain = {}
     for i, (low, high) in enumerate(bounds):
-        for level in levels(i):
+        for level in levels(i):  # Most models have none, and their plans need no search for homes.
+            points = frame_of(model).homes if starts is None else np.array(starts)
             low = max(low, level) if points[:, i].min() > level else low
             high = min(high, level) if points[:, i].max() < level else high
         box = model.intervals[i]
