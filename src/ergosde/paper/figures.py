@@ -13,50 +13,56 @@ from ergosde.plots.style import (
     GUIDE,
     caption,
     error_bars,
+    failures,
+    legend_below,
     log_axis,
     look,
     panels,
+    shared_legend,
+    step_text,
     styled,
+    symbol,
+    titles,
 )
 from ergosde.plots.sweep import draw_sweep
 
 _DASHES = ["-", "--", "-.", ":", (0, (5, 1))]
 
 
-def _counts(data: xr.Dataset) -> str:
-    return f"{data.attrs['paths']:,} paths ({data.attrs['failed']} failed), h = {data.attrs['h']:g}"
+def _counts(data: xr.Dataset, ensembles: Mapping[str, xr.Dataset] | None = None) -> str:
+    """ensembles names whose failed paths each dataset counts, if there are several ensembles."""
+    counted = ensembles or {"of them": data}
+    failed = failures({whose: each.attrs["failed"] for whose, each in counted.items()})
+    paths = f"{data.attrs['paths']:,} paths" + (" in each ensemble" if ensembles else "")
+    return f"BEM, {step_text(data.attrs['h'])}; {paths}; {failed}"
 
 
 @styled
 def densities(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
-    """Example 5.1. Left: densities at five times from x₀ = 5. Right: densities at t = 90 from three
-    starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth.
+    """Example 5.1. (a) Densities at five times from x₀ = 5. (b) Densities at t = 90 from three
+    starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth, in bands of one
+    standard error.
     """
-    figure, axes = panels(1, 2)
-    for axis, data, symbol in zip(axes, (by_time, by_start), ("t", "x_0"), strict=True):
-        name = str(data["density"].dims[0])
+    figure, axes = panels(1, 2, (3.9, 3.7))
+    for axis, data, letter in zip(axes, (by_time, by_start), ("t", "x_0"), strict=True):
+        name, x = str(data["density"].dims[0]), data["x"]
         for i, value in enumerate(data[name].values):
             density, error = data["density"][i], data["density_se"][i]
-            label = f"${symbol} = {value:g}$"
-            axis.plot(data["x"], density, color=COLOURS[i], linestyle=_DASHES[i], label=label)
-            axis.fill_between(
-                data["x"],
-                density - error,
-                density + error,
-                color=COLOURS[i],
-                alpha=0.15,
-                linewidth=0,
-            )
+            label = f"${letter} = {value:g}$"
+            axis.plot(x, density, color=COLOURS[i], linestyle=_DASHES[i], label=label)
+            band = density - error, density + error
+            axis.fill_between(x, *band, color=COLOURS[i], alpha=0.15, linewidth=0)
         axis.set(xlabel="$x$", ylabel="Empirical density", ylim=(0, None))
-        axis.set_title(f"{data.attrs['title']}; {_counts(data)}", fontsize=8)
-        axis.legend(title="± 1 standard error", title_fontsize=7.5)
+        legend_below(axis, columns=3)
+    titles(axes, [f"{by_time.attrs['title']}, by time", f"At {by_start.attrs['title']}, by start"])
+    caption(figure, _counts(by_time, {"in (a)": by_time, "over the starts of (b)": by_start}))
     return figure
 
 
 @styled
 def figure2(tests: xr.Dataset) -> Figure:
-    """Example 5.1. The K-S statistic and p-value between the same paths at consecutive times, as
-    published. The two samples are dependent, so these p-values are not valid.
+    """Example 5.1. (a) The K-S statistic and (b) its p-value between the same paths at consecutive
+    times, as published. The two samples are dependent, so these p-values are not valid.
     """
     return _consecutive_tests(tests, with_pvalues=True)
 
@@ -71,17 +77,16 @@ def figure3(tests: xr.Dataset) -> Figure:
 
 def _consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
     rows = ["statistic", "pvalue"] if with_pvalues else ["statistic"]
-    figure, axes = panels(len(rows), size=(6, 2.2) if with_pvalues else (5, 3.2), sharex=True)
+    figure, axes = panels(len(rows), size=(6, 2.4) if with_pvalues else (5, 3.6), sharex=True)
     for axis, name in zip(axes, rows, strict=True):
         for i, variable in enumerate(tests["variable"].values):
-            axis.plot(
-                tests["time"], tests[name][:, i], linestyle=_DASHES[i], linewidth=1, label=variable
-            )
+            keys = {"linestyle": _DASHES[i], "linewidth": 1, "label": symbol(variable)}
+            axis.plot(tests["time"], tests[name][:, i], **keys)
         axis.set(ylabel="K-S statistic" if name == "statistic" else "$p$-value", ylim=(0, 1.03))
     if with_pvalues:
         axes[1].axhline(0.05, color=GUIDE, linestyle=":", label="5% level")
-        axes[1].legend(loc="center right")
-    axes[0].legend(title="$t = ih$ against $(i + 1)h$", title_fontsize=7.5)
+    titles(axes, ["Distance between consecutive times", "Published test"])
+    shared_legend(figure)
     axes[-1].set_xlabel("$t = ih$")
     caption(figure, _counts(tests))
     return figure
@@ -109,28 +114,24 @@ def surface(data: xr.Dataset) -> Figure:
     axis.view_init(28, -55)
     label = f"Empirical density (standard error up to {float(data['density_se'].max()):.2g})"
     figure.colorbar(drawn, shrink=0.7, pad=0.08, label=label)
-    caption(figure, f"t = {data.attrs['time']:g}; {_counts(data)}")
+    caption(figure, f"At t = {data.attrs['time']:g}. {_counts(data)}")
     return figure
 
 
 @styled
 def procedures(tests: xr.Dataset) -> Figure:
-    """The published K-S procedure beside a test against independent, settled paths, with the time
-    at which each first passes at 5%. In two dimensions, the published procedure is shown for the
-    worse coordinate, and the valid test is Fasano and Franceschini's.
+    """The published K-S procedure beside a test against independent, settled paths: (a) the mean,
+    in a band of two standard errors, (b) the statistics and (c) their p-values. Dashed vertical
+    lines show when each test first passes the dotted 5% level. In two dimensions, the published
+    procedure is shown for the worse coordinate, and the valid test is Fasano and Franceschini's.
     """
-    figure, (means, statistic, pvalue) = panels(3, size=(6.4, 1.9), sharex=True)
+    figure, (means, statistic, pvalue) = panels(3, size=(6.6, 2.2), sharex=True)
     t = tests["time"]
     for i, variable in enumerate(tests["variable"].values):
         mean, error = tests["mean"][:, i], tests["mean_se"][:, i]
-        means.plot(t, mean, color="k", linestyle=_DASHES[i], label=f"Mean of {variable}")
+        means.plot(t, mean, color="k", linestyle=_DASHES[i], label=f"Mean of {symbol(variable)}")
         means.fill_between(t, mean - 2 * error, mean + 2 * error, color="0.8")
-        means.axhline(
-            tests["settled_mean"][i],
-            color=GUIDE,
-            linewidth=0.6,
-            label=None if i else "Long-run value",
-        )
+        means.axhline(tests["settled_mean"][i], color=GUIDE, linewidth=0.6, label="Long-run value")
     for colour, name, label, values, p in [
         (
             COLOURS[1],
@@ -152,27 +153,27 @@ def procedures(tests: xr.Dataset) -> Figure:
         pvalue.plot(t, p, color=colour, linewidth=0.9)
         for axis in means, statistic, pvalue:
             axis.axvline(burn_in, color=colour, linestyle="--", linewidth=0.8)
-    pvalue.axhline(tests.attrs["level"], color=GUIDE, linestyle=":", label="5% level")
+    pvalue.axhline(tests.attrs["level"], color=GUIDE, linestyle=":")
     means.set_ylabel("Mean")
     statistic.set_ylabel("K-S statistic")
     pvalue.set(xlabel="$t$", ylabel="$p$-value")
-    for axis in means, statistic:
-        axis.legend(loc="upper right")
-    pvalue.legend(loc="lower right", bbox_to_anchor=(1, 0.08))
-    caption(figure, _counts(tests))
+    titles([means, statistic, pvalue], ["Ensemble mean", "Test statistics", "Significance"])
+    shared_legend(figure, 2)
+    caption(figure, _counts(tests, {"over the tested and the settled ensemble": tests}))
     return figure
 
 
 @styled
 def second_moments(studies: Mapping[str, xr.Dataset]) -> Figure:
     """The second moment of Example 5.2 without control, with the printed controller, and for the
-    printed controlled system.
+    printed controlled system: (a) all three, and (b) those that settle. Bars are one standard
+    error.
     """
-    figure, axes = panels(1, 2)
+    figure, axes = panels(1, 2, (3.9, 3.6))
     horizon = min(float(data["time"][-1]) for data in studies.values())
     for i, (label, data) in enumerate(studies.items()):
         second = data.sel(power=2, time=slice(horizon))
-        label = f"{label} ({int(data['failed'][0, -1])} of {data.attrs['paths']:,} failed)"
+        label = f"{label} ({int(data['failed'][0, -1]):,} of {data.attrs['paths']:,} paths failed)"
         views = [second, second.sel(time=slice(horizon / 6, None))]
         for axis, view in zip(
             axes[: 1 + (data.attrs["verdict"] == "stationary")], views, strict=False
@@ -181,21 +182,16 @@ def second_moments(studies: Mapping[str, xr.Dataset]) -> Figure:
                 axis, view["time"], view["moment"], view["moment_se"], label=label, **look(i)
             )
     log_axis(axes[0])
-    for axis, title in zip(axes, ("All variants", "Those that settle, close up"), strict=True):
-        axis.set(xlabel="$t$", ylabel=r"$\mathrm{E}\,|X_t|^2$", title=title)
-    axes[0].legend()
+    for axis in axes:
+        axis.set(xlabel="$t$", ylabel=r"$\mathrm{E}\,|X_t|^2$")
+    titles(axes, ["All variants", "Variants that settle"])
+    shared_legend(figure, 2)
     return figure
 
 
 @styled
 def delay(rows: Sequence[dict[str, Any]]) -> Figure:
-    """Example 5.2 with a controller that acts on the state a time τ earlier: its long-run means and
-    variances, with 95% intervals. Marks at the top show where it does not settle.
+    """Example 5.2 with a controller that acts on the state a time τ earlier: its long-run (a) means
+    and (b) variances, with 95% intervals. Shaded stripes show where it does not settle.
     """
-    figure = draw_sweep(rows, ["$x_1$", "$x_2$"])
-    for axis in figure.axes:
-        label = f"Linear theory: {LINEAR_LIMIT:.3f}"
-        axis.axvline(LINEAR_LIMIT, color=GUIDE, linestyle="--", linewidth=0.9, label=label)
-        axis.set_xlabel(r"$\tau$")
-        axis.legend()
-    return figure
+    return draw_sweep(rows, ["x1", "x2"], (f"Linear theory: {LINEAR_LIMIT:.3f}", LINEAR_LIMIT))

@@ -1,5 +1,6 @@
 """The bias of long-run means against the step size."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,24 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ergosde.plots.rates import finish, guides
-from ergosde.plots.style import error_bars, look, note_figure, panels, slope_text, styled
+from ergosde.plots.style import (
+    error_bars,
+    look,
+    note_figure,
+    panels,
+    slope_text,
+    styled,
+    symbol,
+    titles,
+)
 from ergosde.schemes import SCHEMES
 
 MAX_PANELS = 3
+
+
+def _quantity(name: str) -> str:
+    """An observable's name, or a moment's such as "Mean of x1", with its symbols typeset."""
+    return re.sub(r"\w+", lambda word: symbol(word[0]), name)
 
 
 @styled
@@ -33,5 +48,5 @@ def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
             error_bars(axis, row["h"], size, error, size > 2 * error, label=label, **look(i))
         guides(axis, abs(rates["bias"].isel(scheme=0).sel(quantity=name)), [1])
         finish(axis, "Size of the bias")
-        axis.set_title(name, parse_math=False)
+    titles(axes, map(_quantity, names))
     return figure

@@ -1,59 +1,66 @@
 """The settled ensemble's density."""
 
+import json
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ergosde.learned.law import LearnedLaw
-from ergosde.plots.style import COLOURS, caption, not_drawn, note_figure, panels, styled
+from ergosde.plots.evolution import ensembles_text
+from ergosde.plots.learned import marginal_panels
+from ergosde.plots.style import (
+    COLOURS,
+    caption,
+    label_with,
+    not_drawn,
+    note_figure,
+    number,
+    panels,
+    shared_legend,
+    styled,
+    symbol,
+    titles,
+)
 
 
 @styled
-def density(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
+def density(settling: xr.Dataset) -> Figure:
     """The density of the settled paths, pooled over the starts, at a fine step. Bands are two
     standard errors. In one and two dimensions, the solution of the stationary Fokker–Planck
-    equation is drawn over it.
+    equation is drawn over it, and the colour bar marks the levels of its contours. In more
+    dimensions, marginals are on the diagonal and pairs below it, darker where denser.
     """
-    if "density" not in settling or not summary["stationary"]:
-        return not_drawn(summary)
+    if "density" not in settling or not settling.attrs["stationary"]:
+        return not_drawn(settling.attrs)
     data = settling
     d = data.sizes["variable"]
     figure = _side_by_side(data) if d <= 2 and data["collapsed"].sum() == 0 else _corner(data)
-    failed, paths = int(data["failed"][:, -1].sum()), data.attrs["paths"] * data.sizes["start"]
-    when = (
-        "Over the last period, to " * ("period" in summary)
-        + f"t = {float(data['time'][-1]):g}, h = {data.attrs['h']:g}"
-    )
-    mixed = "" if summary.get("simulation_settled", True) else ", which have not mixed"
-    caption(figure, f"{when}; {paths:,} paths ({failed:,} failed){mixed}")
+    when = "Over the last period, to" if json.loads(data.attrs["model"]).get("period") else "At"
+    mixed = "" if data.attrs["simulation_settled"] else ", before the paths have mixed"
+    caption(figure, f"{when} t = {number(float(data['time'][-1]))}{mixed}. {ensembles_text(data)}")
     return figure
 
 
 @styled
-def learned(settling: xr.Dataset, learned: xr.Dataset, summary: dict[str, Any]) -> Figure:
+def learned(settling: xr.Dataset, learned: xr.Dataset) -> Figure:
     """The marginals of the learned density, over those of the settled paths. The paths keep the
     bias of their step, and the learned density does not.
     """
     if "refusal" in learned.attrs:
         return note_figure(learned.attrs["refusal"])
     if "density" not in settling:
-        return not_drawn(summary)
+        return not_drawn(settling.attrs)
     law = LearnedLaw.from_dataset(learned)
-    columns = min(4, law.dimension)
-    figure, axes = panels(-(-law.dimension // columns), columns, (2.7, 2.4))
-    for i, name in enumerate(law.variables):
+    figure, axes = marginal_panels(law.variables)
+    for i, axis in enumerate(axes):
         data = settling.isel(variable=i).drop_vars("exact", errors="ignore")
-        _marginal(axes[i], data)
+        _marginal(axis, data)
         x = np.linspace(data["edges"].values[0], data["edges"].values[-1], 201)
-        axes[i].plot(x, law.marginal_pdf(i, x), color=COLOURS[1], linewidth=1.1, label="Learned")
-        axes[i].set(xlabel=name, ylabel="" if i % columns else "Density")
-    for axis in axes[law.dimension :]:
-        axis.remove()
-    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        axis.plot(x, law.marginal_pdf(i, x), color=COLOURS[1], linewidth=1.1, label="Learned")
+    shared_legend(figure)
     caption(figure, f"{law.form.capitalize()}; L¹ error at most about {law.error:.2g}")
     return figure
 
@@ -70,7 +77,7 @@ def _marginal(axis: Any, data: xr.Dataset) -> None:
         axis.plot(
             data["points"], data["exact"], color=COLOURS[1], linewidth=1.1, label="Fokker–Planck"
         )
-    axis.set_ylim(0, 1.3 * (value + 2 * error).max())
+    axis.set_ylim(0, 1.15 * (value + 2 * error).max())
 
 
 def _pair(axis: Any, data: xr.Dataset, pair: int) -> Any:
@@ -80,37 +87,42 @@ def _pair(axis: Any, data: xr.Dataset, pair: int) -> Any:
 
 def _side_by_side(data: xr.Dataset) -> Figure:
     names = data["variable"].values
-    figure, axes = panels(1, 1, (5, 3.4)) if len(names) == 1 else panels(1, 3, (3.4, 3))
+    figure, axes = panels(1, 1, (5, 3.7)) if len(names) == 1 else panels(1, 3, (3.4, 3.3))
     for i, name in enumerate(names):
         _marginal(axes[i], data.isel(variable=i))
-        axes[i].set(xlabel=name, ylabel="Density")
-    axes[0].legend(loc="upper right")
+        label_with(axes[i].xaxis, name)
+        axes[i].set_ylabel("Density")
     if len(names) == 2:
-        figure.colorbar(_pair(axes[2], data, 0), label="Simulated density")
-        axes[2].set(xlabel=names[0], ylabel=names[1])
+        bar = figure.colorbar(
+            _pair(axes[2], data, 0), label="Simulated density", format=FuncFormatter(number)
+        )
+        label_with(axes[2].xaxis, names[0])
+        label_with(axes[2].yaxis, names[1])
         if "exact_pair" in data:
-            lines = axes[2].contour(
-                *data["points"].values,
-                data["exact_pair"].values.T,
-                5,
-                colors=COLOURS[1],
-                linewidths=0.9,
-            )
-            axes[2].clabel(lines, fontsize=6)
-            axes[2].legend([Line2D([], [], color=COLOURS[1])], ["Fokker–Planck"], loc="upper right")
+            grid, exact = data["points"].values, data["exact_pair"].values.T
+            bar.add_lines(axes[2].contour(*grid, exact, 5, colors=COLOURS[1], linewidths=0.9))
+        titles(axes, [*(f"Marginal of {symbol(name)}" for name in names), "Joint density"])
+    shared_legend(figure)
     return figure
 
 
 def _corner(data: xr.Dataset) -> Figure:
     """Marginals on the diagonal and pairs below it, darker where denser."""
     d = int(data["pair_variables"].max()) + 1
-    side = max(1.05, 5 / d)
+    side = max(1.05, 6 / d)
     figure, (frame,) = panels(size=(side * d, side * d))
     frame.remove()
     figure.set_layout_engine("none")  # Solving for the layout of 55 panels takes seconds.
-    margin = 0.7 / (side * d)
+    margin = 0.9 / (side * d)
     grid = figure.add_gridspec(
-        d, d, left=margin, bottom=margin, right=0.98, top=1 - 0.6 * margin, wspace=0.08, hspace=0.08
+        d,
+        d,
+        left=margin,
+        bottom=margin,
+        right=0.98,
+        top=1 - 0.75 * margin,
+        wspace=0.08,
+        hspace=0.08,
     )
     pairs = {(int(j), int(i)): k for k, (i, j) in enumerate(data["pair_variables"].values)}
     names, edges = data["variable"].values, data["edges"].values
@@ -125,14 +137,18 @@ def _corner(data: xr.Dataset) -> Figure:
             (axis.xaxis, row == d - 1, names[column]),
             (axis.yaxis, column == 0, names[row] if row else "Density"),
         ):
-            ruler.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
-            ruler.set_label_text(name) if shown else ruler.set_ticks([])
-    handles, labels = axis.get_legend_handles_labels()
-    figure.legend(
-        handles,
-        labels,
-        loc="upper right",
-        bbox_to_anchor=(0.95, 0.9),
-        title="Diagonal: marginals\nBelow: pairs, darker where denser",
-    )
+            if shown:
+                # A tick at the end of a panel would collide with the next panel's.
+                low, high = ruler.get_view_interval()
+                inset = 0.08 * (high - low)
+                ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
+                ruler.set_ticks([x for x in ticks if low + inset <= x <= high - inset])
+                ruler.set_major_formatter(number)
+                label_with(ruler, name)
+            else:
+                ruler.set_ticks([])
+        axis.tick_params("x", labelrotation=45, labelsize=8)
+        axis.tick_params("y", labelsize=8)
+    titles(figure.axes[-d:], map(symbol, names))
+    shared_legend(figure, 1, loc="upper right", bbox_to_anchor=(0.98, 1 - 0.75 * margin))
     return figure

@@ -12,60 +12,71 @@ from ergosde.plots.style import (
     caption,
     drawable,
     error_bars,
+    failures,
     has_law,
+    label_with,
     legend_below,
     log_axis,
     look,
     not_drawn,
+    number,
     panels,
+    shared_legend,
     slope_text,
+    step_text,
     styled,
+    titles,
     write_note,
 )
 
 
-def _counts(data: xr.Dataset) -> str:
-    failed, paths = int(data["failed"][:, -1].sum()), data.attrs["paths"]
-    return f"h = {data.attrs['h']:g}; {paths:,} paths from each start ({failed:,} failed)"
+def _starts(data: xr.Dataset) -> list[str]:
+    points = [", ".join([*map(number, x0[:3]), *"…" * (len(x0) > 3)]) for x0 in data["x0"].values]
+    if len(set(points)) < len(points):
+        return [f"start {s + 1}" for s in range(len(points))]
+    return points if data.sizes["variable"] == 1 else [f"({point})" for point in points]
+
+
+def ensembles_text(data: xr.Dataset) -> str:
+    """The method, step and paths of a settling dataset, and the starts whose paths failed."""
+    counts = zip(_starts(data), data["failed"].values[:, -1], strict=True)
+    failed = failures({f"from {start}": count for start, count in counts})
+    method = f"{data.attrs['method']}, {step_text(data.attrs['h'])}"
+    return f"{method}; {data.attrs['paths']:,} paths from each start; {failed}"
 
 
 @styled
-def settling(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """Left: quantiles of the first variable from each start. Right: the K-S distance from each
-    start to independent paths at the end of the run, the largest over projections. The burn-in is
-    the time from which every start stays below the critical value.
+def settling(settling: xr.Dataset) -> Figure:
+    """(a) The median of the first variable from each start, in a band from the 10% to the 90%
+    quantile. (b) The K-S distance from each start to independent paths at the end of the run, the
+    largest over projections. The burn-in is the time from which every start stays below the
+    critical value.
     """
-    data = settling
-    figure, (spread, tests) = panels(1, 2)
-    data = data.isel(time=slice(1, None))
+    figure, (spread, tests) = panels(1, 2, (3.9, 3.5))
+    data = settling.isel(time=slice(1, None))
     t = data["time"]
-    for s, x0 in enumerate(data["x0"].values):
-        label = "From " + ", ".join(f"{x:.6g}" for x in x0[:3]) + (", …" if len(x0) > 3 else "")
+    for s, start in enumerate(_starts(data)):
         low, middle, high = data["quantiles"][s, :, :, 0].values.T.clip(-1e150, 1e150)
-        spread.plot(t, middle, label=label, markevery=6, **look(s))
+        spread.plot(t, middle, label=f"From {start}", markevery=6, **look(s))
         spread.fill_between(t, low, high, color=look(s)["color"], alpha=0.2, linewidth=0)
-        tests.plot(t, drawable(data["statistic"][s]), label=label, **look(s))
-    name = data["variable"].values[0]
-    spread.set(xscale="log", xlabel="$t$", ylabel=f"{name}: median, 10% and 90%")
-    spread.legend()
+        tests.plot(t, drawable(data["statistic"][s]), **look(s))
+    spread.set_xlabel("$t$")
+    label_with(spread.yaxis, data["variable"].values[0])
+    log_axis(spread, "x")
     if data["statistic"].notnull().any():
         tests.axhline(data["resolution"], color=GUIDE, linestyle=":", label="Critical value")
-        if has_law(summary) and data["burn_in"].notnull().all():
+        if has_law(data.attrs) and data["burn_in"].notnull().all():
             burn_in = float(data["burn_in"].max())
-            tests.axvline(
-                burn_in,
-                color="k",
-                linestyle="--",
-                linewidth=0.8,
-                label=f"Burn-in, $t = {burn_in:.3g}$",
-            )
-        tests.set(
-            xscale="log", yscale="log", xlabel="$t$", ylabel="K-S distance to the end of the run"
-        )
-        tests.legend()
+            label = f"Burn-in, $t$ = {number(burn_in, digits=3)}"
+            tests.axvline(burn_in, color="k", linestyle="--", linewidth=0.8, label=label)
+        tests.set(xlabel="$t$", ylabel="K-S distance")
+        log_axis(tests, "x")
+        log_axis(tests)
     else:
         write_note(tests, "No test: the paths collapse to a point, or none survives.")
-    caption(figure, f"Verdict: {summary['verdict'].replace('_', ' ')}. {_counts(data)}")
+    titles([spread, tests], ["Median and 10% to 90% range", "Distance to the end of the run"])
+    shared_legend(figure, 6)
+    caption(figure, f"Verdict: {data.attrs['verdict'].replace('_', ' ')}. {ensembles_text(data)}")
     return figure
 
 
@@ -78,11 +89,6 @@ def _decay(axis: Any, data: xr.Dataset, name: str, rate: str, label: str) -> Non
     axis.set(xlabel="$t$", ylabel=label)
 
 
-def _title(subject: str, statement: str, data: xr.Dataset) -> str:
-    """The paper is cited only where its bounds apply."""
-    return f"{subject} ({statement})" if "xi1" in data else subject
-
-
 def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
     if data["burn_in"].max() > 0:
         data = data.sel(time=slice(3 * float(data["burn_in"].max())))
@@ -90,7 +96,6 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
     _decay(axis, data, "distance", "approach_rate", f"{name} to the end of the run")
     floor = drawable(data["distance_floor"])
     axis.plot(t, floor, color=GUIDE, linestyle=":", label="Sampling floor")
-    axis.set_title(_title("Approach", "Theorem 4.1", data))
     if "xi1" in data:
         guide = data["distance"][0] * np.exp(-data["xi1"] * t)
         label = rf"Rate $\xi_1 = {float(data['xi1']):.3g}$"
@@ -98,70 +103,49 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
 
 
 @styled
-def approach(settling: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """Left: the distance to the settled law. Middle: the distance between paths from two starts on
-    the same noise. Right: the second moment. The bounds of Lemmas 4.1 and 4.2 are drawn where the
-    model and the step meet their conditions.
+def approach(settling: xr.Dataset) -> Figure:
+    """(a) The distance from the first start's paths to the settled law. (b) The distance between
+    paths from two starts on the same noise. (c) The second moment from the first start. Bars are
+    one standard error. The bounds of Lemmas 4.1 and 4.2 are drawn where the model and the step meet
+    their conditions.
     """
-    if summary["verdict"] == "failed":
-        return not_drawn(summary)
     data = settling
-    figure, (law, pair, moment) = panels(1, 3, (3.6, 3.9))
-    if summary.get("simulation_settled", summary["stationary"]):
+    if data.attrs["verdict"] == "failed":
+        return not_drawn(data.attrs)
+    figure, axes = panels(1, 3, (3.6, 3.9))
+    law, pair, moment = axes
+    if data.attrs["simulation_settled"]:
         _distance_to_law(law, data)
     else:
         write_note(law, "The paths have not settled, so the run shows no approach.")
 
     apart = data.sel(time=data["separation"] > 1e-11 * data["separation"][0])
     if apart.sizes["time"]:
-        _decay(
-            pair,
-            apart,
-            "separation",
-            "contraction_rate",
-            r"$(\mathrm{E}\,|X_t - Y_t|^2)^{1/2}$, same noise",
-        )
-        pair.set_title(_title("Contraction", "Lemma 4.2", data))
+        label = r"$(\mathrm{E}\,|X_t - Y_t|^2)^{1/2}$, same noise"
+        _decay(pair, apart, "separation", "contraction_rate", label)
         if "separation_bound" in data:
             label = rf"Bound, at rate $\xi_1 = {float(data['xi1']):.3g}$"
-            pair.plot(
-                apart["time"],
-                apart["separation_bound"],
-                color=COLOURS[1],
-                linestyle="--",
-                label=label,
-            )
+            bound = apart["separation_bound"]
+            pair.plot(apart["time"], bound, color=COLOURS[1], linestyle="--", label=label)
     else:
         write_note(pair, "Contraction needs a second start.")
 
     second = data.sel(power=2).isel(time=slice(1, None))
-    error_bars(
-        moment,
-        second["time"],
-        second["moment"],
-        second["moment_se"],
-        label="Measured",
-        linestyle="",
-        **look(0),
-    )
+    t, value, error = (second[name] for name in ("time", "moment", "moment_se"))
+    error_bars(moment, t, value, error, label="Measured", linestyle="", **look(0))
     if "moment_bound" in data:
         moment.axhline(data["moment_bound"], color=COLOURS[1], linestyle="--", label="Bound")
-        moment.plot(
-            second["time"],
-            second["moment_envelope"],
-            color=COLOURS[2],
-            linestyle="-.",
-            label="Sharper bound, from its proof",
-        )
-    moment.set(
-        xlabel="$t$",
-        ylabel=r"$\mathrm{E}\,|X_t|^2$",
-        title=_title("Second moment", "Lemma 4.1", data),
-    )
+        label = "Sharper bound, from its proof"
+        moment.plot(t, second["moment_envelope"], color=COLOURS[2], linestyle="-.", label=label)
+    moment.set(xlabel="$t$", ylabel=r"$\mathrm{E}\,|X_t|^2$")
     log_axis(moment, "x")
-    for axis in law, pair, moment:
+    for axis in axes:
         if axis.axison:
             log_axis(axis)
             legend_below(axis)
-    caption(figure, _counts(data))
+    if "xi1" in data:  # The paper is cited only where its bounds apply.
+        titles(axes, ["Approach (Theorem 4.1)", "Contraction (Lemma 4.2)", "Moment (Lemma 4.1)"])
+    else:
+        titles(axes, ["Approach to the law", "Separation of two starts", "Second moment"])
+    caption(figure, ensembles_text(data))
     return figure

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.plane.law import PlaneLaw
-from ergosde.plots.style import panels, styled
+from ergosde.plots.style import label_with, panels, shared_legend, step_text, styled
 
 
 @styled
@@ -19,9 +19,9 @@ def draw_law(law: Law) -> Figure:
         for regime, (share, part) in law.by_regime.items():
             axis.plot(x, share * part.pdf(x), label=f"Regime {regime}")
         top = np.quantile(law.pdf(law.ppf(np.linspace(0.01, 0.99, 99))), 0.99)
-        axis.set(xlabel=law.variables[0], ylabel="Density", ylim=(0, 1.1 * top))
+        axis.set(ylabel="Density", ylim=(0, 1.1 * top))
         if law.by_regime:
-            axis.legend()
+            shared_legend(figure)
     else:
         assert isinstance(law, PlaneLaw)
         draws = law.sample(4000)
@@ -29,6 +29,7 @@ def draw_law(law: Law) -> Figure:
         x, y = np.linspace(low, high, 121).T
         density = law.pdf(np.stack(np.meshgrid(x, y), axis=-1))
         figure.colorbar(axis.contourf(x, y, density, 12, cmap="Blues"), label="Density")
-        axis.set(xlabel=law.variables[0], ylabel=law.variables[1])
-    axis.set_title("The SDE's law" if law.h is None else f"The scheme's law at $h = {law.h:g}$")
+        label_with(axis.yaxis, law.variables[1])
+    label_with(axis.xaxis, law.variables[0])
+    axis.set_title("The SDE's law" if law.h is None else f"The scheme's law at {step_text(law.h)}")
     return figure

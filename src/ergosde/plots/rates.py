@@ -12,6 +12,7 @@ from ergosde.plots.style import (
     caption,
     drawable,
     error_bars,
+    failures,
     has_law,
     legend_below,
     log_axis,
@@ -20,8 +21,11 @@ from ergosde.plots.style import (
     not_drawn,
     note_figure,
     panels,
+    shared_legend,
     slope_text,
+    step_text,
     styled,
+    titles,
 )
 from ergosde.schemes import SCHEMES
 
@@ -42,21 +46,23 @@ def guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
         axis.plot(h, line, color=GUIDE, linestyle=dashes, linewidth=0.8, label=f"Slope {slope:g}")
 
 
-def _counts(data: xr.Dataset) -> str:
+def _counts(data: xr.Dataset, method: str) -> str:
+    """The paths of the study's method, and the steps at which they failed."""
     own = data.isel(scheme=0)
     paths = " to ".join(
-        f"{int(n):,}" for n in dict.fromkeys([own["paths"].min().item(), own["paths"].max().item()])
+        f"{int(n):,}" for n in sorted({min(own["paths"].values), max(own["paths"].values)})
     )
+    counts = zip(own["h"].values, own["failed"].values, strict=True)
+    failed = failures({f"at {step_text(h)}": count for h, count in counts})
     ratio = float(data["h"][0] / data["reference_h"][0])
-    failed = int(own["failed"].sum())
-    return f"{paths} paths at each h ({failed:,} failed); reference at h/{ratio:g}"
+    return f"{method}: {paths} paths at each h; {failed}. Reference at h/{ratio:g}"
 
 
 @styled
 def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The root-mean-square distance between the study's method and a reference with a 16 times
-    finer step on the same Brownian paths. Left: over the second half of the run against h, with the
-    order fitted to the finest steps. Right: against time. Bars are one standard error.
+    finer step on the same Brownian paths. (a) Over the second half of the run against h, with the
+    order fitted to the finest steps. (b) Against time. Bars are one standard error.
     """
     if summary["verdict"] == "failed":
         return not_drawn(summary)
@@ -68,24 +74,18 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         by_step, own["h"], own["late"], own["late_se"], own["late_usable"], label=text, **look(0)
     )
     guides(by_step, own["late"], [0.5, 1])
-    finish(by_step, f"{label}, second half")
+    finish(by_step, label)
     for h, colour in zip(
         own["h"].values, colormaps["viridis"](np.linspace(0, 0.9, own.sizes["h"])), strict=True
     ):
         row = own.sel(h=h)
-        error_bars(
-            by_time,
-            row["t"],
-            row["strong"],
-            row["strong_se"],
-            label=f"$h = {h:.3g}$",
-            color=colour,
-            marker=".",
-        )
+        keys = {"label": step_text(h), "color": colour, "marker": "."}
+        error_bars(by_time, row["t"], row["strong"], row["strong_se"], **keys)
     log_axis(by_time)
     by_time.set(xlabel="$t$", ylabel=label)
-    figure.legend(*by_time.get_legend_handles_labels(), loc="outside right center")
-    caption(figure, _counts(data))
+    legend_below(by_time, columns=3)
+    titles([by_step, by_time], ["Error in the second half of the run", "Error along the run"])
+    caption(figure, _counts(data, method_name(summary)))
     return figure
 
 
@@ -93,8 +93,8 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """W₁ between the study's method and its fine reference at the end of the run, from samples on
     the same Brownian paths. In several dimensions it lies between a lower bound from projections
-    and an upper bound from the coupling. No slope is fitted through points within four times the
-    sampling floor.
+    and an upper bound from the coupling. No slope is fitted through the hollow points, which are
+    within four times the sampling floor. Bars are one standard error.
     """
     if not has_law(summary):
         return not_drawn(summary)
@@ -109,23 +109,17 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     error_bars(
         axis, own["h"], own["lower"], own["lower_se"], own["lower_usable"], label=text, **look(0)
     )
-    axis.plot(
-        own["h"],
-        drawable(own["floor"]),
-        color="k",
-        linestyle=":",
-        label="Sampling floor; hollow points are not fitted",
-    )
+    axis.plot(own["h"], drawable(own["floor"]), color="k", linestyle=":", label="Sampling floor")
     guides(axis, own["lower"], [0.5, 1])
     finish(axis, "$W_1$ to the reference")
-    caption(figure, _counts(data))
+    caption(figure, _counts(data, method_name(summary)))
     return figure
 
 
 @styled
 def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The distance from the scheme's invariant law to the SDE's, both computed without sampling,
-    with local slopes below. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates
+    with local slopes in the lower row. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates
     from 1,000 paths flatten at the distance that exact samples of the law have from it.
     """
     if not has_law(summary):
@@ -136,19 +130,12 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         return note_figure(f"No distances between laws. {reason}")
     data = data.isel(r=data["distance"].notnull().any("h").values | (data["r"].values == 1))
     count = data.sizes["r"]
-    figure, axes = panels(2, count, (3.6, 2.9), sharex=True, height_ratios=[2.3, 1])
+    figure, axes = panels(2, count, (3.6, 3), sharex=True, height_ratios=[2.3, 1])
     for i, r in enumerate(data["r"].values):
         row, top, bottom = data.sel(r=r), axes[i], axes[count + i]
         text = f"No sampling; {slope_text('order', row['distance_order'])}"
-        error_bars(
-            top,
-            row["h"],
-            row["distance"],
-            row["distance_error"],
-            row["distance_usable"],
-            label=text,
-            **look(0),
-        )
+        measured = (row[name] for name in ("h", "distance", "distance_error", "distance_usable"))
+        error_bars(top, *measured, label=text, **look(0))
         text = f"Monte Carlo, {data.attrs['sample_size']:,} paths"
         error_bars(
             top, row["h"], row["sampled"], row["sampled_error"], label=text, linestyle="", **look(1)
@@ -160,63 +147,48 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
             )
         guides(top, row["distance"], [r / 2, 1])
         finish(top, rf"$W_{{{r:g}}}(\hat\pi_h, \pi)$", bottom)
-        top.set(xlabel="", title=f"$r = {r:g}$")
+        top.set_xlabel("")
         between = np.sqrt(row["h"] * row["h"].shift(h=-1))
         bottom.errorbar(between, row["local_slope"], row["local_slope_error"], **look(0))
         for slope, dashes in (r / 2, "--"), (1, "-."):
             bottom.axhline(slope, color=GUIDE, linestyle=dashes, linewidth=0.8)
-        bottom.set(xlabel="$h$", ylabel="Local slope")
-    caption(figure, _counts(data).partition(";")[0])
+        bottom.set(xlabel="$h$", ylabel="Slope")
+    subjects = "Distance between laws", "Local slope"
+    titles(axes, [f"{subject}, r = {r:g}" for subject in subjects for r in data["r"].values])
+    caption(figure, _counts(data, method_name(summary)).rpartition(". ")[0])
     return figure
 
 
 @styled
 def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
-    """The error of each scheme in the invariant law against h (left) and against processor time
-    (middle), and the share of its paths that blow up or fail (right). Errors are those of the
-    surviving paths, against the study's method with a 16 times finer step.
+    """The error of each scheme in the invariant law against (a) h and (b) processor time, and (c)
+    the share of its paths that blow up or fail. Errors are those of the surviving paths, against
+    the study's method with a 16 times finer step. Dotted lines are sampling floors. Hollow points
+    are near their floor, or have lost over 1% of their paths. Bars are one standard error.
     """
     data = rates
-    figure, (by_step, by_cost, lost) = panels(1, 3, (3.5, 3.4))
+    figure, axes = panels(1, 3, (3.5, 3.5))
+    by_step, by_cost, lost = axes
     name = "$W_1$" if data.attrs.get("on_line", data.sizes["variable"] == 1) else "Projected $W_1$"
     for i, scheme in enumerate(data["scheme"].values[:-1]):
         row = data.sel(scheme=scheme)
         cost = 1e9 * costs["cost"].sel(scheme=scheme, h=row["h"])
+        measured = row["lower"], row["lower_se"], row["lower_usable"]
         for axis, x in (by_step, row["h"]), (by_cost, cost):
-            error_bars(
-                axis,
-                x,
-                row["lower"],
-                row["lower_se"],
-                row["lower_usable"],
-                label=SCHEMES[scheme].label,
-                **look(i),
-            )
-        by_step.plot(
-            row["h"],
-            drawable(row["floor"].where(row["lost"] < 0.01)),
-            color=look(i)["color"],
-            linestyle=":",
-            linewidth=0.7,
-        )
-        lost.errorbar(
-            row["h"],
-            100 * row["lost"],
-            100 * row["lost_se"],
-            markersize=7 - 0.7 * i,
-            linewidth=1,
-            **look(i),
-        )
+            error_bars(axis, x, *measured, label=SCHEMES[scheme].label, **look(i))
+        floor = drawable(row["floor"].where(row["lost"] < 0.01))
+        by_step.plot(row["h"], floor, color=look(i)["color"], linestyle=":", linewidth=0.7)
+        keys = {"markersize": 7 - 0.7 * i, "linewidth": 1} | look(i)
+        lost.errorbar(row["h"], 100 * row["lost"], 100 * row["lost_se"], **keys)
     for axis in by_step, by_cost:
         log_axis(axis, "x", base=2 if axis is by_step else 10)
         log_axis(axis)
-        axis.set_ylabel(f"{name} to the reference, surviving paths")
-    by_step.set(xlabel="$h$", title="Dotted: sampling floors")
-    by_cost.set(
-        xlabel="CPU ns per path and unit time", title="Hollow: near the floor, or over 1% lost"
-    )
+        axis.set_ylabel(f"{name} to the reference")
+    by_step.set_xlabel("$h$")
+    by_cost.set_xlabel("CPU ns per path and unit time")
     log_axis(lost, "x", base=2)
     lost.set(xlabel="$h$", ylabel="Paths that blow up or fail (%)", ylim=(-4, 104))
-    figure.legend(*by_step.get_legend_handles_labels(), loc="outside lower center", ncols=6)
-    caption(figure, _counts(data))
+    titles(axes, ["Error against step size", "Error against cost", "Lost paths"])
+    shared_legend(figure, 6)
+    caption(figure, _counts(data, SCHEMES[data["scheme"].values[0]].label))
     return figure

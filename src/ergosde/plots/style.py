@@ -1,7 +1,8 @@
 """The look that all figures share."""
 
+import re
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
@@ -12,7 +13,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
 from ergosde.files import PathLike, atomic
@@ -29,16 +30,27 @@ _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
-    "axes.formatter.use_mathtext": True,
+    "axes.formatter.limits": (-3, 5),
+    "axes.formatter.use_mathtext": False,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "legend.fontsize": 7.5,
-    "legend.framealpha": 0.85,
-    "legend.edgecolor": "none",
+    "legend.title_fontsize": 7.5,
+    "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 3.5,
     "errorbar.capsize": 2,
     "savefig.dpi": 170,
     "pdf.fonttype": 42,
 }
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma "
+    "tau upsilon phi chi psi omega"
+)
+_GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+_GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SUPERSCRIPTS = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 class StyledFigure(Figure):
@@ -52,8 +64,16 @@ class StyledFigure(Figure):
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keys: Any) -> None:
+        """Given any layout engine, even "none", Matplotlib would draw the figure twice."""
+        engine = self.get_layout_engine()
         with mpl.rc_context(_STYLE):
-            super().savefig(*arguments, **keys)
+            if engine:
+                engine.execute(self)
+            self.set_layout_engine(None)
+            try:
+                super().savefig(*arguments, **keys)
+            finally:
+                self.set_layout_engine(engine)
 
     def _repr_png_(self) -> bytes:
         self.savefig(image := BytesIO(), format="png", dpi=100)
@@ -71,46 +91,117 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     return in_style
 
 
+def symbol(name: str) -> str:
+    """A name in Unicode, which needs no mathtext: theta as θ, x1 as x₁, and sigma_x as σ_x."""
+    match = re.fullmatch(r"(.*\D)([0-9]+)", name)
+    head, index = (match[1].removesuffix("_"), match[2]) if match else (name, "")
+    return "_".join(_GREEK.get(word, word) for word in head.split("_")) + index.translate(
+        _SUBSCRIPTS
+    )
+
+
+def label_with(ruler: Any, name: str) -> None:
+    """Label an x or y axis with a variable or parameter: a letter in italics, a word upright."""
+    text = symbol(str(name))
+    is_letter = sum(map(str.isalpha, text)) == 1
+    ruler.set_label_text(text, parse_math=False, style="italic" if is_letter else "normal")
+
+
+def titles(axes: Iterable[Any], texts: Iterable[str]) -> None:
+    """Give each panel its title, and its letter if there are several."""
+    pairs = list(zip(axes, texts, strict=False))
+    for i, (axis, text) in enumerate(pairs):
+        axis.set_title(text, parse_math=False)
+        if len(pairs) > 1:
+            axis.set_title(f"({chr(ord('a') + i % 26) * (1 + i // 26)})", loc="left")
+    pairs[0][0].figure.align_titles([axis for axis, _ in pairs])
+
+
+def _powers(text: str) -> str:
+    """2e-05 as 2×10⁻⁵, and 1e8 as 10⁸. Mathtext would take a fifth of the time to draw."""
+    text = re.sub(
+        r"e\+?([-−]?)0*(\d+)", lambda m: "×10" + (m[1] + m[2]).translate(_SUPERSCRIPTS), text
+    )
+    return re.sub(r"(?<![\d.])1×", "", text).replace("-", "−")
+
+
+def number(value: float, _position: object = None, digits: int = 6) -> str:
+    """A number with its sign and power of ten typeset. It also serves as a tick formatter."""
+    return _powers(f"{value:.{digits}g}")
+
+
+def _power_of_two(value: float, _position: object = None) -> str:
+    return "2" + str(round(np.log2(value))).translate(_SUPERSCRIPTS)
+
+
+def step_text(h: float) -> str:
+    is_dyadic = h < 1 and np.log2(h).is_integer()
+    return f"h = {_power_of_two(h) if is_dyadic else number(h, digits=3)}"
+
+
+class _LinearFormatter(ScalarFormatter):
+    def get_offset(self) -> str:
+        return re.sub("^(?=10)", "×", _powers(super().get_offset()))
+
+
+def _linear_ticks(ruler: Any, bins: int) -> None:
+    ruler.set_major_locator(MaxNLocator(bins, steps=[1, 2, 5, 10], min_n_ticks=3))
+    ruler.set_major_formatter(_LinearFormatter())
+
+
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.9, 3.2), **keys: Any
 ) -> tuple[StyledFigure, Any]:
     """A figure, and its axes as a flat array. size is that of one panel, in inches."""
     figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **keys).ravel()
+    axes = figure.subplots(rows, columns, squeeze=False, **keys).ravel()
+    for axis in axes:
+        _linear_ticks(axis.xaxis, round(1.6 * size[0]))
+        _linear_ticks(axis.yaxis, round(2 * size[1]))
+    return figure, axes
 
 
 def look(i: int) -> dict[str, str]:
     return {"color": COLOURS[i % len(COLOURS)], "marker": MARKERS[i % len(MARKERS)]}
 
 
-def write_note(axis: Any, text: str) -> None:
+def write_note(axis: Any, text: str, width: int = 36) -> None:
     """Say why a panel is empty."""
     axis.set_axis_off()
     keys = {"ha": "center", "va": "center", "transform": axis.transAxes, "parse_math": False}
-    axis.text(0.5, 0.5, textwrap.fill(text, 52), **keys)
+    axis.text(0.5, 0.5, textwrap.fill(text, width), **keys)
 
 
 def note_figure(text: str) -> Figure:
     figure, (axis,) = panels(size=(4.5, 2))
-    write_note(axis, text)
+    write_note(axis, text, 52)
     figure.is_note = True
     return figure
 
 
-def has_law(summary: dict[str, Any]) -> bool:
-    return bool(summary["stationary"] and summary["verdict"] != "point")
+def has_law(facts: Mapping[str, Any]) -> bool:
+    """facts is a summary, or the attributes of a settling dataset."""
+    return bool(facts["stationary"] and facts["verdict"] != "point")
 
 
 def method_name(summary: dict[str, Any]) -> str:
     return str(summary.get("method", "BEM"))  # The first release knew no other.
 
 
-def not_drawn(summary: dict[str, Any]) -> Figure:
-    return note_figure(f"Not drawn. {summary['verdict_text']}")
+def not_drawn(facts: Mapping[str, Any]) -> Figure:
+    return note_figure(f"Not drawn. {facts['verdict_text']}")
 
 
 def caption(figure: Figure, text: str) -> None:
+    """A line above the panels that says how their data were made."""
+    text = textwrap.fill(text, round(15 * figure.get_figwidth()))
     figure.suptitle(text, fontsize=8, color="0.3", parse_math=False)
+
+
+def failures(counts: Mapping[str, Any]) -> str:
+    """How many paths failed, from counts by their ensemble, such as {"from 5": 12}."""
+    parts = [f"{int(count):,} {whose}" for whose, count in counts.items() if count > 0]
+    return f"failed: {', '.join(parts)}" if parts else "none failed"
 
 
 def drawable(values: Any) -> Any:
@@ -129,32 +220,61 @@ def error_bars(axis: Any, x: Any, value: Any, error: Any, filled: Any = True, **
     axis.plot(x[hollow], value[hollow], linestyle="", zorder=3, **marker)
 
 
-def legend_below(axis: Any, source: Any = None) -> None:
-    """The legend of source, measurements first, under the axis, where it hides nothing."""
-    entries = zip(*(source or axis).get_legend_handles_labels(), strict=True)
-    handles, labels = zip(*sorted(entries, key=lambda e: isinstance(e[0], Line2D)), strict=True)
+def _entries(axes: Iterable[Any]) -> dict[str, Any]:
+    """The handle of each label in these axes, once, with measurements first."""
+    pairs = [pair for axis in axes for pair in zip(*axis.get_legend_handles_labels(), strict=True)]
+    return {
+        label: handle for handle, label in sorted(pairs, key=lambda p: isinstance(p[0], Line2D))
+    }
+
+
+def legend_below(axis: Any, source: Any = None, columns: int = 1) -> None:
+    """The legend of source, under the axis, where it hides nothing and is not taken for data."""
+    entries = _entries([source or axis])
     offset = ScaledTranslation(0, -0.45, axis.figure.dpi_scale_trans)
     anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": axis.transAxes + offset}
-    axis.legend(handles, labels, loc="upper center", **anchor)
+    axis.legend(entries.values(), list(entries), loc="upper center", ncols=columns, **anchor)
+
+
+def shared_legend(figure: Figure, columns: int = 3, **keys: Any) -> None:
+    """One legend for all panels, under them, in as many of the columns as the width allows."""
+    entries = _entries(figure.axes)
+    for count in range(min(columns, len(entries)), 0, -1):
+        place = {"loc": "outside lower center", "ncols": count} | keys
+        legend = figure.legend(entries.values(), list(entries), **place)
+        if count == 1 or legend.get_window_extent().width < figure.bbox.width:
+            return
+        legend.remove()
 
 
 def log_axis(axis: Any, name: str = "y", base: int = 10) -> None:
-    """Make an axis logarithmic, unless nothing positive has been drawn on it."""
-    if any(
+    """Make an axis logarithmic, in base 10 or 2, unless nothing positive has been drawn on it."""
+    if not any(
         np.any(np.asarray(getattr(line, f"get_{name}data")(), float) > 0) for line in axis.lines
     ):
-        getattr(axis, f"set_{name}scale")("log", base=base)
-        if np.ptp(np.log10(getattr(axis, f"get_{name}lim")())) > 1:
-            getattr(axis, f"{name}axis").set_minor_formatter(NullFormatter())
+        return
+    getattr(axis, f"set_{name}scale")("log", base=base)
+    ruler = getattr(axis, f"{name}axis")
+    span = np.ptp(np.log(getattr(axis, f"get_{name}lim")())) / np.log(base)
+    ruler.set_minor_formatter(NullFormatter())
+    if not 1 <= span <= 5:
+        ruler.set_minor_locator(NullLocator())
+    if span < (2 if base == 2 else 1):
+        _linear_ticks(ruler, 4)
+    elif base == 2:
+        ruler.set_major_formatter(_power_of_two)
+    elif span < 2:
+        ruler.set_major_locator(LogLocator(subs=(1, 3)))
+        ruler.set_major_formatter(number)
+    else:
+        ruler.set_major_formatter(lambda value, _: _powers(f"{value:.0e}"))
 
 
 def slope_text(name: str, slope: xr.DataArray) -> str:
     estimate, low, high = slope.values
-    return (
-        f"{name} {estimate:.3f} ({low:.3f} to {high:.3f})"
-        if np.isfinite(estimate)
-        else f"no {name} fitted"
-    )
+    if not np.isfinite(estimate):
+        return f"no {name} fitted"
+    return f"{name} {estimate:.3f} ({low:.3f} to {high:.3f})".replace("-", "−")
 
 
 def write_image(figure: Figure, target: Any, kind: str, mark: str = "") -> None:

@@ -6,19 +6,33 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ergosde.plots.style import look, panels, styled
+from ergosde.plots.style import (
+    GUIDE,
+    label_with,
+    legend_below,
+    log_axis,
+    look,
+    panels,
+    styled,
+    symbol,
+    titles,
+)
 
 MAX_LINES = 6
+_SHADES = ["0.85", "#F0E442", "#F2C6DE", "#BFE3F7", "#BFE8D9"]
 
 
-def draw_sweep(rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> Figure:
+def draw_sweep(
+    rows: Sequence[dict[str, Any]], variables: Sequence[str], limit: tuple[str, float] | None = None
+) -> Figure:
+    """limit is the label and the place of a vertical line."""
     rows = sorted(rows, key=lambda row: row["value"])
     values, observables = [row["value"] for row in rows], list(rows[0]["observables"])
-    figure, axes = panels(1, 2 + bool(observables), (3.9, 3.3))
+    figure, axes = panels(1, 2 + bool(observables), (3.9, 3.8))
 
-    def line(axis: Any, i: int, label: str, pairs: list[Any]) -> None:
+    def line(axis: Any, i: int, name: str, pairs: list[Any]) -> None:
         value, error = np.array(pairs, dtype=float).T
-        axis.errorbar(values, value, error, label=label, **look(i))
+        axis.errorbar(values, value, error, label=symbol(name), **look(i))
 
     for axis, key in zip(axes, ("mean", "covariance"), strict=False):
         for i, name in enumerate(variables[:MAX_LINES]):
@@ -34,26 +48,28 @@ def draw_sweep(rows: Sequence[dict[str, Any]], variables: Sequence[str]) -> Figu
         line(axes[2], i, name, [(each["value"], each["error"]) for each in found])
     drawn = np.concatenate([each.get_ydata() for each in axes[1].lines]).astype(float)
     if (drawn := drawn[drawn > 0]).size and drawn.max() > 30 * drawn.min():
-        axes[1].set_yscale("log")
-    for axis, label in zip(axes, ("Mean", "Variance", "Long-run mean"), strict=False):
-        others = [row for row in rows if not row["stationary"]]
-        for k, verdict in enumerate(dict.fromkeys(row["verdict"] for row in others)):
-            at = [row["value"] for row in others if row["verdict"] == verdict]
-            keys = {"color": "0.35", "marker": "x+1"[k % 3], "linestyle": "", "markersize": 6}
-            text = f"Verdict: {verdict.replace('_', ' ')}"
-            axis.plot(
-                at, [0.97] * len(at), transform=axis.get_xaxis_transform(), label=text, **keys
-            )
-            axis.update_datalim([(x, 1) for x in at], updatey=False)
+        log_axis(axes[1])
+    others = [row for row in rows if not row["stationary"]]
+    verdicts = list(dict.fromkeys(row["verdict"] for row in others))
+    for axis, label in zip(axes, ("Mean", "Variance", "Mean"), strict=False):
+        for row in others:
+            shade = _SHADES[verdicts.index(row["verdict"]) % len(_SHADES)]
+            text = f"Verdict: {row['verdict'].replace('_', ' ')}"
+            axis.axvline(row["value"], color=shade, linewidth=5, zorder=0, label=text)
+        if limit:
+            axis.axvline(limit[1], color=GUIDE, linestyle="--", linewidth=0.9, label=limit[0])
+        axis.update_datalim([(x, 1) for x in values], updatey=False)
         axis.autoscale_view()
-        axis.set(xlabel=rows[0]["parameter"], ylabel=label)
-        axis.legend()
+        label_with(axis.xaxis, rows[0]["parameter"])
+        axis.set_ylabel(label)
+        legend_below(axis, columns=2)
+    titles(axes, ["Long-run means", "Long-run variances", "Observables"])
     return figure
 
 
 @styled
 def sweep(summary: dict[str, Any]) -> Figure:
-    """The long-run means and variances at each value of the parameter, with 95% intervals. Marks at
-    the top show where the paths do not settle.
+    """The long-run means and variances at each value of the parameter, with 95% intervals. Shaded
+    stripes show where the paths do not settle.
     """
     return draw_sweep(summary["sweep"], summary["settings"]["model"]["variables"])
