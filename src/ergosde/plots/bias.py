@@ -24,8 +24,9 @@ MAX_PANELS = 3
 
 
 def _quantity(name: str) -> str:
-    """An observable's name, or a moment's such as "Mean of x1", with its symbols typeset."""
-    return re.sub(r"\w+", lambda word: symbol(word[0]), name)
+    """An observable's name, or a moment's such as "mean of x1", with its symbols typeset."""
+    text = name[0].upper() + name[1:] if " " in name else name
+    return re.sub(r"\w+", lambda word: symbol(word[0]), text)
 
 
 @styled

@@ -40,7 +40,10 @@ def density(settling: xr.Dataset) -> Figure:
     figure = _side_by_side(data) if d <= 2 and data["collapsed"].sum() == 0 else _corner(data)
     when = "Over the last period, to" if json.loads(data.attrs["model"]).get("period") else "At"
     mixed = "" if data.attrs["simulation_settled"] else ", before the paths have mixed"
-    caption(figure, f"{when} t = {number(float(data['time'][-1]))}{mixed}. {ensembles_text(data)}")
+    caption(
+        figure,
+        f"{when} t = {number(float(data['time'][-1]), digits=4)}{mixed}. {ensembles_text(data)}",
+    )
     return figure
 
 
@@ -149,6 +152,8 @@ def _corner(data: xr.Dataset) -> Figure:
                 ruler.set_ticks([])
         axis.tick_params("x", labelrotation=45, labelsize=8)
         axis.tick_params("y", labelsize=8)
-    titles(figure.axes[-d:], map(symbol, names))
+    symbols = [symbol(name) for name in names]
+    has_room = max(map(len, symbols)) <= 6 * side
+    titles(figure.axes[-d:], symbols if has_room else [""] * d)
     shared_legend(figure, 1, loc="upper right", bbox_to_anchor=(0.98, 1 - 0.75 * margin))
     return figure

@@ -82,7 +82,7 @@ def settling(settling: xr.Dataset) -> Figure:
 
 def _decay(axis: Any, data: xr.Dataset, name: str, rate: str, label: str) -> None:
     t, value = data["time"].values, data[name].values
-    text = f"Measured; {slope_text('rate', data[rate])}"
+    text = f"Measured;\n{slope_text('rate', data[rate])}"
     error_bars(axis, t, value, data[f"{name}_se"], label=text, linestyle="", **look(0))
     if (used := data[f"{rate}_fit"]).notnull().any():
         axis.plot(t, used, color="k", linewidth=1, zorder=4, label="Fit")
@@ -98,7 +98,7 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
     axis.plot(t, floor, color=GUIDE, linestyle=":", label="Sampling floor")
     if "xi1" in data:
         guide = data["distance"][0] * np.exp(-data["xi1"] * t)
-        label = rf"Rate $\xi_1 = {float(data['xi1']):.3g}$"
+        label = rf"Rate $\xi_1$ = {number(float(data['xi1']), digits=3)}"
         axis.plot(t, guide, color=COLOURS[1], linestyle="--", label=label)
 
 
@@ -124,7 +124,7 @@ def approach(settling: xr.Dataset) -> Figure:
         label = r"$(\mathrm{E}\,|X_t - Y_t|^2)^{1/2}$, same noise"
         _decay(pair, apart, "separation", "contraction_rate", label)
         if "separation_bound" in data:
-            label = rf"Bound, at rate $\xi_1 = {float(data['xi1']):.3g}$"
+            label = rf"Bound, at rate $\xi_1$ = {number(float(data['xi1']), digits=3)}"
             bound = apart["separation_bound"]
             pair.plot(apart["time"], bound, color=COLOURS[1], linestyle="--", label=label)
     else:

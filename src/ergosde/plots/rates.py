@@ -119,8 +119,8 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
 @styled
 def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The distance from the scheme's invariant law to the SDE's, both computed without sampling,
-    with local slopes in the lower row. Theorem 4.3 bounds the order from below by r/2. Monte Carlo estimates
-    from 1,000 paths flatten at the distance that exact samples of the law have from it.
+    with local slopes in the lower row. Theorem 4.3 bounds the order from below by r/2. Monte Carlo
+    estimates from 1,000 paths flatten at the distance that exact samples of the law have from it.
     """
     if not has_law(summary):
         return not_drawn(summary)

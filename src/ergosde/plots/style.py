@@ -27,6 +27,7 @@ GUIDE = "0.45"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -114,7 +115,6 @@ def titles(axes: Iterable[Any], texts: Iterable[str]) -> None:
         axis.set_title(text, parse_math=False)
         if len(pairs) > 1:
             axis.set_title(f"({chr(ord('a') + i % 26) * (1 + i // 26)})", loc="left")
-    pairs[0][0].figure.align_titles([axis for axis, _ in pairs])
 
 
 def _powers(text: str) -> str:
@@ -130,13 +130,19 @@ def number(value: float, _position: object = None, digits: int = 6) -> str:
     return _powers(f"{value:.{digits}g}")
 
 
+def _power_of_ten(value: float, _position: object = None) -> str:
+    return _powers(re.sub(r"\.?0*e", "e", f"{value:.5e}"))
+
+
 def _power_of_two(value: float, _position: object = None) -> str:
-    return "2" + str(round(np.log2(value))).translate(_SUPERSCRIPTS)
+    mantissa, exponent = np.frexp(value)
+    if abs(mantissa - 0.5) > 1e-12:
+        return number(value, digits=3)
+    return "2" + str(exponent - 1).translate(_SUPERSCRIPTS)
 
 
 def step_text(h: float) -> str:
-    is_dyadic = h < 1 and np.log2(h).is_integer()
-    return f"h = {_power_of_two(h) if is_dyadic else number(h, digits=3)}"
+    return f"h = {_power_of_two(h) if h < 1 else number(h, digits=3)}"
 
 
 class _LinearFormatter(ScalarFormatter):
@@ -158,6 +164,9 @@ def panels(
     for axis in axes:
         _linear_ticks(axis.xaxis, round(1.6 * size[0]))
         _linear_ticks(axis.yaxis, round(2 * size[1]))
+        # A common factor stands over the tick labels, clear of the panel's letter.
+        axis.yaxis.offsetText.set(horizontalalignment="right", x=-0.04)
+        axis.yaxis.OFFSETTEXTPAD = 6
     return figure, axes
 
 
@@ -240,7 +249,7 @@ def shared_legend(figure: Figure, columns: int = 3, **keys: Any) -> None:
     """One legend for all panels, under them, in as many of the columns as the width allows."""
     entries = _entries(figure.axes)
     for count in range(min(columns, len(entries)), 0, -1):
-        place = {"loc": "outside lower center", "ncols": count} | keys
+        place: dict[str, Any] = {"loc": "outside lower center", "ncols": count} | keys
         legend = figure.legend(entries.values(), list(entries), **place)
         if count == 1 or legend.get_window_extent().width < figure.bbox.width:
             return
@@ -267,14 +276,15 @@ def log_axis(axis: Any, name: str = "y", base: int = 10) -> None:
         ruler.set_major_locator(LogLocator(subs=(1, 3)))
         ruler.set_major_formatter(number)
     else:
-        ruler.set_major_formatter(lambda value, _: _powers(f"{value:.0e}"))
+        ruler.set_major_formatter(_power_of_ten)
 
 
 def slope_text(name: str, slope: xr.DataArray) -> str:
-    estimate, low, high = slope.values
-    if not np.isfinite(estimate):
+    if not np.isfinite(slope.values[0]):
         return f"no {name} fitted"
-    return f"{name} {estimate:.3f} ({low:.3f} to {high:.3f})".replace("-", "−")
+    form = ".3f" if name == "order" or 0.1 <= abs(slope.values[0]) < 100 else ".3g"
+    estimate, low, high = (_powers(format(value, form)) for value in slope.values)
+    return f"{name} {estimate} ({low} to {high})"
 
 
 def write_image(figure: Figure, target: Any, kind: str, mark: str = "") -> None:
