@@ -5,8 +5,9 @@ UV := .tools/bin/uv
 
 .PHONY: all test lint test-wheel test-cluster bench score fuzz lock schema
 
+# The jobs of `snakemake --cores 8`, with one display of progress in place of its account of each.
 all: .venv/ready
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/ergosde run --configfile config/config.yaml --cores $(CORES)
 
 test: .venv/ready
 	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \

@@ -12,10 +12,15 @@ report: "workflow/report/answers.rst"
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/tasks.smk"
+include: "workflow/rules/simulation.smk"
+include: "workflow/rules/analysis.smk"
+include: "workflow/rules/plots.smk"
+include: "workflow/rules/paper.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
+    """Every study in the config, the paper if they are its five, and the report."""
     default_target: True
     input:
         rules.studies.input,

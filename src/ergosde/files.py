@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 FORMAT_VERSION = 1
 STAMP = {"format_version": FORMAT_VERSION, "ergosde_version": __version__}
+MARK = "ergosde-identity:"
+"""Precedes the identity in a file that has no attributes."""
 PathLike = str | os.PathLike[str]
 
 

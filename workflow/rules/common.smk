@@ -1,19 +1,30 @@
-# What joins the rules to the graph of tasks. A rule names a task by its key.
+# Paths, and the functions that the rules use.
+#
+# Every job calls one Python function: {JOB} study.pilot:run_pilot is run_pilot in
+# src/ergosde/study/pilot.py, and each flag is one of its arguments.
+#
+# Every rule has two entries that keep results current, even if .snakemake/ is lost:
+#   stale=if_stale(…)  reruns the job if its file was made by other settings, inputs or code;
+#   plan=planned       gives the job's settings, from the model's study block, the config and the
+#                      pilot, and the stamp that its file must carry.
 
 import json
+import os
 import re
+import shlex
 import sys
+import time
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from pathlib import Path
 
 from snakemake.exceptions import IncompleteCheckpointException
 
 from ergosde import ErgosdeError
 from ergosde.graph import results, worker
 from ergosde.graph.task import FORMATS
-from ergosde.paper import graph as paper
+from ergosde.paper.config import PAPER_MODELS
 from ergosde.paper.pipeline import Pipeline
-from ergosde.plots.catalogue import FIGURES as PLOTS, Plot
+from ergosde.plots.catalogue import Plot
 from ergosde.study.project import hold_folder, stale_notice
 
 
@@ -27,139 +38,167 @@ def user_errors():
         sys.exit(2)
 
 
+# Snakemake puts a module's prefix before the paths of rules, so those are declared without it.
+on_disk = workflow.modifier.path_modifier.replace_prefix
 with user_errors():
     pipeline = Pipeline(config)
-    # Snakemake puts a module's prefix before the paths of rules, so DECLARED goes without it.
-    pipeline.place(str)
+    pipeline.place(Path)
     DECLARED = pipeline.storage
-    pipeline.place(workflow.modifier.path_modifier.replace_prefix)
+    pipeline.place(lambda path: Path(on_disk(path)))
     if workflow.is_main_process:
         pipeline.check_disk()
 
-RESULTS, FIGURES = DECLARED.results, DECLARED.figures
-ENVIRONMENT = "../../environment.yml"
-COMMAND = (
-    "printf %s {params.job:q} | {params.python:q} -m ergosde.graph.jobs {log:q} {params.worker:q}"
-)
+RESULTS, FIGURES = Path(DECLARED.results), Path(DECLARED.figures)
+LOGS = RESULTS / "logs"
+JOB = f"{shlex.quote(sys.executable)} -P -m ergosde.job"
+OUT = " --out {output:q} --log {log:q} --stamp {params.plan[stamp]}"
+NOW = ".snakemake/ergosde-now"  # A file that is newer than every result.
 warned = set()
+
+if workflow.is_main_process:
+    Path(on_disk(NOW)).parent.mkdir(parents=True, exist_ok=True)
+    Path(on_disk(NOW)).write_text(str(time.time_ns()))
+    if not workflow.dryrun:
+        worker.start()  # It spares each job on this machine its imports.
+else:
+    os.environ.pop(worker.ADDRESS, None)
 
 
 wildcard_constraints:
-    model="|".join(map(re.escape, [*pipeline.all_studies, "paper/rings"])),
-    owner=r"(paper/)?[^/]+",
-    number=r"[0-9]\w*",
-    h=r"[0-9.e+-]+",
-    value=r"[0-9.e+-]+",
+    model="|".join(map(re.escape, pipeline.studies)) + "|paper/[^/]+",
+    attempt="[0-9]+",
+    h="[0-9.e+-]+",
+    value="[0-9.e+-]+",
 
 
-def pilot_result(task):
-    """Until the pilot has run, Snakemake defers whoever asks."""
-    checkpoints.pilot.get(model=task.key.rpartition("/")[0])
-    return results.read(**task.source(pipeline.storage))
+# The plan: ergosde/study/graph.py. It waits at two checkpoints, and only if a pilot has to run.
 
 
-pipeline.resolve = pilot_result
+def result_of_checkpoint(task):
+    if found := re.fullmatch(r"(.*)/attempts/(\d+)/verdict.json", task.key):
+        checkpoints.verdict.get(model=found[1], attempt=found[2])
+    else:
+        checkpoints.pilot.get(model=task.key.removesuffix("/pilot.json"))
+    return pipeline.read(task)
 
 
-def task_of(key, wildcards):
+pipeline.resolve = result_of_checkpoint
+
+
+def planned(wildcards, output):
+    """The settings of the job that writes this output, each as JSON, and its stamp."""
     with user_errors():
-        return pipeline.find(key.format(**wildcards))
+        task = pipeline.task_of(output[0])
+    settings = {k: json.dumps(v, separators=(",", ":")) for k, v in task.settings.items()}
+    return settings | {"stamp": task.identity, "function": task.function}
 
 
-def own_files(task, wildcards):
-    """The files that one job writes, as they lie on the disk."""
-    if shard := wildcards.get("shard"):
-        return [f"{pipeline.storage.results}/{task.key}/{shard}.nc"]
-    return task.files(pipeline.storage)
+def if_stale(output):
+    """An input that is new if the output's stamp is not the planned one, and ancient otherwise."""
+
+    def now_or_never(wildcards):
+        file = on_disk(str(output).format(**wildcards))
+        with user_errors():
+            task = pipeline.task_of(file)
+        if not (workflow.is_main_process and results.is_stale(file, task.identity)):
+            return ancient(NOW)
+        folder = pipeline.results / task.key.partition("/")[0]
+        if task.simulates and folder not in warned:
+            warned.add(folder)
+            logger.warning(stale_notice(folder))
+        return NOW
+
+    return now_or_never
 
 
-def redo_if_stale(task, wildcards):
-    """A file says what made it. Snakemake's own records can be lost, or describe an older file."""
-    if not workflow.is_main_process:
-        return
-    stale = [file for file in own_files(task, wildcards) if results.is_stale(file, task.identity)]
-    workflow.dag.forcefiles.update(stale)
-    folder = pipeline.results / task.key.partition("/")[0]
-    if stale and task.simulates and folder not in warned:
-        warned.add(folder)
-        logger.warning(stale_notice(folder))
+# Inputs that depend on the plan.
 
 
-def inputs(key):
-    def files(wildcards):
-        task = task_of(key, wildcards)
-        redo_if_stale(task, wildcards)
-        before = task.inputs + task.leaders(DECLARED)
-        found = [file for other in before for file in other.files(DECLARED)]
-        # A pilot counts by what it says, which is in the task's identity, and not by its age. Only
-        # a checkpoint may be ancient: Snakemake does not examine jobs below one that is to run.
-        return found + [ancient(each.files(DECLARED)[0]) for each in pipeline.pilots_of(task)]
-
-    return files
+def study(wildcards):
+    with user_errors():
+        return pipeline.study(wildcards.model)
 
 
-def parameters(key):
-    """Snakemake reruns a job when a param changes, unless its function takes the output."""
-
-    def job(wildcards, output):
-        task = task_of(key, wildcards)
-        return json.dumps(task.job(pipeline.storage, own_files(task, wildcards)[0]))
-
-    def address(wildcards, output):
-        return worker.start() if workflow.is_main_process and not workflow.dryrun else ""
-
-    return {
-        "identity": lambda wildcards: task_of(key, wildcards).identity,
-        "job": job,
-        "python": lambda wildcards, output: sys.executable,
-        "worker": address,
-    }
+def files(*tasks):
+    """Those of the tasks that there are. An ensemble may have several: its shards."""
+    return [file for task in tasks if task for file in task.files(DECLARED)]
 
 
-def per_attempt(key, need):
-    """A resource of the task's, which is raised on each retry."""
+def pilot_if_any(wildcards):
+    graph = pipeline.all_studies.get(wildcards.model)
+    return files(graph and graph.pilot)
 
-    def resource(wildcards, attempt):
+
+def long_runs(wildcards):
+    """The attempt at the verdict that the wildcards name, or else the last."""
+    number = int(wildcards.get("attempt", 0))
+    return study(wildcards).attempt(number) if number else study(wildcards).long_runs
+
+
+def settle_ensembles(wildcards):
+    """ensembles/settle/…: a long run from each start."""
+    return files(*long_runs(wildcards).starts)
+
+
+def final_tests(wildcards):
+    """attempts/N/ks.nc of the last attempt, from rule ks_tests."""
+    return files(long_runs(wildcards).tests)
+
+
+def final_verdict(wildcards):
+    """attempts/N/verdict.json of the last attempt, from checkpoint verdict."""
+    return files(long_runs(wildcards).verdict)
+
+
+def rate_ensembles(wildcards):
+    """ensembles/rate/…: each scheme at step h, for each seed."""
+    return files(*study(wildcards).plan.coarse(float(wildcards.h)))
+
+
+def reference_ensembles(wildcards):
+    """ensembles/reference/…: the study's own method at h/16 on the same noise, for each seed."""
+    return files(*study(wildcards).plan.reference(float(wildcards.h)))
+
+
+def each_step(path):
+    """The path, for each h of the study's grid."""
+    return lambda wildcards: expand(path, model=wildcards.model, h=study(wildcards).plan.steps)
+
+
+def by_ensemble(name):
+    """An input's shards as FOLDER/*-of-N.nc, since thousands would not fit on a command line."""
+    return lambda wildcards, input: list(
+        dict.fromkeys(re.sub(r"\d+(?=-of-\d+\.nc$)", "*", file) for file in input[name])
+    )
+
+
+# What a job asks of a cluster. The second attempt asks for twice as much, and so on.
+
+
+def megabytes(amount):
+    return lambda wildcards, attempt: attempt * amount
+
+
+def minutes(work):
+    """Five, and 20 ns for each path-step of a 1-D model: several times what a recent core takes."""
+
+    def runtime(wildcards, attempt):
         try:
-            task = task_of(key, wildcards)
+            return attempt * int(5 + (work(wildcards) if callable(work) else work) * 20e-9 / 60)
         except IncompleteCheckpointException:  # A dry run asks before the pilot has run.
             return 1
-        return attempt * int(getattr(task, need)(own_files(task, wildcards)[0]))
 
-    return resource
-
-
-@dataclass
-class Declared:
-    """What one rule differs in from the others."""
-
-    key: str
-    output: object
-    local: bool
-    log_name: str = ""
-    extra: dict = field(default_factory=dict)
-
-    @property
-    def log(self):
-        return f"{RESULTS}/logs/{self.log_name or re.sub(r'[.](json|nc)$', '', self.key)}.log"
+    return runtime
 
 
-def simulation(shards, local):
-    key = "{owner}/ensembles/{ensemble}"
-    output = f"{RESULTS}/{key}/{{shard,{shards}}}.nc"
-    return Declared(key, output, local, "{owner}/{ensemble}/{shard}")
+def in_report(figure, category):
+    """A figure's PNG and PDF, marked for the page that snakemake --report writes."""
+    labels = {"figure": figure.name}
+    return [
+        report(f"{figure}.{kind}", "../report/figure.rst", category, labels=labels | {"format": kind})
+        for kind in FORMATS
+    ]
 
 
-def in_report(file, folder="paper", name="claims", caption="claims"):
-    """A file, marked for the page that snakemake --report writes."""
-    labels = {"figure": name, "format": file.rpartition(".")[2]}
-    category = "The paper" if folder == "paper" else folder
-    return report(file, caption=f"../report/{caption}.rst", category=category, labels=labels)
-
-
-def drawing(folder, names):
-    key, choice = f"{folder}/{{figure}}", "|".join(sorted(names))
-    files = [f"{FIGURES}/{folder}/{{figure,{choice}}}.{kind}" for kind in FORMATS]
-    output = [in_report(file, folder, "{figure}", "figure") for file in files]
-    extra = {"caption": lambda wildcards: Plot(task_of(key, wildcards).function).caption}
-    return Declared(key, output, True, f"{folder}/figures/{{figure}}", extra)
+def caption(wildcards, output):
+    return Plot(pipeline.task_of(output[0]).function).caption

@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("file", metavar="FILE", help=model)
     rest = "Other flags, such as --dry-run, go on to Snakemake. Put them last."
     run = add("run", "study models", rest)
-    run.add_argument("files", nargs="+", metavar="FILE", help=model)
+    run.add_argument("files", nargs="*", metavar="FILE", help=f"{model} (default: the config's)")
     for command in (
         run,
         add("paper", "reproduce the paper of Liu, Mao and Wu, and test its claims", rest),

@@ -1,21 +1,22 @@
 """``ergosde run`` and ``ergosde paper``: check the input, call Snakemake, and print the answers."""
 
 import argparse
-from collections import Counter
-from contextlib import nullcontext
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ergosde.answers.claims import Claims
+from ergosde.answers.first import FirstAnswer
+from ergosde.answers.summary import Summary
 from ergosde.errors import ErgosdeError, quote
 from ergosde.files import write_text
-from ergosde.graph import results
 from ergosde.model.yamlfile import YamlFile
 from ergosde.paper.config import PAPER_MODELS, Config
 from ergosde.paper.pipeline import Pipeline
-from ergosde.report.answers import as_text
+from ergosde.report.answers import as_text, headline
 from ergosde.study.project import bundled_model, hold_folder, workflow_root
 
 _EXTRAS = {"slurm": "slurm", "cluster-generic": "cluster"}
@@ -24,7 +25,10 @@ _EXTRAS = {"slurm": "slurm", "cluster-generic": "cluster"}
 def run(arguments: argparse.Namespace, rest: list[str]) -> int:
     out = Path(arguments.out).absolute()
     settings = _settings(arguments.configfile, arguments.config)
-    settings["models"] = getattr(arguments, "files", [str(bundled_model(n)) for n in PAPER_MODELS])
+    if files := getattr(arguments, "files", [str(bundled_model(name)) for name in PAPER_MODELS]):
+        settings["models"] = files
+    elif "models" not in settings:
+        raise ErgosdeError("Name a model file, or a config file that has the key 'models'.")
     project = Pipeline(settings, out)
     project.check_disk()
 
@@ -44,19 +48,24 @@ def run(arguments: argparse.Namespace, rest: list[str]) -> int:
     parser, parsed = parse_args(flags + rest)
     is_plain = parsed.quiet is None and not (arguments.verbose or _asks_for_text(parsed))
 
+    is_whole = not (_asks_for_text(parsed) or parsed.targets or parsed.until or parsed.omit_from)
+    printer = _Printer(project)
+    if is_whole and not project.paper.is_covered:
+        parsed.prioritize = [*(parsed.prioritize or []), *printer.expected]
+
     hold_folder(project.results)
     # Runs with different results would still share the config file, which cluster jobs read.
     hold_folder(config_file.parent)
     write_text(config_file, project.resolved_config())
     try:
-        with Display(out, remote=bool(arguments.profile)) if is_plain else nullcontext():
+        with Display(out, bool(arguments.profile), is_plain, printer.print_first):
             if not args_to_api(parsed, parser):
                 return 1
     except Exception as error:
         print_exception(error)
         return 1
-    if not (_asks_for_text(parsed) or parsed.targets or parsed.until or parsed.omit_from):
-        _print_answers(project)
+    if is_whole:
+        printer.print_rest()
     return 0
 
 
@@ -103,15 +112,35 @@ def _settings(files: list[str], overrides: list[str]) -> dict[str, Any]:
     return settings
 
 
-def _print_answers(project: Pipeline) -> None:
-    """Reading checks that each result is that of these settings, whatever the jobs reported."""
-    storage = project.storage
-    for name, graph in project.studies.items():
-        print(f"\n{as_text(results.read(**graph.summary.source(storage)))}")
-        print(f"Files\n  {graph.summary.files(storage)[0]}\n  {Path(storage.figures, name)}")
-    if project.paper.is_covered:
-        claims = results.read(**project.paper.claims.source(storage))["claims"]
-        counts = Counter(row["verdict"] for row in claims)
-        print(f"\nThe paper's claims: {', '.join(f'{n} {word}' for word, n in counts.items())}.")
-        print(f"  {project.paper.claims_table.files(storage)[0]}\n  {storage.figures}/paper")
-    print(f"\nReport: {storage.report}")
+class _Printer:
+    """Prints each study's first answer as soon as it is stored, and the rest at the end.
+
+    Reading checks that each result is that of these settings, whatever the jobs reported.
+    """
+
+    def __init__(self, project: Pipeline) -> None:
+        self._project, self._said = project, dict[str, FirstAnswer]()
+        studies = {} if project.paper.is_covered else project.studies
+        self.expected = {str(Path(project.config.results, n, "answer.json")): n for n in studies}
+
+    def print_first(self, files: list[str], say: Callable[[str], object]) -> None:
+        """Given the files that a job has just made."""
+        for name in filter(None, map(self.expected.get, files)):
+            stored = self._project.read(self._project.studies[name].answer)
+            self._said[name] = FirstAnswer.from_stored(stored)
+            say(f"\n{as_text(self._said[name])}\n")
+
+    def print_rest(self) -> None:
+        project, storage, paper = self._project, self._project.storage, self._project.paper
+        for name, graph in project.studies.items():
+            summary = Summary.from_stored(project.read(graph.summary))
+            if paper.is_covered:
+                print(f"{name}: {headline(summary)}")
+                continue
+            print(f"\n{as_text(summary, self._said.get(name))}")
+            print(f"Files\n  {graph.summary.files(storage)[0]}\n  {Path(storage.figures, name)}")
+        if paper.is_covered:
+            print(f"\nThe paper's claims: {Claims.from_stored(project.read(paper.claims)).tally}.")
+            print(f"Claims:  {paper.table(paper.claims).files(storage)[0]}")
+            print(f"Figures: {storage.figures}\nData:    {storage.results}")
+        print(f"Report:  {storage.report}")

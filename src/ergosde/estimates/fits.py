@@ -1,6 +1,6 @@
 """Slopes with intervals."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +8,8 @@ from scipy.special import chdtri
 
 from ergosde.arrays import Array
 
+FITTED = 4
+"""A value joins a fit only if it is this many times its own error, and its sampling floor."""
 MIN_POINTS = 3
 ORDER_POINTS = 4
 """An order is fitted to this many of the finest usable steps, and more while they stay in line."""
@@ -18,9 +20,6 @@ class Slope:
     estimate: float
     low: float
     high: float
-
-    def to_dict(self) -> dict[str, float]:
-        return asdict(self)
 
 
 def _weighted_slope(columns: list[Array], y: Array, error: Array) -> tuple[float, float]:

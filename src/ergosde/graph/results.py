@@ -1,48 +1,100 @@
 """The results of tasks as files, each of which says what made it.
 
 model.json            a Model
-any other JSON file   a dict
+any other JSON file   an answer, or a dict
 a NetCDF file         an xarray dataset
-a folder of shards    an Ensemble
-PNG and PDF           a figure, which is read back as the bytes of the PNG
+shards                an Ensemble
+PNG and PDF           a figure, which is read back as an ``Image``
 anything else         text
 """
 
 import json
 import re
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from ergosde import files
 from ergosde.errors import ErgosdeError
+from ergosde.model.sde import Model
+from ergosde.simulation.store import Shards
 
 STAMP_KEYS = ("identity", "made_from", *files.STAMP)
-_MARK = "ergosde-identity:"
-"""Precedes the identity in a file that has no attributes."""
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure as the report takes it."""
+
+    folder: str
+    name: str
+    png: bytes
+
+
+@dataclass(frozen=True)
+class Stored:
+    """One result on the disk: a file, or the shards of an ensemble."""
+
+    files: Sequence[str]
+    is_ensemble: bool = False
+
+    @cached_property
+    def _content(self) -> tuple[Any, str | None]:
+        """The value and its identity, from one reading, so that they belong together."""
+        path = Path(self.files[0])
+        if self.is_ensemble:
+            shards = Shards(self.files)
+            shards.check_complete()
+            return shards, shards.attributes.get("identity")
+        if path.suffix == ".nc":
+            dataset = files.read_dataset(path)
+            return unstamped(dataset), dataset.attrs.get("identity")
+        if path.suffix == ".json":
+            data = files.read_json(path)
+            if path.name != "model.json":
+                return unstamped(data), data.get("identity")
+            model = Model(**data.get("source", data["model"]), name=data["name"])
+            return model, data.get("identity")
+        with files.reading(path):
+            return Image(path.parent.name, path.stem, path.read_bytes()), stored_identity(path)
+
+    @property
+    def value(self) -> Any:
+        return self._content[0]
+
+    @property
+    def identity(self) -> str | None:
+        """Only the results of the first release have none."""
+        return self._content[1]
+
+    def read(self, identity: str | None) -> Any:
+        """The value, checked to be the one that was planned."""
+        if self.identity != identity:
+            raise ErgosdeError(
+                f"{self.files[0]} was made with other settings, inputs or code than the rest of "
+                "the study. Run the study again, which replaces it."
+            )
+        return self.value
 
 
 def write(paths: Sequence[str], value: Any, stamp: Mapping[str, Any]) -> None:
-    path, mark = Path(paths[0]), _MARK + stamp["identity"]
-    if isinstance(value, str):
-        files.write_text(path, f"{value}\n{_comment(path, mark)}\n")
-    elif path.name == "model.json":
+    """Store a value. An ensemble and a figure know how to write themselves."""
+    path, identity = Path(paths[0]), stamp["identity"]
+    if hasattr(value, "write_stamped"):
+        value.write_stamped(paths, identity)
+    elif isinstance(value, str):
+        comment = ".. {}" if path.suffix == ".rst" else "<!-- {} -->"
+        files.write_text(path, f"{value}\n{comment.format(files.MARK + identity)}\n")
+    elif isinstance(value, Model):
         stored = {"name": value.name, "model": value.to_dict(), "source": value.source()}
-        files.write_json(path, stored | {"identity": stamp["identity"]})
+        files.write_json(path, stored | {"identity": identity})
     elif path.suffix == ".json":
-        files.write_json(path, {**value, **stamp})
-    elif path.suffix == ".nc":
-        files.write_dataset(
-            path, value.assign_attrs(stamp, made_from=json.dumps(stamp["made_from"]))
-        )
+        files.write_json(path, {**unstamped(value), **stamp})
     else:
-        # Not imported by name, or every task would depend on the style of the figures.
-        import_module("ergosde.plots.style").save(value, paths, mark)
-
-
-def _comment(path: Path, text: str) -> str:
-    return f".. {text}" if path.suffix == ".rst" else f"<!-- {text} -->"
+        made_from = json.dumps(stamp["made_from"])
+        files.write_dataset(path, value.assign_attrs(stamp, made_from=made_from))
 
 
 def stored_identity(path: str | Path) -> str | None:
@@ -51,7 +103,7 @@ def stored_identity(path: str | Path) -> str | None:
     if path.suffix in (".nc", ".json"):
         return files.identity_of(path)
     try:
-        marks = re.findall(rf"{_MARK}(\w{{16}})".encode(), path.read_bytes())
+        marks = re.findall(rf"{files.MARK}(\w{{16}})".encode(), path.read_bytes())
     except OSError:
         return None
     return marks[-1].decode() if marks else None
@@ -61,40 +113,9 @@ def is_stale(path: str | Path, identity: str) -> bool:
     return Path(path).exists() and stored_identity(path) != identity
 
 
-def read(path: str, identity: str | None, shards: int | None = None) -> Any:
-    """A stored result, checked to be the one that was planned. Only old results have no identity.
-
-    Args:
-        shards: For an ensemble, whose path is a folder: how many there are, or 0 for "all.nc".
-    """
-    if shards is not None:
-        from ergosde.simulation.store import Shards
-
-        value: Any = Shards(f"{path}/{name}.nc" for name in shard_names(shards))
-        found = value.attributes.get("identity")
-    elif path.endswith(".json"):
-        value = files.read_json(path)
-        found = value.get("identity")
-    elif path.endswith(".nc"):
-        value = files.read_dataset(path)
-        found = value.attrs.get("identity")
-    else:
-        with files.reading(path):
-            value, found = Path(path).read_bytes(), stored_identity(path)
-    if found != identity:
-        raise ErgosdeError(
-            f"{path} was made with other settings, inputs or code than the rest of the study. "
-            "Run the study again, which replaces it."
-        )
-    if Path(path).name == "model.json":
-        return import_module("ergosde.model.reader").rebuild(
-            value["name"], value.get("source", value["model"])
-        )
-    return unstamped(value)
-
-
 def unstamped(value: Any) -> Any:
     """A result as a task takes it: a copy that it may change, and whose stamp it cannot inherit."""
+    value = value.to_keys() if hasattr(value, "to_keys") else value
     if isinstance(value, dict):
         data = {key: item for key, item in value.items() if key not in STAMP_KEYS}
         return json.loads(json.dumps(data, allow_nan=False))
@@ -102,7 +123,3 @@ def unstamped(value: Any) -> Any:
         value = value.copy()
         value.attrs = {key: item for key, item in value.attrs.items() if key not in STAMP_KEYS}
     return value
-
-
-def shard_names(count: int) -> list[str]:
-    return [f"{k + 1}-of-{count}" for k in range(count)] or ["all"]

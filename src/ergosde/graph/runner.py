@@ -5,9 +5,11 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from ergosde.errors import ErgosdeError
+from ergosde.files import size_text
 from ergosde.graph import results
-from ergosde.graph.jobs import run_job
-from ergosde.graph.task import Storage, Task, in_order
+from ergosde.graph.jobs import call, run_job
+from ergosde.graph.task import Storage, Task, in_order, substitute
 
 
 class Runner:
@@ -17,16 +19,13 @@ class Runner:
     """
 
     def __init__(
-        self,
-        storage: Storage | None,
-        threads: int,
-        progress: Callable[[int, int], object] = lambda done, total: None,
-        on_stale: Callable[[Task], object] = lambda task: None,
+        self, storage: Storage | None, on_stale: Callable[[Task], object] = lambda task: None
     ) -> None:
-        self.storage, self.threads = storage, threads
-        self._progress, self._on_stale = progress, on_stale
+        self.storage, self._on_stale = storage, on_stale
+        self.progress: Callable[[int, int], object] = lambda done, total: None
+        """Called with the number of tasks that are done, and of all that were asked for."""
         self._values: dict[str, Any] = {}
-        self._done: set[str] = set()
+        self._done: dict[str, Task] = {}
         self._total = 0
 
     def value(self, task: Task) -> Any:
@@ -36,6 +35,8 @@ class Runner:
 
     def run(self, targets: list[Task]) -> None:
         pending = self._needed(targets)
+        if self.storage is None:
+            _check_memory(sum(task.stored_bytes for task in pending))
         uses = Counter(other.key for task in pending for other in task.inputs)
         uses.update(task.key for task in targets)
         running: dict[Future[None], Task] = {}
@@ -43,7 +44,7 @@ class Runner:
         pool = ThreadPoolExecutor(1)
         try:
             while pending or running:
-                ready = [t for t in pending if self._done.issuperset(i.key for i in t.inputs)]
+                ready = [t for t in pending if all(i.key in self._done for i in t.inputs)]
                 here = next((task for task in ready if not task.in_background), None)
                 for task in ready:
                     if task.in_background:
@@ -56,9 +57,16 @@ class Runner:
                 for future in wait(running, 0 if here else None, FIRST_COMPLETED).done:
                     future.result()
                     self._finish(running.pop(future), uses)
-                self._progress(self._total - len(pending) - len(running), self._total)
+                self.progress(self._total - len(pending) - len(running), self._total)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
+
+    def free(self, above: int = 0) -> None:
+        """Drop the ensembles in memory if they hold more bytes. They are made again if need be."""
+        held = [task for task in self._done.values() if task.stored_bytes]
+        if sum(task.stored_bytes for task in held) > above:
+            for task in held:
+                self._forget(task)
 
     def _needed(self, targets: list[Task]) -> list[Task]:
         """The tasks to run, in order. One whose result is current needs none of its inputs."""
@@ -67,7 +75,7 @@ class Runner:
             if task.key not in wanted or task.key in self._done:
                 continue
             if self.storage and not self._outdated(task, self.storage):
-                self._done.add(task.key)
+                self._done[task.key] = task
             else:
                 needed.append(task)
                 wanted.update(other.key for other in task.inputs)
@@ -84,24 +92,39 @@ class Runner:
     def _compute(self, task: Task) -> None:
         if self.storage is None:
             if task.key not in self._values:
-                self._values.update(task.compute(self._stored, self.threads))
-        elif task.in_background:
+                self._values.update(task.compute(self._call))
+        elif task.in_background:  # Each shard is a job of its own.
             for file in self._outdated(task, self.storage):
-                job = task.job(self.storage, file)
-                run_job(job | {"arguments": job["arguments"] | {"threads": self.threads}})
+                run_job(task.job(self.storage, file))
         else:
-            run_job(task.job(self.storage, task.files(self.storage)[0]))
+            run_job(task.job(self.storage))
+
+    def _call(self, task: Task) -> Any:
+        return call(task.function, substitute(task.arguments, Task, self._stored))
 
     def _finish(self, task: Task, uses: Counter[str]) -> None:
-        """Mark a task as done, and free each ensemble that no other task waits for."""
-        self._done.add(task.key)
+        self._done[task.key] = task
         for other in task.inputs:
             uses[other.key] -= 1
-            if other.in_background and not uses[other.key] and self.storage is None:
-                self._done.discard(other.key)
-                del self._values[other.key]
+            if other.is_transient and not uses[other.key]:
+                self._forget(other)
+
+    def _forget(self, task: Task) -> None:
+        if self.storage is None:
+            del self._done[task.key], self._values[task.key]
 
     def _stored(self, task: Task) -> Any:
         if self.storage is None:
             return results.unstamped(self._values[task.key])
-        return results.read(**task.source(self.storage))
+        return task.stored(self.storage).read(task.identity)
+
+
+def _check_memory(size: int) -> None:
+    if size > 1e9:
+        from psutil import virtual_memory
+
+        if size > (free := virtual_memory().available):
+            raise ErgosdeError(
+                f"The study's ensembles need {size_text(size)} of memory, and {size_text(free)} is "
+                "free. Give out=, so that they go to the disk, or use fewer paths."
+            )

@@ -2,17 +2,16 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from importlib import import_module
 from typing import Any, ClassVar
 
 from ergosde.fingerprint import fingerprint
+from ergosde.graph.results import Stored
+from ergosde.model.sde import Model
 
 FORMATS = ("png", "pdf")
-WORK_MINUTES = 20e-9 / 60
-"""What to ask of a cluster for one path-step of a 1-D model: several times a recent core's."""
 
 
 @dataclass(frozen=True)
@@ -25,15 +24,30 @@ class Storage:
     shard_work: int
 
 
+@dataclass(frozen=True)
+class Job:
+    """A call that reads files and writes files: what one of the workflow's commands does."""
+
+    function: str
+    arguments: Mapping[str, Any]
+    outputs: list[str]
+    identity: str | None = None
+    """What was planned. If the inputs would give a result of another identity, it is refused."""
+
+
 class Task:
     """A call whose result is stored under ``key``, a path below the folder of results.
 
-    ``function`` is "module:name" inside ergosde. The arguments are JSON data, in which another task
-    stands for its result. The end of the key decides what kind of result it is; see ``results``.
+    ``function`` is "module:name" inside ergosde. An argument is JSON data, a model, another task
+    that stands for its result, or a list of tasks.
     """
 
     in_background: ClassVar[bool] = False
     """Whether it runs outside Python's lock, so that another task can run beside it."""
+    stored_bytes = 0
+    """The size of the result, where it can be large."""
+    is_transient = False
+    """Whether a result in memory is freed as soon as no task waits for it."""
 
     def __init__(self, key: str, function: str, /, **arguments: Any) -> None:
         self.key, self.function, self.arguments = key, function, arguments
@@ -44,76 +58,42 @@ class Task:
     @cached_property
     def inputs(self) -> list["Task"]:
         found: list[Task] = []
-        substitute(self.arguments, found.append)
+        substitute(self.arguments, Task, found.append)
         return list(dict.fromkeys(found))
 
-    @cached_property
-    def made_from(self) -> dict[str, Any]:
-        """All that decides the result: the code, the settings and the inputs."""
-        return {
-            "function": self.function,
-            "code": fingerprint(self.function.partition(":")[0]),
-            "arguments": substitute(self.arguments, lambda task: f"{task.key} {task.identity}"),
-        }
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The arguments that are plain data."""
+        given = substitute(self.arguments, Task | Model, lambda _: ...)
+        return {k: v for k, v in given.items() if ... not in (v if isinstance(v, list) else [v])}
 
     @cached_property
-    def identity(self) -> str:
-        """A hash of ``made_from``. It is stored with the result, and every reader checks it."""
-        return hashlib.sha256(json.dumps(self.made_from).encode()).hexdigest()[:16]
+    def stamp(self) -> dict[str, Any]:
+        return stamp_of(self.function, self.arguments)
 
     @property
-    def stamp(self) -> dict[str, Any]:
-        return {"identity": self.identity, "made_from": self.made_from}
+    def identity(self) -> str:
+        return str(self.stamp["identity"])
 
     @property
     def simulates(self) -> bool:
         """Whether redoing it means redoing simulations, of which the user is told."""
         return self.in_background or self.key.endswith("/pilot.json")
 
-    def megabytes(self, file: str) -> float:
-        """The memory to ask of a cluster: the libraries, and the Snakemakes that wrap a job."""
-        return 800
-
-    def minutes(self, file: str) -> float:
-        """The time to ask of a cluster, which reads its inputs at 1 MB a second."""
-        return 5 + sum(task.stored_bytes for task in self.inputs) / 60e6
-
-    @property
-    def stored_bytes(self) -> int:
-        """The size of the result, where it can be large."""
-        return 0
-
     def files(self, storage: Storage) -> list[str]:
         return [f"{storage.results}/{self.key}"]
 
-    def leaders(self, storage: Storage) -> list["Task"]:
-        """Tasks that are no inputs, but whose jobs should go first, since they do its work."""
-        return []
+    def stored(self, storage: Storage) -> Stored:
+        return Stored(self.files(storage)[:1])
 
-    def source(self, storage: Storage) -> dict[str, Any]:
-        """The arguments with which ``results.read`` reads the result."""
-        return {"path": self.files(storage)[0], "identity": self.identity}
+    def job(self, storage: Storage, file: str | None = None) -> Job:
+        """The job that makes the task's files, or one of them."""
+        arguments = substitute(self.arguments, Task, lambda task: task.stored(storage))
+        return Job(self.function, arguments, [file] if file else self.files(storage), self.identity)
 
-    def job(self, storage: Storage, file: str) -> dict[str, Any]:
-        """The JSON data from which ``jobs.run_job`` makes one of the files, or all at once."""
-        arguments = substitute(self.arguments, lambda task: {"$read": task.source(storage)})
-        job = {"function": self.function, "arguments": arguments}
-        return job | {"files": self.files(storage), "stamp": self.stamp}
-
-    def compute(self, value_of: Callable[["Task"], Any], threads: int) -> dict[str, Any]:
+    def compute(self, call: Callable[["Task"], Any]) -> dict[str, Any]:
         """In memory, by key: the result, and that of any task which comes nearly free with it."""
-        return {self.key: find_function(self.function)(**substitute(self.arguments, value_of))}
-
-
-class Costly(Task):
-    """A task that simulates for itself, at most this much work in path-steps of a 1-D model."""
-
-    def __init__(self, key: str, function: str, work: float, /, **arguments: Any) -> None:
-        super().__init__(key, function, **arguments)
-        self.most_work = work
-
-    def minutes(self, file: str) -> float:
-        return super().minutes(file) + self.most_work * WORK_MINUTES
+        return {self.key: call(self)}
 
 
 class Drawing(Task):
@@ -130,24 +110,51 @@ class Page(Task):
         return [storage.report]
 
 
-def find_function(name: str) -> Callable[..., Any]:
-    module, _, function = name.partition(":")
-    found: Callable[..., Any] = getattr(import_module(f"ergosde.{module}"), function)
-    return found
+def stamp_of(function: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """All that decides a result (the code, the settings and the inputs), and a hash of that.
+
+    A planned task and the job that reads its inputs from files give the same stamp.
+    """
+    given = {name: value for name, value in sorted(arguments.items()) if value not in (None, [])}
+    made_from = {
+        "function": function,
+        "code": fingerprint(function.partition(":")[0]),
+        "arguments": described(given),
+    }
+    return {"identity": _digest(made_from), "made_from": made_from}
 
 
-def substitute(data: Any, replace: Callable[[Task], Any]) -> Any:
-    """Nested lists and mappings, with each task replaced."""
-    if isinstance(data, Task):
-        return replace(data)
-    if isinstance(data, Mapping):
-        return {key: substitute(item, replace) for key, item in data.items()}
-    if isinstance(data, list | tuple):
-        return [substitute(item, replace) for item in data]
-    return data
+def described(value: Any) -> Any:
+    """An argument as a stamp records it."""
+    if isinstance(value, Task | Stored):
+        return value.identity
+    if isinstance(value, Model):
+        return _digest([value.name, value.source()])
+    if isinstance(value, Mapping):
+        return {key: described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [described(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def in_order(targets: list[Task]) -> Iterator[Task]:
+def _digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data).encode()).hexdigest()[:16]
+
+
+def substitute(
+    arguments: Mapping[str, Any], kind: Any, replace: Callable[[Any], Any]
+) -> dict[str, Any]:
+    """The arguments, with each one of a kind replaced, also inside a list."""
+
+    def one(value: Any) -> Any:
+        if isinstance(value, list):
+            return [one(item) for item in value]
+        return replace(value) if isinstance(value, kind) else value
+
+    return {name: one(value) for name, value in arguments.items()}
+
+
+def in_order(targets: Iterable[Task | None]) -> Iterator[Task]:
     """The targets and all that they need, each once, and after its inputs."""
     seen: set[str] = set()
 
@@ -158,5 +165,23 @@ def in_order(targets: list[Task]) -> Iterator[Task]:
                 yield from visit(other)
             yield task
 
-    for target in targets:
+    for target in filter(None, targets):
         yield from visit(target)
+
+
+class Index:
+    """Finds tasks by key among groups that are planned in turn, and only as far as need be.
+
+    A later group may wait for the result of a task in an earlier one.
+    """
+
+    def __init__(self, groups: Callable[[], Iterable[Iterable[Task | None]]]) -> None:
+        self._groups = groups
+        self._tasks: dict[str, Task] = {}
+
+    def find(self, key: str) -> Task | None:
+        for group in () if key in self._tasks else self._groups():
+            self._tasks |= {task.key: task for task in in_order(group)}
+            if key in self._tasks:
+                break
+        return self._tasks.get(key)

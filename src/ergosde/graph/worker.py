@@ -1,25 +1,20 @@
 """A process that has imported everything, and forks for each job on this machine.
 
-A job's own imports take two seconds, which is several times most jobs' work. Snakemake still starts
-each job as a command. That command hands its standard streams to the worker, and waits. Where there
-is no worker, as on a cluster's node, it does the job itself.
+A job's own imports take a second or two, which is several times most jobs' work. So if the
+environment names a worker, the job's command hands over its words and its standard streams, and
+waits. Otherwise, as on a cluster's node or in a user's shell, the same command does the job itself.
+
+Every job imports this module, so what only the worker needs is imported where it is used.
 """
 
-import atexit
-import gc
-import json
 import os
-import signal
 import socket
 import sys
-import threading
-from contextlib import suppress
-from functools import cache
-from importlib import import_module
+from collections.abc import Callable
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"
-)
+ADDRESS = "ERGOSDE_WORKER"
+"""The environment variable that names the worker's socket. If it is empty, none is started."""
+_THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
 _TAKEN = b"+"
 
 
@@ -29,60 +24,58 @@ def import_for_good(name: str) -> None:
     The collector would add half a second to these imports, and as much again to the exit. After a
     fork, its first pass would copy all of the memory.
     """
+    import gc
+
     gc.disable()
     try:
-        import_module(name)
+        __import__(name)
         gc.freeze()
     finally:
         gc.enable()
 
 
-@cache
-def start(preload: str = "ergosde.study.preload") -> str:
-    """Start the worker, which ends with this process, and return its address; or "" for none.
-
-    Args:
-        preload: The module whose import readies the worker.
-    """
+def start() -> None:
+    """Start the worker for this process's jobs, unless it has one. It ends with this process."""
+    import atexit
     import shutil
     import subprocess
     import tempfile
 
-    if sys.platform != "linux":  # Elsewhere, forking after these imports is not safe.
-        return ""
+    # Elsewhere than on Linux, forking after these imports is not safe.
+    if sys.platform != "linux" or ADDRESS in os.environ:
+        return
     folder = tempfile.mkdtemp(prefix="ergosde-")  # Only its owner can enter it.
     atexit.register(shutil.rmtree, folder, ignore_errors=True)
-    address = f"{folder}/worker"
     with socket.socket(socket.AF_UNIX) as listener:
         try:
-            listener.bind(address)
+            listener.bind(address := f"{folder}/worker")
         except OSError:  # The path is too long for a socket, or the file system has none.
-            return ""
+            return
         listener.listen(1024)  # Jobs wait here while the worker imports.
-        command = [sys.executable, "-m", __name__, str(listener.fileno()), preload]
         process = subprocess.Popen(
-            command,
+            [sys.executable, "-m", "ergosde.cli.preload", str(listener.fileno())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | dict.fromkeys(_THREADS, "1"),
             cwd=folder,
         )
+    os.environ[ADDRESS] = address
     atexit.register(process.communicate)  # Closes its input, and waits.
     atexit.register(process.kill)
-    return address
 
 
-def hand_over(address: str, log: str) -> int | None:
+def hand_over(words: list[str]) -> int | None:
     """Have the worker do this process's job. Returns its exit status, or None if it took none."""
-    if not address:
+    if not (address := os.environ.get(ADDRESS)):
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
             connection.connect(address)
-            request = json.dumps({"folder": os.getcwd(), "log": log})  # noqa: PTH109
-            socket.send_fds(connection, [request.encode()], [0, 1, 2])
+            request = os.fsencode("\0".join([os.getcwd(), *words]))  # noqa: PTH109
+            socket.send_fds(connection, [len(request).to_bytes(8)], [1, 2])
+            connection.sendall(request)
             if connection.recv(1) != _TAKEN:
                 return None
         except OSError:
@@ -93,10 +86,11 @@ def hand_over(address: str, log: str) -> int | None:
     return 1
 
 
-def _serve(listener: socket.socket, preload: str) -> None:
+def serve(listener: socket.socket, run: Callable[[list[str]], int]) -> None:
+    """Fork for each command that connects, until the standard input closes."""
     import select
+    import signal
 
-    import_for_good(preload)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     # The standard input closes when the parent ends, even by a kill.
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
@@ -104,30 +98,28 @@ def _serve(listener: socket.socket, preload: str) -> None:
             if os.fork() == 0:
                 try:
                     listener.close()
-                    _do_job(connection)
+                    for kind in signal.SIGCHLD, signal.SIGINT:
+                        signal.signal(kind, signal.SIG_DFL)
+                    _do_job(connection, run)
                 finally:
                     os._exit(0)
 
 
-def _do_job(connection: socket.socket) -> None:
-    from ergosde.graph.jobs import run_logged
+def _do_job(connection: socket.socket, run: Callable[[list[str]], int]) -> None:
+    import threading
 
     def end_with_the_command() -> None:
-        with suppress(OSError):
+        try:
             connection.recv(1)
-        os._exit(1)
+        finally:
+            os._exit(1)
 
-    for kind in signal.SIGCHLD, signal.SIGINT:
-        signal.signal(kind, signal.SIG_DFL)
-    text, streams, *_ = socket.recv_fds(connection, 2**16, 3)
-    request = json.loads(text)
-    for number, stream in enumerate(streams):
+    size, streams, *_ = socket.recv_fds(connection, 8, 2)
+    request = connection.recv(int.from_bytes(size), socket.MSG_WAITALL)
+    folder, *words = os.fsdecode(request).split("\0")
+    for number, stream in enumerate(streams, 1):
         os.dup2(stream, number)
-    os.chdir(request["folder"])
+    os.chdir(folder)
     connection.send(_TAKEN)
     threading.Thread(target=end_with_the_command, daemon=True).start()
-    connection.send(bytes([run_logged(request["log"])]))
-
-
-if __name__ == "__main__":
-    _serve(socket.socket(fileno=int(sys.argv[1])), sys.argv[2])
+    connection.send(bytes([run(words)]))

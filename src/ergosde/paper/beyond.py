@@ -1,10 +1,12 @@
 """Findings on the paper's two open problems. They are ours, and no claims of the paper."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
 
 import xarray as xr
 
+from ergosde.answers.claims import Claim, Claims
+from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.paper.claims.table import claim
 from ergosde.paper.claims.theory import SIGMAS, departure_from_chain
 from ergosde.report.answers import with_interval
@@ -15,13 +17,19 @@ GROWTH, FEEDBACK = 2, 5
 LINEAR_LIMIT = math.acos(GROWTH / FEEDBACK) / math.sqrt(FEEDBACK**2 - GROWTH**2)
 
 
-def findings(delayed: dict[str, Any], hybrid: dict[str, Any], rates: xr.Dataset) -> dict[str, Any]:
-    """The content of findings.json, from the summaries of the two studies."""
-    return {"claims": [_delay(delayed), *_hybrid(hybrid, rates)]}
+def findings(delayed: Sequence[SweepPoint], hybrid: Summary, rates: xr.Dataset) -> Claims:
+    """Judge our findings on a delayed controller, and on a model that switches."""
+    return Claims(
+        title="Beyond the paper: delay and regime switching",
+        text="The paper names delay equations and hybrid SDEs as open problems. Here Example 5.2 "
+        "gets a delayed controller, and Example 5.1 a second, unstable regime. These findings are "
+        "ours, and no claims of the paper.",
+        claims=[_delay(delayed), *_hybrid(hybrid, rates)],
+    )
 
 
-def _delay(summary: dict[str, Any]) -> dict[str, Any]:
-    verdicts = {row["value"]: row["verdict"] for row in summary["sweep"]}
+def _delay(sweep: Sequence[SweepPoint]) -> Claim:
+    verdicts = {row.value: row.verdict for row in sweep}
     unstable = [tau for tau, word in verdicts.items() if word in ("unsettled", "failed")]
     first = min(unstable, default=math.inf)
     stable = [tau for tau, word in verdicts.items() if word == "stationary"]
@@ -39,9 +47,9 @@ def _delay(summary: dict[str, Any]) -> dict[str, Any]:
     )
 
 
-def _hybrid(summary: dict[str, Any], rates: xr.Dataset) -> list[dict[str, Any]]:
-    has_law, gap = "exact_mean" in summary, departure_from_chain(rates)
-    order = (summary.get("wasserstein_orders") or {}).get("1")
+def _hybrid(summary: Summary, rates: xr.Dataset) -> list[Claim]:
+    has_law, gap = bool(summary.exact_mean), departure_from_chain(rates)
+    order = summary.wasserstein_orders.get("1")
     law = "π was not computed"
     if has_law:
         law = f"mean {moment(summary, 'mean', 0)}, variance {moment(summary, 'covariance', 0)}"
@@ -51,8 +59,8 @@ def _hybrid(summary: dict[str, Any], rates: xr.Dataset) -> list[dict[str, Any]]:
             "Example 5.1 keeps one invariant law when it switches to an unstable regime a fifth of "
             "the time.",
             "the coupled Fokker–Planck equations have one solution, and every start settles",
-            f"{summary['verdict']}; {law}",
-            has_law and summary["verdict"] == "stationary",
+            f"{summary.verdict}; {law}",
+            has_law and summary.verdict == "stationary",
         ),
         claim(
             "hybrid-order",
@@ -62,7 +70,7 @@ def _hybrid(summary: dict[str, Any], rates: xr.Dataset) -> list[dict[str, Any]]:
             f"order {with_interval(order)}; at most {gap:.3g} standard errors"
             if order and gap
             else "no order",
-            0.5 < order["low"] <= 1 <= order["high"] and gap < SIGMAS if order and gap else None,
-            order=order,
+            0.5 < order.low <= 1 <= order.high and gap < SIGMAS if order and gap else None,
+            order=order and dict(order),
         ),
     ]

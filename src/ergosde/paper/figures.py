@@ -38,7 +38,7 @@ def _counts(data: xr.Dataset, ensembles: Mapping[str, xr.Dataset] | None = None)
 
 
 @styled
-def densities(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
+def figure1(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
     """Example 5.1. (a) Densities at five times from x₀ = 5. (b) Densities at t = 90 from three
     starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth, in bands of one
     standard error.
@@ -60,19 +60,19 @@ def densities(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
 
 
 @styled
-def figure2(tests: xr.Dataset) -> Figure:
+def figure2(data: xr.Dataset) -> Figure:
     """Example 5.1. (a) The K-S statistic and (b) its p-value between the same paths at consecutive
     times, as published. The two samples are dependent, so these p-values are not valid.
     """
-    return _consecutive_tests(tests, with_pvalues=True)
+    return _consecutive_tests(data, with_pvalues=True)
 
 
 @styled
-def figure3(tests: xr.Dataset) -> Figure:
+def figure3(data: xr.Dataset) -> Figure:
     """The controlled system of Example 5.2. K-S statistics between the same paths at consecutive
     times, for each coordinate.
     """
-    return _consecutive_tests(tests, with_pvalues=False)
+    return _consecutive_tests(data, with_pvalues=False)
 
 
 def _consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
@@ -93,7 +93,7 @@ def _consecutive_tests(tests: xr.Dataset, with_pvalues: bool) -> Figure:
 
 
 @styled
-def surface(data: xr.Dataset) -> Figure:
+def figure4(data: xr.Dataset) -> Figure:
     """The controlled system of Example 5.2. The density at t = 4, as a Gaussian kernel estimate
     with Scott's bandwidth.
     """
@@ -164,14 +164,15 @@ def procedures(tests: xr.Dataset) -> Figure:
 
 
 @styled
-def second_moments(studies: Mapping[str, xr.Dataset]) -> Figure:
+def second_moments(settling: Sequence[xr.Dataset]) -> Figure:
     """The second moment of Example 5.2 without control, with the printed controller, and for the
     printed controlled system: (a) all three, and (b) those that settle. Bars are one standard
     error.
     """
     figure, axes = panels(1, 2, (3.9, 3.6))
-    horizon = min(float(data["time"][-1]) for data in studies.values())
-    for i, (label, data) in enumerate(studies.items()):
+    horizon = min(float(data["time"][-1]) for data in settling)
+    labels = "Printed system", "No control", "Printed controller"
+    for i, (label, data) in enumerate(zip(labels, settling, strict=True)):
         second = data.sel(power=2, time=slice(horizon))
         label = f"{label} ({int(data['failed'][0, -1]):,} of {data.attrs['paths']:,} paths failed)"
         views = [second, second.sel(time=slice(horizon / 6, None))]

@@ -1,15 +1,20 @@
 """Everything that the workflow can make: the studies, the paper and the report."""
 
+import os
 from collections.abc import Mapping
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
 
 from ergosde.errors import ErgosdeError
-from ergosde.graph.task import Drawing, Storage, Task
+from ergosde.graph.task import FORMATS, Task
 from ergosde.paper.config import Config
-from ergosde.paper.graph import FIGURES, PaperGraph
+from ergosde.paper.graph import PaperGraph
 from ergosde.study.graph import StudyGraph
-from ergosde.study.project import Project
+from ergosde.study.project import Project, bundled_model
+
+
+def _no_part(key: str) -> ErgosdeError:
+    return ErgosdeError(f"{key} is no part of these studies. Check the target and the settings.")
 
 
 class Pipeline(Project):
@@ -18,34 +23,36 @@ class Pipeline(Project):
         self.paper = PaperGraph(self)
         self.all_studies = self.studies | self.paper.beyond
 
-    def _study_of(self, key: str) -> StudyGraph | None:
-        folders = ("/".join(key.split("/")[:depth]) for depth in (1, 2))
-        return next(filter(None, map(self.all_studies.get, folders)), None) if "/" in key else None
+    def study(self, folder: str) -> StudyGraph:
+        if folder not in self.all_studies:
+            raise _no_part(folder)
+        return self.all_studies[folder]
+
+    def model_file(self, folder: str) -> Path:
+        return self.files.get(folder) or bundled_model(PurePath(folder).name)
 
     def find(self, key: str) -> Task:
         """The task whose result has this key."""
         if key == "report":
-            return self.report(self.paper.chapters())
+            return self.report(**self.paper.chapters())
         if key == "answers.rst":
             summaries = [graph.summary for graph in self.studies.values()]
-            tables = {chapter["title"]: chapter["table"] for chapter in self.paper.chapters()}
+            tables = [self.paper.claims, self.paper.findings] if self.paper.is_covered else []
             return Task(key, "report.front_page:front_page", summaries=summaries, tables=tables)
-        if task := (self._study_of(key) or self.paper).find(key):
+        parts = key.split("/")
+        owners = [self.all_studies.get("/".join(parts[:depth])) for depth in (1, 2)]
+        if task := next(filter(None, owners), self.paper).find(key):
             return task
-        raise ErgosdeError(f"{key} is no part of these studies. Check the target and the settings.")
+        raise _no_part(key)
 
-    def pilots_of(self, task: Task) -> list[Task]:
-        study = self._study_of(task.key)
-        return study.pilots_of(task) if study else []
-
-    def target_files(self, storage: Storage) -> list[str]:
-        """The figures, and whatever can be computed while the pilots run. This needs no plan."""
-        tasks = [task for graph in self.all_studies.values() for task in graph.early]
-        keys = [
-            f"{name}/{n}" for name, graph in self.all_studies.items() for n in graph.figure_names
-        ]
-        if self.paper.is_covered:
-            tasks += [Task(f"paper/{name}.md", "") for name in ("claims", "findings")]
-            keys += [f"paper/{name}" for name in FIGURES]
-        tasks += [Drawing(key, "") for key in keys]
-        return [file for task in tasks for file in task.files(storage)]
+    def task_of(self, file: str) -> Task:
+        """The task that writes this file."""
+        path, storage = PurePath(file), self.storage
+        if path == PurePath(storage.report):
+            return self.find("report")
+        if path.suffix[1:] in FORMATS:
+            return self.find(
+                PurePath(os.path.relpath(path.with_suffix(""), storage.figures)).as_posix()
+            )
+        key = PurePath(os.path.relpath(path, storage.results))
+        return self.find((key.parent if key.match("ensembles/*/*/*/*/*/*") else key).as_posix())

@@ -46,9 +46,9 @@ def kernel_densities(samples: Mapping[float, tuple[Ensemble, float]], name: str)
     )
 
 
-def kernel_surface(shards: Ensemble, time: float) -> xr.Dataset:
-    """The same estimate in two dimensions."""
-    sample = sample_at(shards, time)
+def kernel_surface(early: Ensemble, time: float) -> xr.Dataset:
+    """Estimate the density in two dimensions at one time, with Scott's bandwidth."""
+    sample = sample_at(early, time)
     kernel = stats.gaussian_kde(sample.T)
     x, y = (sample.mean(axis=0) + np.linspace(-4, 4, 61)[:, None] * sample.std(axis=0)).T
     density = kernel(np.reshape(np.meshgrid(x, y, indexing="ij"), (2, -1))).reshape(61, 61)
@@ -57,13 +57,13 @@ def kernel_surface(shards: Ensemble, time: float) -> xr.Dataset:
     return xr.Dataset(
         {key: (("x", "y"), value) for key, value in variables.items()},
         {"x": x, "y": y},
-        _counts(shards) | {"time": time},
+        _counts(early) | {"time": time},
     )
 
 
-def consecutive_tests(shards: Ensemble, count: int) -> xr.Dataset:
+def consecutive_tests(early: Ensemble, count: int) -> xr.Dataset:
     """K-S tests between t = ih and (i + 1)h for i < count, per variable, on the same paths."""
-    states = [survivors(x) for x in shards.read(shards.paths, slice(count + 1))]
+    states = [survivors(x) for x in early.read(early.paths, slice(count + 1))]
     tests = [
         [ks_test(a, b) for a, b in zip(states[i].T, states[i + 1].T, strict=True)]
         for i in range(count)
@@ -72,8 +72,8 @@ def consecutive_tests(shards: Ensemble, count: int) -> xr.Dataset:
         name: (("time", "variable"), [[getattr(test, name) for test in row] for row in tests])
         for name in ("statistic", "pvalue")
     }
-    coordinates = {"time": shards.times[:count], "variable": shards.variables}
-    return xr.Dataset(variables, coordinates, _counts(shards))
+    coordinates = {"time": early.times[:count], "variable": early.variables}
+    return xr.Dataset(variables, coordinates, _counts(early))
 
 
 def _first_pass(pvalue: xr.DataArray) -> float:
@@ -81,14 +81,16 @@ def _first_pass(pvalue: xr.DataArray) -> float:
     return float(passing[0]) if len(passing) else np.nan
 
 
-def compare_procedures(published: xr.Dataset, shards: Ensemble, settled: Ensemble) -> xr.Dataset:
+def compare_procedures(
+    published: xr.Dataset, early: Ensemble, long: Sequence[Ensemble]
+) -> xr.Dataset:
     """Add to ``consecutive_tests`` a test of each time against an independent, settled ensemble.
 
     ``…_burn_in`` is the first time at which a procedure passes, and ``mean`` shows how far the
     ensemble then still is from ``settled_mean``.
     """
-    end = sample_at(settled, settled.times[-1])
-    samples = [sample_at(shards, time) for time in published["time"].values]
+    end = sample_at(long[0], long[0].times[-1])
+    samples = [sample_at(early, time) for time in published["time"].values]
     tests = [ks_test(x, end, permutations=199, seed=i) for i, x in enumerate(samples)]
     data = published.assign(
         valid_statistic=("time", [test.statistic for test in tests]),
@@ -100,15 +102,17 @@ def compare_procedures(published: xr.Dataset, shards: Ensemble, settled: Ensembl
     )
     data["published_burn_in"] = _first_pass(data["pvalue"].min("variable"))
     data["valid_burn_in"] = _first_pass(data["valid_pvalue"])
-    return data.assign_attrs(_counts(shards, settled), level=LEVEL)
+    return data.assign_attrs(_counts(early, long[0]), level=LEVEL)
 
 
 def densities_by_time(early: Ensemble, times: Sequence[float]) -> xr.Dataset:
+    """Estimate one ensemble's density at several times."""
     data = kernel_densities({time: (early, time) for time in times}, "time")
     return data.assign_attrs(title=f"From {early.attributes['x0']:g}")
 
 
 def densities_by_start(long: Sequence[Ensemble]) -> xr.Dataset:
+    """Estimate the density at the end of the run from each start."""
     end = long[0].times[-1]
     data = kernel_densities({each.attributes["x0"]: (each, end) for each in long}, "x0")
     return data.assign_attrs(title=f"t = {end:g}")

@@ -35,10 +35,6 @@ class Plot:
     def caption(self) -> str:
         return " ".join((ast.get_docstring(_definition(self.function)) or "").split())
 
-    def entry(self, name: str, image: object) -> dict[str, Any]:
-        """The figure as the report takes it."""
-        return {"name": name, "image": image, "caption": self.caption, "question": self.question}
-
 
 @cache
 def _definition(function: str) -> ast.FunctionDef:

@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocator, ScalarFormatter
 from matplotlib.transforms import ScaledTranslation
 
-from ergosde.files import PathLike, atomic
-from ergosde.plots import NOTE_MARK
+from ergosde.files import MARK, atomic
+from ergosde.plots import FUNCTION_MARK, NOTE_MARK
 
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 """Okabe and Ito's palette, which is safe for colour-blind readers."""
@@ -59,6 +59,8 @@ class StyledFigure(Figure):
 
     is_note = False
     """Whether it only says why there is nothing to draw."""
+    drawn_by = ""
+    """The function that drew it, whose docstring is its caption."""
 
     def draw(self, renderer: Any) -> None:
         with mpl.rc_context(_STYLE):
@@ -76,6 +78,22 @@ class StyledFigure(Figure):
             finally:
                 self.set_layout_engine(engine)
 
+    def _write(self, target: Any, kind: str, mark: str = "") -> None:
+        keywords = f"{mark} {FUNCTION_MARK}{self.drawn_by} {NOTE_MARK * self.is_note}"
+        extra = {"CreationDate": None} if kind == "pdf" else {}
+        self.savefig(target, format=kind, metadata={"Keywords": keywords} | extra)
+        self.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
+
+    def write_stamped(self, paths: Iterable[str], identity: str) -> None:
+        for path in paths:
+            with atomic(path) as temporary:
+                self._write(temporary, Path(path).suffix[1:], MARK + identity)
+
+    def as_png(self) -> bytes:
+        """The image as the report takes it."""
+        self._write(image := BytesIO(), "png")
+        return image.getvalue()
+
     def _repr_png_(self) -> bytes:
         self.savefig(image := BytesIO(), format="png", dpi=100)
         return image.getvalue()
@@ -87,7 +105,10 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     @wraps(draw)
     def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
         with mpl.rc_context(_STYLE):
-            return draw(*arguments, **keys)
+            figure = draw(*arguments, **keys)
+        if isinstance(figure, StyledFigure):
+            figure.drawn_by = f"{draw.__module__.removeprefix('ergosde.')}:{draw.__name__}"
+        return figure
 
     return in_style
 
@@ -285,17 +306,3 @@ def slope_text(name: str, slope: xr.DataArray) -> str:
     form = ".3f" if name == "order" or 0.1 <= abs(slope.values[0]) < 100 else ".3g"
     estimate, low, high = (_powers(format(value, form)) for value in slope.values)
     return f"{name} {estimate} ({low} to {high})"
-
-
-def write_image(figure: Figure, target: Any, kind: str, mark: str = "") -> None:
-    """mark goes into the file's metadata."""
-    keywords = f"{mark} {NOTE_MARK if getattr(figure, 'is_note', False) else ''}"
-    extra = {"CreationDate": None} if kind == "pdf" else {}
-    figure.savefig(target, format=kind, metadata={"Keywords": keywords} | extra)
-    figure.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
-
-
-def save(figure: Figure, paths: Iterable[PathLike], mark: str = "") -> None:
-    for path in paths:
-        with atomic(path) as temporary:
-            write_image(figure, temporary, Path(path).suffix[1:], mark)

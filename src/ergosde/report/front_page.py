@@ -1,10 +1,10 @@
 """The answers as the first page of Snakemake's report."""
 
 import re
-from collections import Counter
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Sequence
 
+from ergosde.answers.claims import Claims
+from ergosde.answers.summary import Summary
 from ergosde.report.answers import answers
 
 
@@ -18,21 +18,20 @@ def _heading(text: str, rule: str) -> list[str]:
     return [text, rule * 2 * len(text), ""]
 
 
-def front_page(summaries: Iterable[dict[str, Any]], tables: dict[str, Any]) -> str:
+def front_page(summaries: Sequence[Summary], tables: Sequence[Claims] = ()) -> str:
+    """Write the answers, and any claims, as reStructuredText."""
     lines = []
     for summary in summaries:
-        lines += _heading(_text(summary["name"]), "=")
+        lines += _heading(_text(summary.name), "=")
         for question, sentences in answers(summary).items():
             lines += [f"**{question}**", "", *(f"- {_text(line)}" for line in sentences), ""]
         lines += ["**The model**", "", "::", ""]
-        lines += [f"  {line}" for line in summary["assumptions"]["equations"]] + [""]
-    for title, table in tables.items():
-        counts = Counter(row["verdict"] for row in table["claims"])
-        lines += _heading(title, "=")
-        lines += [", ".join(f"{n} {verdict}" for verdict, n in counts.items()) + ".", ""]
+        lines += [f"  {line}" for line in summary.assumptions.equations] + [""]
+    for table in tables:
+        lines += [*_heading(table.title, "="), f"{table.tally}.", ""]
         lines += [
-            f"- **{row['verdict']}**: {_text(row['statement'])} {_text(row['measured'])}."
-            for row in table["claims"]
+            f"- **{row.verdict}**: {_text(row.statement)} {_text(row.measured)}."
+            for row in table.claims
         ]
         lines.append("")
     return "\n".join(lines) + "\n"

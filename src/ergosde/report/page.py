@@ -1,9 +1,10 @@
 """The report: one HTML file that needs no network and no script."""
 
+import re
 from base64 import b64encode
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cache
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,14 @@ from latex2mathml.converter import convert
 from markupsafe import Markup
 
 from ergosde._version import __version__
+from ergosde.answers.claims import Claims
+from ergosde.answers.first import FirstAnswer
+from ergosde.answers.summary import Summary
+from ergosde.graph.results import Image
 from ergosde.model.sde import Model
-from ergosde.plots import NOTE_MARK
-from ergosde.plots.catalogue import LAW, SETTLES, SWEEP
-from ergosde.report.answers import Summary, answers, headline
+from ergosde.plots import FUNCTION_MARK, NOTE_MARK
+from ergosde.plots.catalogue import FIGURES, LAW, SETTLES, SWEEP, Plot
+from ergosde.report.answers import answers, headline
 from ergosde.report.tables import moments_table, settings_table, steps_table, sweep_table
 
 
@@ -28,17 +33,23 @@ def _macros() -> Any:
     return environment.get_template("page.html").module
 
 
-def _figures(entries: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
+def _figures(images: Sequence[Image]) -> list[dict[str, Any]]:
     """Those that show something. A PNG's header holds its width, in bytes 16 to 19."""
     return [
-        {**entry, "data": b64encode(png).decode(), "width": int.from_bytes(png[16:20])}
-        for entry in entries
-        if NOTE_MARK.encode() not in (png := entry["image"])
+        {
+            "question": FIGURES[image.name].question if image.name in FIGURES else "",
+            "caption": Plot(function.decode()).caption,
+            "data": b64encode(image.png).decode(),
+            "width": int.from_bytes(image.png[16:20]),
+        }
+        for image in images
+        if NOTE_MARK.encode() not in image.png
+        for function in re.findall(rf"{FUNCTION_MARK}([\w.:]+)".encode(), image.png)[:1]
     ]
 
 
-def _study(model: Model, summary: Summary, figures: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
-    shown, found = _figures(figures), answers(summary, tabulated=True)
+def _study(model: Model, answer: FirstAnswer, images: Sequence[Image]) -> dict[str, Any]:
+    shown, found = _figures(images), answers(answer, tabulated=True)
     lead = found.pop(SETTLES)
     order = dict.fromkeys([LAW, SETTLES, *found, *(figure["question"] for figure in shown)])
     found[SETTLES] = lead[1:]
@@ -50,44 +61,54 @@ def _study(model: Model, summary: Summary, figures: Sequence[Mapping[str, Any]])
         }
         for question in order
     ]
-    return {
-        "name": summary["name"],
+    tables = {"moments": moments_table(answer), "sweep": None}
+    if isinstance(answer, Summary):
+        tables |= {"sweep": sweep_table(answer), "steps": steps_table(answer)}
+        tables["settings"] = settings_table(answer)
+    has_table = {LAW: tables["moments"], SWEEP: tables["sweep"]}
+    return tables | {
+        "name": answer.name,
         # Model.latex escapes the user's names, which hold only letters, digits and _ anyway.
         "equations": [Markup(convert(line, display="block")) for line in model.latex()],
         "as_text": "\n".join(model.equations()),
         "stratonovich": model.calculus == "stratonovich",
-        "verdict": summary["verdict"],
-        "headline": headline(summary),
-        "settles": summary["stationary"],
-        "verdict_text": summary["verdict_text"],
-        "parts": [part for part in parts if part["lines"] or part["figures"]],
+        "headline": headline(answer),
+        "settles": answer.stationary,
+        "verdict_text": answer.verdict_text,
+        "parts": [
+            part
+            for part in parts
+            if part["lines"] or part["figures"] or has_table.get(part["question"])
+        ],
         "law_question": LAW,
-        "moments": moments_table(summary),
         "sweep_question": SWEEP,
-        "sweep": sweep_table(summary),
-        "steps": steps_table(summary),
-        "settings": settings_table(summary),
     }
 
 
-def _chapter(title: str, text: str, figures: Any, table: Mapping[str, Any]) -> dict[str, Any]:
-    counts = Counter(row["verdict"] for row in table["claims"])
-    tally = ", ".join(f"{n} {verdict}" for verdict, n in counts.items())
-    found = {"figures": _figures(figures), "claims": table["claims"], "tally": tally}
-    return {"title": title, "text": text} | found
-
-
-def render(studies: Sequence[Mapping[str, Any]], chapters: Sequence[Mapping[str, Any]] = ()) -> str:
-    """The whole page.
+def render(
+    models: Sequence[Model],
+    summaries: Sequence[Summary],
+    figures: Sequence[Image],
+    claims: Claims | None = None,
+    claims_figures: Sequence[Image] = (),
+    findings: Claims | None = None,
+    findings_figures: Sequence[Image] = (),
+) -> str:
+    """Put the equations, the answers, the figures and any claims on one page.
 
     Args:
-        studies: Each with its ``model``, ``summary`` and ``figures`` (see ``Plot.entry``).
-        chapters: Each with a ``title``, a ``text``, ``figures`` and a ``table`` of claims.
+        figures: Those of each study in turn.
     """
-    content = [_study(**study) for study in studies], [_chapter(**each) for each in chapters]
-    return str(_macros().page(*content, __version__))
+    by_study = [list(group) for _, group in groupby(figures, lambda image: image.folder)] or [[]]
+    studies = [_study(*each) for each in zip(models, summaries, by_study, strict=True)]
+    chapters = [
+        dict(table) | {"tally": table.tally, "figures": _figures(images)}
+        for table, images in [(claims, claims_figures), (findings, findings_figures)]
+        if table
+    ]
+    return str(_macros().page(studies, chapters, __version__))
 
 
-def render_answers(model: Model, summary: Summary) -> str:
+def render_answers(model: Model, answer: FirstAnswer) -> str:
     """One study without its figures, for a notebook."""
-    return str(_macros().fragment(_study(model, summary, [])))
+    return str(_macros().fragment(_study(model, answer, [])))

@@ -1,11 +1,10 @@
-"""A study's summary, as tables of text."""
+"""A study's answers, as tables of text."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
+from ergosde.answers.first import FirstAnswer, Moments
+from ergosde.answers.summary import Summary
 from ergosde.estimate import to_digits
-
-Summary = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -22,94 +21,76 @@ def point(start: list[float]) -> str:
     return f"({text})" if start[1:] else text
 
 
-def _entry(summary: Summary, key: str, i: int) -> float | None:
-    """A vector's entry, or that on a matrix's diagonal."""
-    values = summary.get(key)
-    found: float | None = values and (values[i][i] if "covariance" in key else values[i])
-    return found
-
-
-def moment(summary: Summary, key: str, i: int) -> str:
+def moment(found: Moments, key: str, i: int) -> str:
     """The answer for one variable's "mean" or "covariance", from the law if that was computed."""
-    if f"exact_{key}" in summary:
-        return to_digits(
-            _entry(summary, f"exact_{key}", i), _entry(summary, f"exact_{key}_error", i)
-        )
-    return to_digits(_entry(summary, key, i), _entry(summary, f"{key}_se", i))
+    if found.exact_mean:
+        return to_digits(found.entry(f"exact_{key}", i), found.entry(f"exact_{key}_error", i))
+    return to_digits(found.entry(key, i), found.entry(f"{key}_se", i))
 
 
-def moments_source(summary: Summary) -> str:
-    whose = "These are the survivors'. " * (summary["verdict"] == "metastable")
-    whose += "These are over a period. " * ("period" in summary)
-    if "exact_mean" in summary:
-        return f"{whose}From the Fokker–Planck equation, without sampling."
-    source = summary["moments_from"]
-    if source.get("method") == "time averages":
-        return f"{whose}From time averages, extrapolated to h = 0, ± one standard error."
-    return f"{whose}From {source['paths']:,} paths at h = {source['h']:.3g}, ± one standard error."
-
-
-def has_moments(summary: Summary) -> bool:
-    return "exact_mean" in summary or summary["mean"] is not None
-
-
-def moments_table(summary: Summary) -> Table | None:
-    if not has_moments(summary):
+def moments_table(answer: FirstAnswer) -> Table | None:
+    if not (answer.exact_mean or answer.mean):
         return None
+    note = "These are the survivors'. " * (answer.verdict == "metastable")
+    note += "These are over a period. " * bool(answer.period)
+    if answer.exact_mean or not (source := answer.moments_from):
+        note += "From the Fokker–Planck equation, without sampling."
+    elif source.method == "time averages":
+        note += "From time averages, extrapolated to h = 0, ± one standard error."
+    else:
+        note += f"From {source.paths:,} paths at h = {source.h:.3g}, ± one standard error."
     rows = [
-        [name, moment(summary, "mean", i), moment(summary, "covariance", i)]
-        for i, name in enumerate(summary["settings"]["model"]["variables"])
+        [name, moment(answer, "mean", i), moment(answer, "covariance", i)]
+        for i, name in enumerate(answer.variables)
     ]
-    return Table(rows, ["", "Mean", "Variance"], moments_source(summary))
+    return Table(rows, ["", "Mean", "Variance"], note)
 
 
 def sweep_table(summary: Summary) -> Table | None:
     """The first variable's moments, and the first few observables."""
-    if not (rows := summary.get("sweep")):
+    if not (rows := summary.sweep):
         return None
-    name, observables = (
-        summary["settings"]["model"]["variables"][0],
-        list(rows[0]["observables"])[:3],
-    )
+    name, observables = summary.variables[0], list(rows[0].observables)[:3]
     cells = [
-        [f"{row['value']:.10g}", row["verdict"].replace("_", " ")]
-        + ["–" if row[key] is None else moment(row, key, 0) for key in ("mean", "covariance")]
+        [f"{row.value:.10g}", row.verdict.replace("_", " ")]
+        + [moment(row, key, 0) if getattr(row, key) else "–" for key in ("mean", "covariance")]
         + [
-            "–" if mean["value"] is None else to_digits(mean["value"], mean["error"])
-            for mean in map(row["observables"].get, observables)
+            "–" if mean.value is None else to_digits(mean.value, mean.error)
+            for mean in (row.observables[each] for each in observables)
         ]
         for row in rows
     ]
-    header = [rows[0]["parameter"], "Verdict", f"mean of {name}", f"variance of {name}"]
+    header = [rows[0].parameter, "Verdict", f"mean of {name}", f"variance of {name}"]
     return Table(cells, header + observables)
 
 
-def steps_table(summary: Summary) -> Table | None:
-    """The baseline scheme at each h."""
+def steps_table(summary: Summary) -> Table:
+    """The study's own method at each h."""
     columns = {
-        "W₁ from π": ("w1", "w1_error"),
-        "Strong error": ("strong_error", "strong_error_se"),
+        "W₁ from π": [(row.w1, row.w1_error) for row in summary.steps],
+        "Strong error": [(row.strong_error, row.strong_error_se) for row in summary.steps],
     }
-    steps = summary["steps"]
-    shown = {k: v for k, v in columns.items() if any(row.get(v[0]) is not None for row in steps)}
+    shown = {
+        title: ["–" if value is None else to_digits(value, error, 3) for value, error in pairs]
+        for title, pairs in columns.items()
+        if any(value is not None for value, _ in pairs)
+    }
     rows = [
-        [f"{row['h']:.6g}", f"{row['paths']:,}", f"{row['failed_paths']:,}"]
-        + ["–" if row.get(a) is None else to_digits(row[a], row[b], 3) for a, b in shown.values()]
-        for row in steps
+        [f"{row.h:.6g}", f"{row.paths:,}", f"{row.failed_paths:,}", *cells]
+        for row, *cells in zip(summary.steps, *shown.values(), strict=True)
     ]
-    return Table(rows, ["h", "Paths", "Failed", *shown]) if rows else None
+    return Table(rows, ["h", "Paths", "Failed", *shown])
 
 
 def settings_table(summary: Summary) -> Table:
-    settings = summary["settings"]
+    settings = summary.settings
     values = {
-        "starts": ", ".join(map(point, settings["starts"])),
-        "steps": ", ".join(f"{h:.6g}" for h in settings["steps"]),
-        "t_end": f"{settings['t_end']:g}",
-        "schemes": ", ".join(settings["schemes"]),
-        "seeds": ", ".join(map(str, settings["seeds"])),
-        "settle_paths": f"{settings['settle_paths']:,}",
+        "starts": ", ".join(map(point, settings.starts)),
+        "steps": ", ".join(f"{h:.6g}" for h in settings.steps),
+        "t_end": f"{settings.t_end:g}",
+        "schemes": ", ".join(settings.schemes),
+        "seeds": ", ".join(map(str, settings.seeds)),
+        "settle_paths": f"{settings.settle_paths:,}",
     }
-    chosen = ", ".join(settings["chosen"])
-    note = f"A pilot run chose {chosen}." if chosen else ""
+    note = f"A pilot run chose {', '.join(settings.chosen)}." if settings.chosen else ""
     return Table([list(row) for row in values.items()], note=note)

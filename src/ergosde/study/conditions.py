@@ -1,22 +1,22 @@
 """What a study learns from a model's formulas alone."""
 
-from typing import Any
-
+from ergosde.answers.first import Conditions
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
 from ergosde.simulation.uniqueness import pole_warning, safe_step
 from ergosde.theory import check_assumptions
 
 
-def check_conditions(model: Model) -> dict[str, Any]:
-    """The content of assumptions.json."""
+def check_conditions(model: Model) -> Conditions:
+    """Check the paper's assumptions, and look for poles and for the largest safe step."""
     try:
         found = check_assumptions(model).to_dict()
     except ErgosdeError as error:
         found = {"holds": False, "evidence": None, "summary": str(error), "constants": None}
-    return found | {
-        "safe_step": safe_step(model),
-        "equations": model.equations(),
-        "pole": pole_warning(model),
-        "multiplicative_noise": model.has_multiplicative_noise,
-    }
+    return Conditions(
+        **found,
+        safe_step=safe_step(model),
+        equations=model.equations(),
+        pole=pole_warning(model),
+        multiplicative_noise=model.has_multiplicative_noise,
+    )

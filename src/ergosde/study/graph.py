@@ -1,30 +1,56 @@
-"""The tasks of one study. ``run_study`` and the workflow both run this graph."""
+"""The tasks of one study, each with the inputs that it needs.
 
-from collections.abc import Callable
+``run_study`` runs these tasks, and the workflow's rules call the same functions on the same inputs.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import count, islice
 from typing import Any
 
-from ergosde.fingerprint import fingerprint
-from ergosde.graph.task import Costly, Drawing, Task, in_order
+from ergosde.answers.first import Attempt, Pilot
+from ergosde.graph.task import Drawing, Index, Task
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.schemes import SCHEMES
+from ergosde.simulation.run import Run
+from ergosde.study.ensembles import Simulation
+from ergosde.study.longrun.times import whole_periods
 from ergosde.study.plan import SETTLING_WORK, Plan, make_plan, pilot_keys
 from ergosde.study.settings import RunSettings
 
 Resolve = Callable[[Task], Any]
-"""Gives the result of a task on which the shape of the graph depends, such as the pilot."""
+"""Gives the result of a task on which the shape of the graph depends: a pilot, or a verdict."""
 MAX_PARTS = 1000
-_BRIEF = "pilot", "ensembles", "longrun.long_run", "means", "summary"
-"""The modules of the tasks that lead to ``outcome``."""
+CORRECTION = 4
+"""The factor by which a horizon that proves too short grows, or a step that loses paths shrinks."""
+CORRECTION_WORK = 4e9
+"""The budget for all corrections, in path-steps of a 1-D model."""
+
+
+@dataclass(frozen=True)
+class LongRuns:
+    """One attempt at the verdict."""
+
+    starts: list[Simulation]
+    twin: list[Simulation]
+    chain: Task | None
+    checks: Task
+    tests: Task
+    verdict: Task
+
+
+def model_task(folder: str, model: Model) -> Task:
+    return Task(f"{folder}/model.json", "model.stored:as_read", source=model)
 
 
 class StudyGraph:
     """A figure's function takes the results of these tasks, by their names.
 
     Args:
-        brief: Whether to judge without the theorems and the grid of steps, as a sweep does.
+        brief: Whether to judge without the theorems and the schemes' laws, as a sweep does.
     """
 
     def __init__(
@@ -39,46 +65,51 @@ class StudyGraph:
         self.folder, self.sde, self.study, self.settings = folder, model, study, settings
         self.resolve, self.brief = resolve, brief
         self.exponents = list(dict.fromkeys([1.0, *settings.exponents]))
+        self.model = model_task(folder, model)
+        self.find = Index(self._groups).find
+        self._attempts: list[LongRuns] = []
 
-    def task(self, key: str, function: str, /, **arguments: Any) -> Task:
-        return Task(f"{self.folder}/{key}", function, **arguments)
+    def _task(self, key: str, function: str, /, **arguments: Any) -> Task:
+        return Task(f"{self.folder}/{key}", f"study.{function}", **arguments)
+
+    def _of_model(self, key: str, function: str, /, **arguments: Any) -> Task:
+        return self._task(key, function, model=self.sde, **arguments)
+
+    def _groups(self) -> Iterator[list[Task | None]]:
+        yield [self.model, *self.early, self.learned]
+        yield [self.rates]
+        for each in self.attempts():
+            yield [each.verdict, *each.twin]
+        yield [self.summary, self.costs, *self.figures.values()]
 
     # These need no plan.
 
     @cached_property
-    def model(self) -> Task:
-        sde = self.sde
-        return self.task("model.json", "model.reader:rebuild", name=sde.name, keys=sde.source())
-
-    @cached_property
     def assumptions(self) -> Task:
-        return self.task("assumptions.json", "study.conditions:check_conditions", model=self.model)
+        return self._of_model("assumptions.json", "conditions:check_conditions")
 
     @cached_property
     def exact(self) -> Task:
-        return self._law("exact", h=None, brief=self.brief)
-
-    def _law(self, name: str, **arguments: Any) -> Task:
-        function = "study.accuracy.law_records:record_law"
-        arguments |= {"model": self.model, "starts": self.study.starts, "exponents": self.exponents}
-        return self.task(f"laws/{name}.nc", function, **arguments)
+        keys = {"starts": self.study.starts, "brief": self.brief or None}
+        return self._of_model("laws/exact.nc", "law_records:exact_law", **keys)
 
     @cached_property
     def pilot(self) -> Task | None:
-        if not pilot_keys(self.study):
+        """A delay equation always has one, since only the pilot tries far starts."""
+        if not (pilot_keys(self.study) or self.sde.delays):
             return None
         # On the line the law is quick. Elsewhere it is solved while the pilot runs.
-        inputs = {"model": self.model, "exact": self.exact if self.sde.dimension == 1 else None}
-        return self.task("pilot.json", "study.pilot:run_pilot", starts=self.study.starts, **inputs)
+        exact = self.exact if self.sde.dimension == 1 else None
+        return self._of_model(
+            "pilot.json", "pilot:run_pilot", starts=self.study.starts, exact=exact
+        )
 
     @cached_property
     def sweep(self) -> list[Task]:
         study = self.study.model_dump(exclude={"sweep", "learn"}, exclude_none=True)
-        code = fingerprint(*(f"study.{name}" for name in _BRIEF))
-        shared = {"model": self.model, "study": study, "code": code}
         return [
-            self.task(
-                f"sweep/{value!r}.json", "study.sweep:study_at", values={name: value}, **shared
+            self._of_model(
+                f"sweep/{value!r}.json", "sweep:study_at", parameter=name, value=value, study=study
             )
             for name, values in (self.study.sweep or {}).items()
             for value in values
@@ -86,9 +117,8 @@ class StudyGraph:
 
     @cached_property
     def learned(self) -> Task | None:
-        inputs = {"model": self.model, "pilot": self.pilot, "starts": self.study.starts}
-        seed = (self.study.seeds or [1])[0]
-        task = self.task("learned.nc", "study.learning:record_learned", seed=seed, **inputs)
+        keys = {"starts": self.study.starts, "seed": (self.study.seeds or [1])[0]}
+        task = self._of_model("learned.nc", "learning:record_learned", pilot=self.pilot, **keys)
         return task if self.study.learn else None
 
     @property
@@ -96,107 +126,179 @@ class StudyGraph:
         """The tasks that can run before the pilot has, or beside it."""
         return [task for task in (self.pilot, self.exact, self.assumptions, *self.sweep) if task]
 
-    # These follow from the plan.
+    # The grid of steps follows from the plan.
 
     @cached_property
     def plan(self) -> Plan:
-        pilot = self.resolve(self.pilot) if self.pilot else {}
+        pilot = self.pilot and Pilot.from_stored(self.resolve(self.pilot))
         work = SETTLING_WORK / (4 if self.brief else 1)
         return make_plan(self.sde, self.study, pilot, self.settings.settle_paths, self.folder, work)
 
     @cached_property
     def chains(self) -> dict[float, Task]:
-        """The baseline's law at each h, where laws can be computed."""
+        """The law of the study's own method at each h, where laws can be computed."""
         method = self.plan.baseline
         if self.sde.dimension > 2 or self.brief or not SCHEMES[method.scheme].is_theta_method:
             return {}
-        inputs = {"exact": self.exact, "method": list(method)}
-        return {h: self._law(f"h{h}", h=h, **inputs) for h in self.plan.steps}
+        keys = {"exact": self.exact, "starts": self.study.starts, **method._asdict()}
+        return {
+            h: self._of_model(f"laws/h{h}.nc", "law_records:chain_law", h=h, **keys)
+            for h in self.plan.steps
+        }
+
+    @cached_property
+    def distances(self) -> list[Task]:
+        keys = {"exact": self.exact, "exponents": self.exponents}
+        return [
+            self._task(f"distances/h{h}.nc", "accuracy.distances:between_laws", chain=chain, **keys)
+            for h, chain in self.chains.items()
+        ]
 
     @cached_property
     def steps(self) -> list[Task]:
-        return [
-            self.task(
-                f"steps/h{h}.nc",
-                "study.accuracy.one_step:analyse_step",
-                reference=self.plan.reference(h),  # First, since it leads the others.
-                runs=self.plan.coarse(h),
-                exact=self.exact,
-                exponents=self.exponents,
-            )
-            for h in self.plan.steps
-        ]
+        return list(map(self._comparison, self.plan.steps))
 
-    @cached_property
-    def settling(self) -> Task:
-        return self.task(
-            "settling.nc",
-            "study.longrun.long_run:analyse_long_run",
-            starts=self.plan.settling,
-            twin=[] if self.brief else self.plan.twin,
-            chain=self.chains.get(self.plan.settle_step),
+    def _comparison(self, h: float) -> Task:
+        inputs = {"reference": self.plan.reference(h), "runs": self.plan.coarse(h)}
+        return self._task(
+            f"steps/h{h}.nc",
+            "accuracy.one_step:compare",
+            **inputs,
+            halving=self._task(f"halving/h{h}.nc", "accuracy.weak:measure_halving", **inputs),
             exact=self.exact,
-            assumptions=None if self.brief else self.assumptions,
-            finest=None if self.brief else self.steps[-1],
-            pilot=self.pilot,
-            chosen=self.plan.chosen,
+            exponents=self.exponents,
         )
-
-    @cached_property
-    def means(self) -> Task:
-        inputs = {"model": self.model, "settled": self.plan.settling[0], "settling": self.settling}
-        inputs |= {"exact": self.exact, "pilot": self.pilot}  # type: ignore[dict-item]
-        budget, most = self.study.budget or 0, self.settings.shard_work
-        settings = {"accuracy": self.study.accuracy, "budget": self.study.budget}
-
-        def task(key: str, name: str, work: float, **arguments: Any) -> Task:
-            return Costly(f"{self.folder}/{key}", f"study.means:{name}", work, **arguments)
-
-        if budget <= most:
-            return task("means.json", "estimate", budget, **inputs, **settings)
-        count = min(MAX_PARTS, -int(-budget // most))
-        state = task("means/design.json", "prepare", 2 * most, pause=most, **inputs, **settings)
-        parts = [
-            task(
-                f"means/{k + 1}-of-{count}.nc",
-                "part",
-                budget / count,
-                state=state,
-                number=k,
-                count=count,
-            )
-            for k in range(count)
-        ]
-        return task("means.json", "finish", budget / 2, state=state, parts=parts)
 
     @cached_property
     def rates(self) -> Task:
-        laws = {"chains": list(self.chains.values()), "exact": self.exact}
-        function = "study.accuracy.rates:collect_rates"
-        return self.task(
-            "rates.nc", function, steps=self.steps, assumptions=self.assumptions, **laws
+        return self._task(
+            "rates.nc",
+            "accuracy.rates:fit_rates",
+            steps=self.steps,
+            distances=self.distances,
+            exact=self.exact,
+            assumptions=self.assumptions,
         )
+
+    # The verdict may ask for its long runs to be redone.
+
+    def attempts(self) -> Iterator[LongRuns]:
+        """Each attempt is planned only once the verdict on the one before is known."""
+        run, work = self.plan.long_run, 0.0
+        for number in count(1):
+            if number > len(self._attempts):
+                self._attempts.append(self._attempt(number, run))
+            yield (last := self._attempts[number - 1])
+            work += sum(each.work for each in last.starts + last.twin) * (number > 1)
+            correction = self.pilot and Attempt.from_stored(self.resolve(last.verdict)).correction
+            h = run.h / CORRECTION if correction == "finer" else run.h
+            run = whole_periods(replace(run, h=h, steps=run.steps * CORRECTION))
+            starts, twin = self.plan.long_runs(number + 1, run)
+            if not correction or work + sum(each.work for each in starts + twin) > CORRECTION_WORK:
+                return
+
+    def attempt(self, number: int) -> LongRuns:
+        """They count from 1."""
+        return [*islice(self.attempts(), number)][-1]
+
+    def _attempt(self, number: int, run: Run) -> LongRuns:
+        (starts, twin), folder = self.plan.long_runs(number, run), f"attempts/{number}"
+        exact, chain = None if self.brief else self.exact, self.chains.get(run.h)
+        checks = self._task(
+            f"{folder}/checks.nc", "longrun.checks:run_checks", starts=starts, exact=exact
+        )
+        function = "longrun.ks_tests:assess_settling"
+        tests = self._task(f"{folder}/ks.nc", function, starts=starts, chain=chain, checks=checks)
+        verdict = self._of_model(
+            f"{folder}/verdict.json",
+            "longrun.evidence:judge",
+            tests=tests,
+            checks=checks,
+            exact=self.exact,
+            assumptions=None if self.brief else self.assumptions,
+            pilot=self.pilot,
+            chosen=self.plan.chosen,
+        )
+        return LongRuns(starts, twin, chain, checks, tests, verdict)
+
+    # These follow from the verdict.
+
+    @cached_property
+    def long_runs(self) -> LongRuns:
+        """The last attempt, whose verdict is the study's."""
+        *_, last = self.attempts()
+        return last
+
+    @property
+    def _settled(self) -> dict[str, Any]:
+        runs = self.long_runs
+        return {"tests": runs.tests, "verdict": runs.verdict, "exact": self.exact}
+
+    @cached_property
+    def settling(self) -> Task:
+        return self._task(
+            "settling.nc",
+            "longrun.settling:describe_settling",
+            starts=self.long_runs.starts,
+            twin=self.long_runs.twin,
+            assumptions=self.assumptions,
+            **self._settled,
+        )
+
+    @property
+    def parts(self) -> int:
+        """The jobs that share the largest round of time averages; 0 if one job does it all."""
+        budget, most = self.study.budget or 0, self.settings.shard_work
+        return 0 if budget <= most else min(MAX_PARTS, -int(-budget // most))
+
+    @cached_property
+    def means(self) -> Task:
+        keys = {"starts": self.long_runs.starts, "pilot": self.pilot, **self._settled}
+        keys |= {"accuracy": self.study.accuracy, "budget": self.study.budget}
+        if not (n := self.parts):
+            return self._of_model("means.json", "means:estimate", **keys)
+        keys["pause"] = self.settings.shard_work
+        state = self._of_model("means/design.json", "means:prepare", **keys)
+        parts = [
+            self._task(f"means/{k}-of-{n}.nc", "means:part", state=state, number=k, count=n)
+            for k in range(1, n + 1)
+        ]
+        return self._task("means.json", "means:finish", state=state, parts=parts)
+
+    @cached_property
+    def step(self) -> Task:
+        return self._of_model(
+            "step.json",
+            "accuracy.step_size:find_step",
+            settled=self.long_runs.starts[0],
+            chain=self.long_runs.chain,
+            pilot=self.pilot,
+            starts=self.study.starts,
+            accuracy=self.study.accuracy,
+            **self._settled,
+        )
+
+    @cached_property
+    def answer(self) -> Task:
+        keys = {"moments": self.means, "step": self.step, "assumptions": self.assumptions}
+        return self._of_model("answer.json", "summary:first_answer", **self._settled, **keys)
 
     @cached_property
     def costs(self) -> Task:
         plan = self.plan
-        runs = [each for h in plan.steps for each in plan.coarse(h)[:: len(plan.seeds)]]
-        function = "study.accuracy.cost:measure_costs"
-        return self.task("costs.nc", function, ensembles=runs, settled=plan.settling[0])
-
-    @cached_property
-    def outcome(self) -> Task:
-        inputs = {name: getattr(self, name) for name in ("model", "settling", "exact", "means")}
-        return self.task("outcome.json", "study.summary:outcome", **inputs)
+        keys = {"schemes": plan.schemes, "thetas": plan.thetas, "steps": plan.steps}
+        function = "accuracy.cost:measure_costs"
+        return self._task("costs.nc", function, settled=self.long_runs.starts[0], **keys)
 
     @cached_property
     def summary(self) -> Task:
-        inputs = {
-            name: getattr(self, name) for name in ("assumptions", "rates", "sweep", "learned")
-        }
-        inputs |= self.outcome.arguments
-        return self.task(
-            "summary.json", "study.summary:summarise", plan=self.plan.to_dict(), **inputs
+        names = "rates", "answer", "settling", "exact", "assumptions", "pilot", "sweep", "learned"
+        return self._of_model(
+            "summary.json",
+            "summary:summarise",
+            **{name: getattr(self, name) for name in names},
+            study=self.study.model_dump(exclude_none=True),
+            settle_paths=self.settings.settle_paths,
         )
 
     @property
@@ -213,19 +315,3 @@ class StudyGraph:
             )
             for name in self.figure_names
         }
-
-    @cached_property
-    def _early(self) -> dict[str, Task]:
-        return {task.key: task for task in in_order(self.early)}
-
-    @cached_property
-    def _planned(self) -> dict[str, Task]:
-        targets = [self.summary, self.costs, *self.figures.values()]
-        return {task.key: task for task in in_order(targets)}
-
-    def find(self, key: str) -> Task | None:
-        return self._early.get(key) or self._planned.get(key)
-
-    def pilots_of(self, task: Task) -> list[Task]:
-        """The pilot, if the task's settings come from it."""
-        return [self.pilot] if self.pilot and task.key not in self._early else []

@@ -1,10 +1,10 @@
 """A study's learned density."""
 
 import json
-from typing import Any
 
 import xarray as xr
 
+from ergosde.answers.first import Pilot
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import Scales, find_scales
 from ergosde.learned.learn import learn_at, require_learnable
@@ -12,12 +12,12 @@ from ergosde.model.sde import Model
 
 
 def record_learned(
-    model: Model, pilot: dict[str, Any] | None, starts: list[list[float]] | None, seed: int
+    model: Model, pilot: Pilot | None, starts: list[list[float]] | None, seed: int
 ) -> xr.Dataset:
-    """A refusal is stored, not raised."""
+    """Fit a density to samples and to the Fokker–Planck equation. A refusal is stored."""
     try:
         require_learnable(model)
-        scales = Scales.from_dict(pilot["scales"]) if pilot else find_scales(model, starts)
+        scales = Scales.from_dict(pilot.scales) if pilot else find_scales(model, starts)
         record = learn_at(model, scales, seed).to_dataset()
     except ErgosdeError as error:
         record = xr.Dataset(attrs={"refusal": str(error)})

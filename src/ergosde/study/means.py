@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergosde.answers.base import Cause, Refusal, plain
+from ergosde.answers.first import Moments, Pilot, Verdict
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.means import averages, tuning
@@ -25,11 +27,10 @@ from ergosde.model.sde import Model
 from ergosde.schemes.choice import Method
 from ergosde.simulation.engine import available_threads
 from ergosde.simulation.store import Ensemble
-from ergosde.study.accuracy.law_records import law_of
+from ergosde.study.law_records import LawRecord
+from ergosde.study.longrun.densities import by_regime, moments_of_parts
 from ergosde.study.longrun.times import Judged
-from ergosde.study.longrun.verdict import SETTLED
 from ergosde.study.moments import from_law, from_means
-from ergosde.study.plain import plain
 
 PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
@@ -39,34 +40,59 @@ MAX_PAIRED = 12
 """With more variables, covariances between two of them come from the ends of the long runs."""
 
 
-def _scales(settled: Ensemble, settling: xr.Dataset, pilot: dict[str, Any] | None) -> Scales:
+def settled_scales(settled: Ensemble, tests: xr.Dataset, pilot: Pilot | None) -> Scales:
     """Those that the long runs show, or the pilot's if it alone saw the paths settle."""
-    found = Scales.from_dict(pilot["scales"]) if pilot else None
+    found = Scales.from_dict(pilot.scales) if pilot else None
     if found and found.settled:
         return found
     run, cloud = settled.run, survivors(Judged(settled).read(settled.paths[:2048], -1))
-    time = max(np.nan_to_num(settling["burn_in"].max()), 8 * run.h)
+    time = max(np.nan_to_num(tests["burn_in"].max()), 8 * run.h)
     # The step is doubled while it stays far below that time, and divides the delays.
     doublings = (k for k in range(4, -1, -1) if not any(lag % 2**k for lag in run.lags))
     h = run.h * 2 ** next((k for k in doublings if run.h * 2**k < time / 64), 0)
     return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], cloud)
 
 
+def _known(
+    model: Model, starts: Sequence[Ensemble], verdict: Verdict, exact: LawRecord
+) -> dict[str, Any]:
+    """The keys of ``Moments`` that need no further simulation."""
+    missing = Refusal(Cause.NO_LAW, verdict.verdict_text)
+    unknown = {"value": None, "error": None, "reason": verdict.verdict_text}
+    keys: dict[str, Any] = dict.fromkeys(
+        ["mean", "mean_se", "covariance", "covariance_se"], missing
+    )
+    keys["observables"] = {} if verdict.stationary else dict.fromkeys(model.observables, unknown)
+    if exact.law and (verdict.stationary or not exact.leak):
+        for name in "mean", "mean_error", "covariance", "covariance_error":
+            keys[f"exact_{name}"] = exact.data[f"law_{name}"]
+        keys |= from_law(exact.data) if verdict.stationary else {}
+    if model.regimes and verdict.has_density:
+        found = moments_of_parts(by_regime(list(map(Judged, starts)), model.regimes.count))
+        keys["regimes"] = {name: exact.data.get(f"regime_{name}", found[name]) for name in found}
+    return Moments(**keys).to_keys()
+
+
 def prepare(
     model: Model,
-    settled: Ensemble,
-    settling: xr.Dataset,
-    exact: xr.Dataset,
-    pilot: dict[str, Any] | None,
+    starts: Sequence[Ensemble],
+    tests: xr.Dataset,
+    verdict: Verdict,
+    exact: LawRecord,
+    pilot: Pilot | None,
     accuracy: float | None,
     budget: float | None,
     pause: float | None = None,
 ) -> dict[str, Any]:
-    """What the law gives, and a design for the rest, run up to its first round of over pause."""
-    if settling.attrs["verdict"] not in SETTLED:
-        return {"known": {}}
-    law, texts = law_of(exact), model.source().get("observables", {})
-    known: dict[str, Any] = {"observables": {}} | (from_law(exact) if law else {})
+    """Take what the law gives, and tune time averages for the rest.
+
+    Args:
+        pause: Stop before a round of more work than this, for other jobs to share it.
+    """
+    known = _known(model, starts, verdict, exact)
+    if not verdict.stationary:
+        return {"known": known}
+    settled, law, texts = starts[0], exact.law, model.source().get("observables", {})
     wanted: dict[str, Quantity] = {}
     for name, text in texts.items():
         if law:
@@ -78,7 +104,7 @@ def prepare(
             ):
                 continue
         wanted[f"observable {name}"] = text
-    moving = [] if law else np.flatnonzero(~settling["collapsed"].values).tolist()
+    moving = [] if law else np.flatnonzero(~tests["collapsed"].values).tolist()
     pairs = combinations_with_replacement(moving, 2)
     factors = [[i] for i in moving] + [
         [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
@@ -87,8 +113,8 @@ def prepare(
     for i in (i for i in moving if model.periods[i]):
         angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
         wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
-    scales, runner = _scales(settled, settling, pilot), Runner(available_threads())
-    ends = None if law else plain(_ends(settled, settling))
+    scales, runner = settled_scales(settled, tests, pilot), Runner(available_threads())
+    ends = None if law else plain(_ends(settled, tests))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     state["circles"] = {
         str(i): list(model.bounds[i]) for i in np.flatnonzero(model.periods).tolist()
@@ -126,7 +152,7 @@ def _storable(data: Any) -> Any:
     return 1e308 if isinstance(data, float) and not math.isfinite(data) else data
 
 
-def _ends(settled: Ensemble, settling: xr.Dataset) -> dict[str, Any]:
+def _ends(settled: Ensemble, tests: xr.Dataset) -> dict[str, Any]:
     """Moments at the end of the first start's run, for what is not averaged over time."""
     x = survivors(Judged(settled).read(settled.paths, -1))
     periods = settled.run.symbolic.periods
@@ -134,7 +160,7 @@ def _ends(settled: Ensemble, settling: xr.Dataset) -> dict[str, Any]:
     centred = wrapped(x - centre, periods)
     covariance = centred.T @ centred / len(x)
     error = np.sqrt(abs((centred**2).T @ centred**2 / len(x) - covariance**2) / len(x))
-    remaining = settling["remaining"].values  # A collapse that is not quite over is an error too.
+    remaining = tests["remaining"].values  # A collapse that is not quite over is an error too.
     return {
         "mean": centre,
         "mean_se": np.maximum(centred.std(axis=0) / len(x) ** 0.5, remaining),
@@ -152,16 +178,16 @@ def _entry(mean: tuning.Mean) -> dict[str, Any]:
 
 
 def part(state: dict[str, Any], number: int, count: int) -> xr.Dataset:
-    """One job's share of the round at which ``prepare`` paused."""
+    """Run one job's share of the round at which ``prepare`` paused. They count from 1."""
     rows = np.empty((0, 1))
     if "design" in state:
         design = Design.from_dict(state["design"])
-        rows = averages.run_part(design, number, count, Runner(available_threads()))
+        rows = averages.run_part(design, number - 1, count, Runner(available_threads()))
     return xr.Dataset({"rows": (("path", "column"), rows)})
 
 
-def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> dict[str, Any]:
-    """The summary's keys on moments and observables."""
+def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
+    """Join the parts, and add what the moments and observables still need."""
     result, found = dict(state["known"]), {}
     if "design" in state:
         design, tolerance = Design.from_dict(state["design"]), np.array(state["tolerance"])
@@ -180,9 +206,18 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> dict[str,
     if state.get("ends"):
         refused, circles = state.get("refused", {}), state["circles"]
         result |= from_means(state["ends"], state.get("design"), found, refused, circles)
-    return dict(plain(result))
+    return Moments(**result)
 
 
-def estimate(**arguments: Any) -> dict[str, Any]:
-    """All in one task."""
-    return finish(prepare(**arguments))
+def estimate(
+    model: Model,
+    starts: Sequence[Ensemble],
+    tests: xr.Dataset,
+    verdict: Verdict,
+    exact: LawRecord,
+    pilot: Pilot | None,
+    accuracy: float | None,
+    budget: float | None,
+) -> Moments:
+    """Find the moments and observables: from the law if it is known, or else by time averages."""
+    return finish(prepare(model, starts, tests, verdict, exact, pilot, accuracy, budget))

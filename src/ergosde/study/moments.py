@@ -1,4 +1,4 @@
-"""The summary's keys on the mean and the covariance."""
+"""The keys of ``Moments`` on the mean and the covariance."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ergosde.answers.base import Cause, Refusal
+from ergosde.answers.first import Z95
 from ergosde.estimates.means.tuning import Mean
-from ergosde.study.plain import plain
 
-Z = 1.96
-"""A 95% half-width, in standard errors."""
 ROUNDING = 1e-9
 """No moment of a computed law is claimed to a smaller share of the law's spread than this."""
 
@@ -25,8 +24,8 @@ def _keys(values: Mapping[str, Any], finite: int, evidence: str) -> dict[str, An
     reason = f"The law has an infinite {'variance' if finite else 'mean'}, {evidence}."
     for name in ["mean", "covariance"][finite:]:
         for key in (name + end for end in ("", "_se", "_bias", "_bias_se")):
-            result |= {key: None, f"{key}_reason": reason}
-    return dict(plain(result))
+            result[key] = Refusal(Cause.INFINITE, reason)
+    return result
 
 
 def from_law(record: xr.Dataset) -> dict[str, Any]:
@@ -57,13 +56,13 @@ def _turn_to_direction(
     if abs(turn) > 2 * (doubt := np.hypot(cosine.error, sine.error)):
         shift = radius * np.angle(turn * np.exp(-1j * centre / radius))
         across = abs(turn.real) * sine.error + abs(turn.imag) * cosine.error
-        error = radius * across / (abs(turn) * (abs(turn) - doubt)) / Z
+        error = radius * across / (abs(turn) * (abs(turn) - doubt)) / Z95
     arc = float(values["mean"][i] - centre - shift)
     values["mean"][i], values["mean_se"][i] = low + (centre + shift - low) % period, error
     # Arcs flip at the far side of the circle, which has moved too. A narrow law has no mass there.
     sizes = np.sqrt(abs(values["covariance"].diagonal()))
     sizes[i] = abs(shift)
-    flipped = (1 - min(abs(turn), 1)) * abs(shift) * sizes / Z
+    flipped = (1 - min(abs(turn), 1)) * abs(shift) * sizes / Z95
     values["covariance_se"][i] += flipped
     values["covariance_se"][i, i] += 2 * abs(arc) * error if shift else 0
     values["covariance_se"][:, i] = values["covariance_se"][i]
@@ -91,11 +90,11 @@ def from_means(
         size, (i, j) = np.take(design["spread"], factors).prod(), (factors[0], factors[-1])
         if len(factors) == 1:
             values["mean"][i] = design["centre"][i] + size * mean.value
-            values["mean_se"][i] = size * mean.error / Z
+            values["mean_se"][i] = size * mean.error / Z95
         elif (a := means.get((i,))) and (b := means.get((j,))):
             error = mean.error + abs(a.value) * b.error + abs(b.value) * a.error
             values["covariance"][[i, j], [j, i]] = size * (mean.value - a.value * b.value)
-            values["covariance_se"][[i, j], [j, i]] = size * error / Z
+            values["covariance_se"][[i, j], [j, i]] = size * error / Z95
     arcs = np.zeros(len(values["mean"]))
     for i, circle in ((int(number), circle) for number, circle in circles.items()):
         if design and (i,) in means and f"sin {i}" in found:
@@ -116,10 +115,9 @@ def from_means(
         "or one that cannot be told from that",
     )
     for name in "mean", "covariance":
-        if result[name] is not None and not np.isfinite(values[f"{name}_se"]).all():
+        if not isinstance(result[name], Refusal) and not np.isfinite(values[f"{name}_se"]).all():
             reason = next(mean.warning for mean in means.values() if not np.isfinite(mean.error))
             reason = f"The {name} does not converge with finer steps or longer runs. {reason}"
-            result |= {key: None for key in result if key.startswith(name)} | {
-                f"{name}_reason": reason
-            }
+            refusal = Refusal(Cause.UNRESOLVED, reason)
+            result |= {key: refusal for key in result if key.startswith(name)}
     return result

@@ -1,15 +1,14 @@
 """Starts, step sizes and a horizon for a study, from the model's own scales."""
 
 import math
-from typing import Any
 
-import xarray as xr
-
+from ergosde.answers.first import Pilot, RelaxationRate
 from ergosde.estimates.scales import find_scales
 from ergosde.estimates.scales.clouds import BUDGET
 from ergosde.model.frame import as_simulated
 from ergosde.model.sde import Model
 from ergosde.simulation.run import Run
+from ergosde.study.law_records import LawRecord
 
 HORIZON = 4
 """The horizon, in times that it takes to forget a start. The second half is what is judged."""
@@ -24,14 +23,15 @@ LEVELS = {2**13: 5, 2**14: 4, math.inf: 3}
 
 
 def run_pilot(
-    model: Model, starts: list[list[float]] | None = None, exact: xr.Dataset | None = None
-) -> dict[str, Any]:
-    """Choose ``starts`` (unless given), ``steps`` and ``t_end``.
+    model: Model, starts: list[list[float]] | None = None, exact: LawRecord | None = None
+) -> Pilot:
+    """Choose the starts (unless they are given), the steps and the horizon, from small runs.
 
     Args:
         exact: The record of π. Its relaxation rate, if any, spares the search its longest runs.
     """
-    rate = 0.0 if exact is None else float(exact.get("relaxation_rate", 0))
+    gap = exact and exact.relaxation_rate
+    rate = gap.value if isinstance(gap, RelaxationRate) else 0.0
     budget = BUDGET / 8 if rate else BUDGET
     scales = find_scales(as_simulated(model, starts), starts, budget=budget)
     settles, time = scales.status in ("settled", "point"), scales.forgetting_time
@@ -43,12 +43,12 @@ def run_pilot(
     if is_short:
         count = max(32, 8 * int(SHORT_WORK / step_work / 8))
     levels = next(levels for most, levels in LEVELS.items() if count * step_work <= most)
-    return {
-        "starts": scales.starts,
-        "steps": [scales.h / 2**k for k in range(levels)],
-        "t_end": scales.h * count,
-        "is_short": is_short,
-        "paths": None if settles and not is_short else FEW_PATHS,
-        "model": model.to_dict(),
-        "scales": scales.to_dict(),
-    }
+    return Pilot(
+        starts=scales.starts,
+        steps=[scales.h / 2**k for k in range(levels)],
+        t_end=scales.h * count,
+        is_short=is_short,
+        paths=None if settles and not is_short else FEW_PATHS,
+        model=model.to_dict(),
+        scales=scales.to_dict(),
+    )

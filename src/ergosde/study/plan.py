@@ -7,32 +7,33 @@ from typing import Any
 
 import numpy as np
 
+from ergosde.answers.first import Pilot
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales.steps import longest_step, require_long_run
 from ergosde.model.checks import check_observable
-from ergosde.model.frame import as_simulated
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.schemes import DEFAULT, SCHEMES
 from ergosde.schemes.choice import Method, method_for
 from ergosde.simulation.grid import step_of, whole_ratio
 from ergosde.simulation.run import Run
+from ergosde.simulation.store.planned import simulated_keys
 from ergosde.study.ensembles import Simulation
-from ergosde.study.longrun.times import saved_steps, whole_periods
+from ergosde.study.longrun.times import REFINEMENT, saved_steps, whole_periods
 
-REFINEMENT = 16
-"""Each h is compared with h / 16. One reference for all h would rerun when the grid grew."""
-WORK_PER_STEP_SIZE = 2**30
-"""The budget from which the number of paths follows, where it is not given."""
+FOR_ORDERS = 2**28, 2**13
+"""The most work in one reference, and the most paths, unless the user gives their number. They
+measure an order to about ±0.05, beyond which the bend of the curve is the larger error."""
+FOR_SAMPLED_DISTANCES = 2**30, 2**16
+"""The same where schemes are compared, which needs a sampling floor below the tolerance on W₁."""
 SETTLING_WORK = 2e9
 """Where the pilot chose the steps, the starts are followed at the finest that this affords."""
-FEWEST_SETTLING_PATHS = 2048
+FEWEST_SETTLING_PATHS, CORRECTION_PATHS = 2048, 4096
 
 
 @dataclass(frozen=True)
 class Plan:
-    name: str
-    model: dict[str, Any]
+    sde: Model
     starts: list[list[float]]
     steps: list[float]
     """From the largest down."""
@@ -48,10 +49,21 @@ class Plan:
     settle_step: float
     chosen: list[str]
     """The keys that the pilot run chose."""
+    compares: bool = False
+    """Whether the user has asked for further schemes."""
     sweep: dict[str, list[float]] | None = None
     learn: bool = False
     folder: str = "model"
     """The study's folder in the results."""
+
+    @property
+    def model(self) -> dict[str, Any]:
+        """The model's keys, as it is simulated from the first start."""
+        return simulated_keys(self.sde, tuple(self.starts[0]))
+
+    @property
+    def thetas(self) -> list[float]:
+        return [self.method(name).theta for name in self.schemes]
 
     @property
     def baseline(self) -> Method:
@@ -76,30 +88,32 @@ class Plan:
         if self.paths:
             return self.paths
         run = self._run(self.baseline, h, self.step_count(h) * REFINEMENT, 0)
-        affordable = math.log2(WORK_PER_STEP_SIZE / (run.steps * run.step_work))
-        total = 2 ** int(np.clip(affordable, 7 if "t_end" in self.chosen else 11, 16))
+        work, most = FOR_SAMPLED_DISTANCES if self.compares or self.tolerance else FOR_ORDERS
+        fewest = 2**7 if "t_end" in self.chosen else 2**11
+        total = 2 ** int(math.log2(np.clip(work / (run.steps * run.step_work), fewest, most)))
         return max(8, total // len(self.seeds))
 
     def _simulation(
-        self, role: str, run: Run, start: int, paths: int, saves: list[int], stream: int = 0
+        self, purpose: str, run: Run, start: int, paths: int, saves: list[int], stream: int = 0
     ) -> Simulation:
         x0 = self.starts[start]
-        return Simulation(role, run, start, x0, paths, saves, stream, self.folder, self.name)
+        return Simulation(purpose, run, start, x0, paths, saves, stream, self.folder, self.sde)
 
-    def _settling(self, role: str, start: int, stream: int) -> Simulation:
+    @property
+    def long_run(self) -> Run:
+        """The run from each start on which the verdict is first tried."""
         h = self.settle_step
-        run = whole_periods(self._run(self.baseline, h, self.step_count(h), self.seeds[0]))
-        return self._simulation(role, run, start, self.settle_paths, saved_steps(run), stream)
+        return whole_periods(self._run(self.baseline, h, self.step_count(h), self.seeds[0]))
 
-    @cached_property
-    def settling(self) -> list[Simulation]:
-        """One for each start, on independent noise."""
-        return [self._settling("settle", i, i + 1) for i in range(len(self.starts))]
-
-    @cached_property
-    def twin(self) -> list[Simulation]:
-        """The second start on the noise of the first, if there is a second."""
-        return [self._settling("twin", 1, 1)] if self.starts[1:] else []
+    def long_runs(self, attempt: int, run: Run) -> tuple[list[Simulation], list[Simulation]]:
+        """One for each start, on independent noise; and any second start on the first's noise."""
+        paths, again = self.settle_paths, str(attempt) * (attempt > 1)
+        paths, saves = min(paths, CORRECTION_PATHS) if again else paths, saved_steps(run)
+        numbers = range(len(self.starts))
+        return (
+            [self._simulation(f"settle{again}", run, i, paths, saves, i + 1) for i in numbers],
+            [self._simulation(f"twin{again}", run, i, paths, saves, 1) for i in numbers[1:2]],
+        )
 
     def _rate_saves(self, h: float) -> list[int]:
         """Up to 16 times, and fewer as the ensemble grows: only the last decides the rates."""
@@ -115,7 +129,7 @@ class Plan:
             run = self._run(self.method(scheme), h, steps, seed, REFINEMENT)
             family.append(self._simulation("rate", run, 0, paths, saves))
         for each in family:
-            each.family = family
+            each.family, each.is_transient = family, True
         return family
 
     def coarse(self, h: float) -> list[Simulation]:
@@ -127,15 +141,20 @@ class Plan:
         """The baseline at a finer step on the same Brownian paths, for each seed."""
         return [self._family(h, seed)[0] for seed in self.seeds]
 
+    def bytes_at(self, h: float) -> int:
+        return sum(each.stored_bytes for each in self.coarse(h) + self.reference(h))
+
     @cached_property
     def ensembles(self) -> dict[str, Simulation]:
         rates = [each for h in self.steps for each in self.coarse(h) + self.reference(h)]
-        return {each.key: each for each in self.settling + self.twin + rates}
+        starts, twin = self.long_runs(1, self.long_run)
+        return {each.key: each for each in starts + twin + rates}
 
     def to_dict(self) -> dict[str, Any]:
-        settings = {key: getattr(self, key) for key in self.__dataclass_fields__}
-        del settings["folder"]
-        return settings | {"paths": [self.paths_at(h) for h in self.steps]}
+        """The key ``settings`` of the summary."""
+        own = [key for key in self.__dataclass_fields__ if key not in ("sde", "compares", "folder")]
+        settings = {key: getattr(self, key) for key in ["model", *own]}
+        return {"name": self.sde.name, **settings, "paths": list(map(self.paths_at, self.steps))}
 
 
 def pilot_keys(study: StudySpec) -> list[str]:
@@ -143,34 +162,32 @@ def pilot_keys(study: StudySpec) -> list[str]:
     return [key for key in ("starts", "steps", "t_end") if getattr(study, key) is None]
 
 
-def sketch(model: Model) -> dict[str, Any]:
+def sketch(model: Model) -> Pilot:
     """A stand-in for the pilot's choices, from which to estimate sizes. Nothing is run from it."""
     h = (longest_step(model) or 1) / 2
     steps = [h / 2**k for k in range(5)]
-    return {"starts": [[0.0] * model.dimension], "steps": steps, "t_end": 32 * h}
+    return Pilot(starts=[[0.0] * model.dimension], steps=steps, t_end=32 * h)
 
 
 def make_plan(
     model: Model,
     study: StudySpec,
-    pilot: dict[str, Any],
+    pilot: Pilot | None,
     settle_paths: int,
-    folder: str,
+    folder: str = "model",
     settling_work: float = SETTLING_WORK,
 ) -> Plan:
-    """The user's settings, completed by the pilot's. Without ``pilot_keys``, pilot is empty."""
-    t_end = study.t_end or max(pilot["t_end"], 8 * min(study.steps or [0]))
-    steps, starts = (
-        sorted(study.steps or pilot["steps"], reverse=True),
-        study.starts or pilot["starts"],
-    )
+    """The user's settings, completed by the pilot's. There is a pilot if any are left open."""
+    pilot = pilot or sketch(model)
+    t_end = study.t_end or max(pilot.t_end, 8 * min(study.steps or [0]))
+    steps, starts = sorted(study.steps or pilot.steps, reverse=True), study.starts or pilot.starts
     if study.t_end and not study.steps and not model.delays:  # Shrink them to divide the horizon.
         count = max(8, -(-t_end // steps[0]))
         steps = [t_end / count * h / steps[0] for h in steps]
     baseline, settle_step = method_for(model), steps[-1]
     if not study.steps:
-        if "scales" in pilot and study.theta is None:
-            baseline = Method(*pilot["scales"]["method"])
+        if pilot.scales and study.theta is None:
+            baseline = Method(*pilot.scales["method"])
         rate = (len(starts) + 1) * t_end * Run(model.dynamics(), DEFAULT, 1, 1, 0).step_work
         affordable = [h for h in steps if settle_paths * rate / h <= settling_work]
         settle_step = min(affordable or steps[:1])
@@ -180,12 +197,11 @@ def make_plan(
         ):
             settle_paths //= 2
     return Plan(
-        name=model.name,
-        model=as_simulated(model, study.starts).to_dict(),
+        sde=model,
         starts=starts,
         steps=steps,
         t_end=t_end,
-        paths=study.paths or (pilot.get("paths") if not study.t_end else None),
+        paths=study.paths or (pilot.paths if not study.t_end else None),
         seeds=study.seeds or [1],
         schemes=list(dict.fromkeys([baseline.scheme, DEFAULT, *(study.schemes or [])])),
         theta=0.5 if study.theta is None else study.theta,
@@ -194,6 +210,7 @@ def make_plan(
         settle_paths=settle_paths,
         settle_step=settle_step,
         chosen=pilot_keys(study),
+        compares=bool(set(study.schemes or []) - {DEFAULT}),
         sweep=study.sweep,
         learn=bool(study.learn),
         folder=folder,

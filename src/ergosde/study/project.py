@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ergosde.answers.first import Pilot
 from ergosde.errors import ErgosdeError, InvalidSetting, suggest
 from ergosde.files import free_bytes, size_text
 from ergosde.graph import results
@@ -14,9 +15,8 @@ from ergosde.graph.task import Page, Storage, Task
 from ergosde.locks import Lock
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
-from ergosde.plots.catalogue import FIGURES
 from ergosde.study.graph import Resolve, StudyGraph
-from ergosde.study.plan import Plan, checked_study, make_plan, sketch
+from ergosde.study.plan import Plan, checked_study, make_plan
 from ergosde.study.settings import RunSettings
 
 _NO_PARAMETERS = " A model's parameters are set in its file."
@@ -104,7 +104,7 @@ class Project:
             hint = _NO_PARAMETERS if set(settings) - set(schema.model_fields) else ""
             raise ErgosdeError(f"In the config, {error}{hint}") from None
         self.place((workdir or Path.cwd()).joinpath)
-        self.resolve: Resolve = self._read
+        self.resolve: Resolve = self.read
         """Whoever runs the graphs replaces this with a way to wait for the task."""
         self.files: dict[str, Path] = {}
         self.studies: dict[str, StudyGraph] = {}
@@ -140,17 +140,28 @@ class Project:
         )
         return folder
 
-    def _read(self, task: Task) -> Any:
-        return results.read(**task.source(self.storage))
+    def read(self, task: Task) -> Any:
+        """A task's stored result, checked to be the one that these settings ask for."""
+        return task.stored(self.storage).read(task.identity)
+
+    def is_current(self, task: Task) -> bool:
+        return results.stored_identity(task.files(self.storage)[0]) == task.identity
 
     @property
     def models(self) -> dict[str, Model]:
         return {name: graph.sde for name, graph in self.studies.items()}
 
-    def report(self, chapters: Sequence[Mapping[str, Any]] = ()) -> Page:
-        """The page of all studies, and of further chapters as ``report.page`` takes them."""
-        studies = [section(graph) for graph in self.studies.values()]
-        return Page("report", "report.page:render", studies=studies, chapters=list(chapters))
+    def report(self, **chapters: Any) -> Page:
+        """The page of all studies, and of the further chapters that ``report.page`` takes."""
+        studies = self.studies.values()
+        return Page(
+            "report",
+            "report.page:render",
+            models=[graph.sde for graph in studies],
+            summaries=[graph.summary for graph in studies],
+            figures=[figure for graph in studies for figure in graph.figures.values()],
+            **chapters,
+        )
 
     def resolved_config(self) -> str:
         """Every setting as JSON, for another call of Snakemake from any folder."""
@@ -160,10 +171,8 @@ class Project:
     def plan(self, name: str) -> Plan:
         """A study's plan, for its size alone: until its pilot has run, this is only a sketch."""
         graph = self.studies[name]
-        pilot: dict[str, Any] = {}
-        if task := graph.pilot:
-            is_current = results.stored_identity(task.files(self.storage)[0]) == task.identity
-            pilot = self._read(task) if is_current else sketch(graph.sde)
+        task = graph.pilot
+        pilot = Pilot.from_stored(self.read(task)) if task and self.is_current(task) else None
         return make_plan(graph.sde, graph.study, pilot, self.config.settle_paths, name)
 
     def check_disk(self) -> None:
@@ -182,9 +191,3 @@ class Project:
                 f"{self.results}, and {size_text(free)} is free. Use fewer paths, steps, "
                 "seeds or schemes, or write to another disk."
             )
-
-
-def section(graph: StudyGraph) -> dict[str, Any]:
-    """A study's part of the report."""
-    figures = [FIGURES[name].entry(name, task) for name, task in graph.figures.items()]
-    return {"model": graph.model, "summary": graph.summary, "figures": figures}

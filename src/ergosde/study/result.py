@@ -1,15 +1,18 @@
-"""A finished study."""
+"""A study's answers, each computed when it is first asked for."""
 
 import json
-from collections.abc import Mapping
-from io import BytesIO
+from collections.abc import Callable, Mapping
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 from ergosde import files
+from ergosde.answers.first import Advice, FirstAnswer, Moments, StepSize, VariableMoments, Verdict
+from ergosde.answers.summary import Summary
 from ergosde.errors import ErgosdeError, quote, suggest
 from ergosde.graph import results
-from ergosde.graph.task import find_function
+from ergosde.graph.jobs import call
+from ergosde.graph.task import described
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
@@ -19,68 +22,199 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Source(Protocol):
+    """Where a study's results come from: a folder, or a computation that is still under way."""
+
+    model: Model
+    figures: list[str]
+    datasets: list[str]
+
+    def get(self, name: str) -> Any:
+        """One of the datasets, or the keys of "verdict", "means", "step", "answer" or "summary"."""
+
+
 class StudyResult:
-    """The answers of a study, its data and its figures. It prints as its answers in words.
+    """The answers of a study, its data and its figures, from ``run_study`` or ``open_study``.
+
+    Printing it gives the verdict, the law, the burn-in and the step. Each answer is computed when
+    it is first asked for, and waits only for what it needs.
 
     Attributes:
         model: The model that was studied.
-        summary: The content of summary.json.
         figures: The names that ``plot`` takes.
+
+    Example:
+        >>> result = es.run_study(es.Model("x", "2 - x", 1))
+        >>> result.verdict
+        'stationary'
+        >>> round(result.moments["x"].variance.value, 6)
+        0.5
     """
 
-    def __init__(self, summary: dict[str, Any], data: Mapping[str, Any]) -> None:
-        self.summary, self._data = summary, {**data, "summary": summary}
-        self.model: Model = data["model"]
-        study = StudySpec.model_construct(**summary["settings"])
-        self.figures = [
-            name
-            for name, plot in FIGURES.items()
-            if set(plot.needs) <= set(self._data) and plot.wanted(self.model, study)
-            if name != "weak" or "weak_order" in summary  # The first release did not measure it.
-        ]
+    def __init__(self, source: Source) -> None:
+        self._source, self.model, self.figures = source, source.model, source.figures
+
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return Verdict.from_stored(self._source.get("verdict"))
 
     @property
     def verdict(self) -> str:
-        return str(self.summary["verdict"])
+        """Whether the paths settle, as a word such as "stationary", "failed" or "undecided"."""
+        return self._verdict.verdict
+
+    @property
+    def burn_in(self) -> float | None:
+        """The time after which the starts cannot be told from the law; None if there is none."""
+        time = self._verdict.burn_in
+        return time if isinstance(time, float) else None
+
+    @cached_property
+    def moments(self) -> dict[str, VariableMoments | None]:
+        """By variable: its ``mean`` and ``variance`` as estimates; None if it does not settle."""
+        found = Moments.from_stored(self._source.get("means"))
+        return {
+            name: VariableMoments.of(found, i) if self._verdict.stationary else None
+            for i, name in enumerate(self.model.variables)
+        }
+
+    @cached_property
+    def step(self) -> StepSize | None:
+        """The ``scheme``, ``theta`` and ``h`` to pass to ``simulate``, and the ``error`` then.
+
+        It is None if there is no step to name, and ``summary["step_reason"]`` then says why.
+        """
+        step = Advice.from_stored(self._source.get("step")).step
+        return step if isinstance(step, StepSize) else None
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Every answer, as in summary.json. This waits for the whole grid of steps."""
+        return dict(self._source.get("summary"))
+
+    def describe(self) -> str:
+        """Put every answer into words, the orders of convergence and any sweep among them.
+
+        Returns:
+            The text that ``print`` gives, and all that ``summary`` adds to it.
+
+        Example:
+            >>> result = es.run_study(es.Model("x", "2 - x", 1), steps=[1 / 4, 1 / 8, 1 / 16])
+            >>> "Order of W₁" in result.describe(), "Order of W₁" in str(result)
+            (True, False)
+        """
+        return as_text(Summary.from_stored(self.summary))
 
     def data(self, name: str) -> Any:
-        """One of the study's datasets, such as "settling" or "rates"."""
-        if name not in self._data:
-            raise ErgosdeError(f"This study has no {quote(name)}. It has {', '.join(self._data)}.")
-        return results.unstamped(self._data[name])
+        """Give a copy of one of the study's datasets.
+
+        Args:
+            name: Such as "settling" or "rates". docs/outputs.md lists their variables.
+
+        Returns:
+            An xarray dataset; or the summary, or the model, under those names.
+
+        Example:
+            >>> result = es.run_study(es.Model("x", "2 - x", 1), starts=[0, 4])
+            >>> result.data("settling")["x0"].values.tolist()
+            [[0.0], [4.0]]
+        """
+        names = ["model", "summary", *self._source.datasets]
+        if name not in names:
+            raise ErgosdeError(f"This study has no {quote(name)}. It has {', '.join(names)}.")
+        return self.model if name == "model" else results.unstamped(self._source.get(name))
 
     def plot(self, name: str = "density") -> "Figure":
-        """One of ``figures``. Matplotlib's global settings stay as they are."""
+        """Draw one of the study's figures. Matplotlib's global settings stay as they are.
+
+        Args:
+            name: One of ``figures``.
+
+        Returns:
+            A Matplotlib figure.
+
+        Example:
+            >>> es.run_study(es.Model("x", "2 - x", 1)).plot("density").savefig("density.pdf")
+        """
         if name not in self.figures:
             hint = suggest(name, self.figures) or f" Its figures are {', '.join(self.figures)}."
             raise ErgosdeError(f"This study has no figure {quote(name)}.{hint}")
         plot = FIGURES[name]
-        figure: Figure = find_function(plot.function)(*map(self.data, plot.needs))
+        figure: Figure = call(plot.function, {need: self.data(need) for need in plot.needs})
         return figure
 
     def write_report(self, path: files.PathLike) -> None:
-        """Write the answers and every figure as one HTML file."""
-        from ergosde.plots.style import write_image
+        """Write every answer and every figure as one HTML file, which needs no network.
+
+        Args:
+            path: The file, which is replaced if it exists.
+
+        Example:
+            >>> es.run_study(es.Model("x", "2 - x", 1), paths=256).write_report("report.html")
+        """
         from ergosde.report.page import render
 
-        entries = []
-        for name in self.figures:
-            write_image(self.plot(name), image := BytesIO(), "png")
-            entries.append(FIGURES[name].entry(name, image.getvalue()))
-        study = {"model": self.model, "summary": self.summary, "figures": entries}
-        files.write_text(path, render([study]))
+        drawn: dict[str, Any] = {name: self.plot(name) for name in self.figures}
+        images = [results.Image("", name, figure.as_png()) for name, figure in drawn.items()]
+        files.write_text(path, render([self.model], [Summary.from_stored(self.summary)], images))
+
+    @cached_property
+    def _first(self) -> FirstAnswer:
+        keys = self._source.get("answer")  # Earlier releases named steps only on their grids.
+        return (FirstAnswer if "step" in keys else Summary).from_stored(keys)
 
     def __repr__(self) -> str:
-        return as_text(self.summary)
+        return as_text(self._first)
 
     def _repr_html_(self) -> str:
         from ergosde.report.page import render_answers
 
-        return render_answers(self.model, self.summary)
+        return render_answers(self.model, self._first)
+
+    def __reduce__(self) -> tuple[Callable[..., Any], tuple[Any, ...]]:
+        """A copy, or another process, gets the study complete."""
+        data = {name: self._source.get(name) for name in self._source.datasets}
+        return StudyResult, (_Finished(self.model, self.summary, data),)
+
+
+class _Finished:
+    """A study of which every answer is in its summary."""
+
+    def __init__(self, model: Model, summary: dict[str, Any], data: Mapping[str, Any]) -> None:
+        self.model, self._summary, self._data = model, summary, dict(data)
+        self.datasets, study = list(data), StudySpec.model_construct(**summary["settings"])
+        self.figures = [
+            name
+            for name, plot in FIGURES.items()
+            if set(plot.needs) <= {*data, "summary"} and plot.wanted(model, study)
+            if name != "weak" or "weak_order" in summary  # The first release did not measure it.
+        ]
+        if "settling" in data:  # Earlier releases stored less of the verdict there.
+            said = Summary.from_stored(summary).as_attributes()
+            self._data["settling"] = data["settling"].assign_attrs(said)
+
+    def get(self, name: str) -> Any:
+        return self._data.get(name, self._summary)
 
 
 def open_study(folder: files.PathLike) -> StudyResult:
-    """Open what a run wrote for one model, such as "study/results/cubic"."""
+    """Open what a run wrote for one model, with this release or an earlier one.
+
+    Args:
+        folder: The model's folder in the results, such as "study/results/cubic".
+
+    Returns:
+        A ``StudyResult`` with every answer.
+
+    Raises:
+        ErgosdeError: If a file is missing or damaged, or belongs to a run with other settings.
+
+    Example:
+        >>> model = es.Model("x", "2 - x", 1, name="line")
+        >>> _ = es.run_study(model, out="study", steps=[1 / 8], paths=256)
+        >>> es.open_study("study/results/line").verdict
+        'stationary'
+    """
     if not isinstance(folder, str | Path) and not hasattr(folder, "__fspath__"):
         raise ErgosdeError(f"Expected the folder of a study's results, not {quote(folder)}.")
     path = Path(folder).absolute()
@@ -93,10 +227,11 @@ def open_study(folder: files.PathLike) -> StudyResult:
     summary = json.loads((path / "summary.json").read_text(encoding="utf-8"))
 
     # Read at once, so that a later run in the folder cannot mix its results into these.
-    made_from = summary.get("made_from", {}).get("arguments", {})
-    data = {"model": Model(**summary["settings"]["model"], name=summary["name"])}
+    made_from, data = summary.get("made_from", {}).get("arguments", {}), {}
     for file in [*path.glob("*.nc"), *path.glob("model.json")]:
-        expected = made_from.get(file.stem)
-        identity = expected.split()[-1] if expected else results.stored_identity(file)
-        data[file.stem] = results.read(str(file), identity)
-    return StudyResult(summary, data)
+        stored, expected = results.Stored([str(file)]), made_from.get(file.stem, "").split()[-1:]
+        # Earlier releases name the model by the identity of its file, and this one by its content.
+        is_same = isinstance(stored.value, Model) and expected == [described(stored.value)]
+        data[file.stem] = stored.value if is_same or not expected else stored.read(*expected)
+    model = data.pop("model", None) or Model(**summary["settings"]["model"], name=summary["name"])
+    return StudyResult(_Finished(model, summary, data))

@@ -1,8 +1,10 @@
 """A study from Python, without Snakemake."""
 
 import os
+import threading
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,15 +12,17 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
-from ergosde.files import STAMP, PathLike, size_text
+from ergosde.files import STAMP, PathLike
 from ergosde.graph.runner import Runner
 from ergosde.graph.task import Task
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
-from ergosde.simulation.engine import available_threads
-from ergosde.study.graph import StudyGraph
+from ergosde.plots.catalogue import FIGURES
 from ergosde.study.project import Project, find_model, lock_folder, stale_notice
-from ergosde.study.result import StudyResult
+from ergosde.study.result import StudyResult, open_study
+
+HELD_BYTES = 2**28
+"""Ensembles up to this size stay in memory after the first answer, for the next to use."""
 
 
 def run_study(
@@ -30,13 +34,29 @@ def run_study(
 ) -> StudyResult:
     """Find whether a model settles, where, how soon, and which step size is accurate enough.
 
+    The call returns once it has the verdict. Every other answer is computed when it is first asked
+    for, unless ``out`` is given.
+
     Args:
         model: A ``Model``, the path of a model file, or the name of a bundled model.
-        out: A folder for the files that ``ergosde run --out`` would write, of which those that are
-            current are reused. By default, nothing is written.
+        out: A folder for all the files that ``ergosde run --out`` would write, of which those that
+            are current are reused. By default, nothing is written.
         progress: Whether to show a bar; by default, after two seconds on a terminal.
-        settings: Keys of the model's ``study`` block, which they override, and ``settle_paths`` and
-            ``exponents``. A pilot run chooses what is left out.
+        settings: Keys of the model's ``study`` block, which they override: ``starts``, ``steps``,
+            ``t_end``, ``paths``, ``seeds``, ``schemes``, ``theta``, ``tolerance``, ``accuracy``,
+            ``budget``, ``sweep`` and ``learn``; and ``settle_paths`` and ``exponents``. A pilot
+            run chooses what is left out. docs/config.md describes each.
+
+    Returns:
+        A ``StudyResult``, which prints as its verdict, law, burn-in and step.
+
+    Raises:
+        ErgosdeError: If the model or a setting is wrong. Nothing has been simulated then.
+
+    Example:
+        >>> result = es.run_study(es.Model("x", drift="2 - x", diffusion=1))
+        >>> result.verdict, round(result.moments["x"].mean.value, 6), result.step.scheme
+        ('stationary', 2.0, 'bem')
     """
     if not isinstance(model, Model | str | os.PathLike):
         raise ErgosdeError(f"Expected a Model, a path or a bundled name, not {quote(model)}.")
@@ -44,49 +64,61 @@ def run_study(
         raise ErgosdeError("run_study takes one model. Call it once for each.")
     sde = model if isinstance(model, Model) else load_model(find_model(os.fspath(model)))
     project = Project(settings, None if out is None else Path(out).absolute(), [sde])
-    (graph,) = project.studies.values()
-    hidden = None if progress is None else not progress
-    told: set[str] = set()
+    if out is not None:
+        return _run_to_files(project, progress)
+    study = _InMemory(project, progress)
+    study.get("verdict")
+    return StudyResult(study)
 
+
+@contextmanager
+def _running(runner: Runner, name: str, progress: bool | None) -> Iterator[None]:
     def show(done: int, total: int) -> None:
         bar.total = total
         bar.update(done - bar.n)
 
+    hidden, runner.progress = None if progress is None else not progress, show
+    bar = tqdm(desc=name, unit=" tasks", disable=hidden, delay=0 if progress else 2, leave=False)
+    # As in a job. More threads would only compete with the simulations.
+    with bar, threadpool_limits(1, "blas"):
+        yield
+
+
+class _InMemory:
+    """A ``Source`` that runs the tasks which an answer needs, and no others."""
+
+    def __init__(self, project: Project, progress: bool | None) -> None:
+        (self._graph,), self._runner = project.studies.values(), Runner(None)
+        self._progress, self._lock, project.resolve = progress, threading.Lock(), self._runner.value
+        self.model, self.figures = self._graph.sde, self._graph.figure_names
+        needs = dict.fromkeys(need for name in self.figures for need in FIGURES[name].needs)
+        self.datasets = [need for need in needs if need != "summary"]
+
+    def get(self, name: str) -> Any:
+        with self._lock, _running(self._runner, self.model.name, self._progress):
+            graph = self._graph
+            task: Task = graph.long_runs.verdict if name == "verdict" else getattr(graph, name)
+            value = self._runner.value(task)
+            if name in ("answer", "summary"):
+                self._runner.free(above=HELD_BYTES if name == "answer" else 0)
+        return value | task.stamp | STAMP if name == "summary" else value
+
+
+def _run_to_files(project: Project, progress: bool | None) -> StudyResult:
+    ((folder, graph),), told = project.studies.items(), []
+
     def tell(task: Task) -> None:
         if not told and task.simulates:
-            told.add(task.key)
-            warnings.warn(stale_notice(project.results / graph.folder), ErgosdeWarning, 2)
+            told.append(task)
+            warnings.warn(stale_notice(project.results / folder), ErgosdeWarning, 2)
 
-    with ExitStack() as stack:
-        if out is not None:
-            project.check_disk()
-            stack.callback(lock_folder(project.results).release)
-        # As in a job. More threads would only compete with the simulations.
-        stack.enter_context(threadpool_limits(1, "blas"))
-        bar = tqdm(desc=sde.name, unit=" tasks", disable=hidden, delay=0 if progress else 2)
-        stack.enter_context(bar)
-        runner = Runner(None if out is None else project.storage, available_threads(), show, tell)
-        project.resolve = runner.value
-        if out is None:
-            _check_memory(graph)
-        needs = {task.key: task for figure in graph.figures.values() for task in figure.inputs}
-        targets = [graph.model, graph.summary, *needs.values()]
-        if out is None:  # The longest simulations go first, so that the rest fits in beside them.
-            runner.run([graph.settling, *reversed(graph.steps), *targets])
-        else:
-            runner.run([*targets, project.report()])
-        values = {Path(task.key).stem: runner.value(task) for task in targets}
-    summary = values["summary"] | graph.summary.stamp | STAMP
-    return StudyResult(summary, values)
-
-
-def _check_memory(graph: StudyGraph) -> None:
-    size = sum(each.stored_bytes for each in graph.plan.ensembles.values())
-    if size > 1e9:
-        from psutil import virtual_memory
-
-        if size > (free := virtual_memory().available):
-            raise ErgosdeError(
-                f"The study's ensembles need {size_text(size)} of memory, and {size_text(free)} is "
-                "free. Give out=, so that they go to the disk, or use fewer paths."
-            )
+    project.check_disk()
+    lock, runner = lock_folder(project.results), Runner(project.storage, tell)
+    try:
+        with _running(runner, graph.sde.name, progress):
+            project.resolve = runner.value
+            runner.run([graph.model])  # First, since Snakemake takes it for an input of the rest.
+            runner.run([project.report()])
+        return open_study(project.results / folder)
+    finally:
+        lock.release()

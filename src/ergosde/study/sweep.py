@@ -2,28 +2,29 @@
 
 from typing import Any
 
+from ergosde.answers.summary import SweepPoint
 from ergosde.graph.runner import Runner
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
-from ergosde.simulation.engine import available_threads
+from ergosde.simulation.store import planned  # noqa: F401
+
+# The graph calls these by name. Importing them makes a change to them rerun a sweep.
+from ergosde.study import means, pilot  # noqa: F401
 from ergosde.study.graph import StudyGraph
+from ergosde.study.longrun import checks, evidence, ks_tests  # noqa: F401
 from ergosde.study.settings import RunSettings
 
 SETTLE_PATHS = 2048
-"""Fewer than a study may be given, since a sweep reports no burn-in or resolution."""
+"""Fewer than a study may be given, since a sweep asks for no sharp burn-in."""
 
 
 def study_at(
-    model: Model, values: dict[str, float], study: dict[str, Any], code: str
-) -> dict[str, Any]:
-    """Run a study's graph in memory, without its grid of steps.
-
-    Args:
-        code: A hash of that graph's code. It is an argument so that a change reruns this task.
-    """
-    model, runner = model.with_parameters(**values), Runner(None, available_threads())
-    spec = model.checked_study(StudySpec.checked(study))
-    settings = RunSettings.model_construct(settle_paths=SETTLE_PATHS, exponents=[1])
+    model: Model, parameter: str, value: float, study: dict[str, Any] | None
+) -> SweepPoint:
+    """Find the verdict and the moments at one value of a parameter, by a brief study in memory."""
+    model, runner = model.with_parameters(**{parameter: float(value)}), Runner(None)
+    spec = model.checked_study(StudySpec.checked(study or {}))
+    settings = RunSettings.model_construct(settle_paths=SETTLE_PATHS)
     graph = StudyGraph("sweep", model, spec, settings, runner.value, brief=True)
-    ((name, value),) = values.items()
-    return {"parameter": name, "value": value, **runner.value(graph.outcome)}
+    keys = runner.value(graph.long_runs.verdict) | runner.value(graph.means)
+    return SweepPoint(**keys, parameter=parameter, value=value)

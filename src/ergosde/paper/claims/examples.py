@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator, Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ergosde.answers.claims import Claim
 from ergosde.distances.ks import ks_test
 from ergosde.laws.base import Law
 from ergosde.model.sde import Model
 from ergosde.paper.claims.table import Study, claim
 from ergosde.paper.procedures import sample_at
 from ergosde.simulation.store import Ensemble
-from ergosde.study.accuracy.step_size import error_range
+from ergosde.study.accuracy.tolerance import error_range
 
-Row = dict[str, Any]
 LEVEL = 0.001
 
 
@@ -25,7 +24,7 @@ def _listed(values: Sequence[float]) -> str:
 
 def figure1_claims(
     run: Ensemble, settled: Sequence[Ensemble], times: Sequence[float]
-) -> Iterator[Row]:
+) -> Iterator[Claim]:
     """The last two of the times are those at which the densities are said to agree."""
     ends = [sample_at(each, each.times[-1]) for each in settled]
     p = [ks_test(sample_at(run, t), np.vstack(ends)).pvalue for t in times]
@@ -49,7 +48,7 @@ def figure1_claims(
     )
 
 
-def ks_claims(figure: int, tests: xr.Dataset) -> Iterator[Row]:
+def ks_claims(figure: int, tests: xr.Dataset) -> Iterator[Claim]:
     late = tests.isel(time=slice(tests.sizes["time"] * 3 // 4, None))
     first, last = float(tests["statistic"][0].min()), float(late["statistic"].median("time").max())
     p = float(late["pvalue"].median())
@@ -84,7 +83,7 @@ def ks_claims(figure: int, tests: xr.Dataset) -> Iterator[Row]:
     )
 
 
-def figure4_claim(run: Ensemble, time: float, exact: Law | None) -> Row:
+def figure4_claim(run: Ensemble, time: float, exact: Law | None) -> Claim:
     sample = sample_at(run, time)
     p = ks_test(sample, exact.sample(4000), permutations=1999).pvalue if exact else None
     return claim(
@@ -97,7 +96,7 @@ def figure4_claim(run: Ensemble, time: float, exact: Law | None) -> Row:
     )
 
 
-def control_claims(uncontrolled: Study, controller: Study, printed: Study) -> Iterator[Row]:
+def control_claims(uncontrolled: Study, controller: Study, printed: Study) -> Iterator[Claim]:
     for key, study, statement, settles in [
         ("uncontrolled", uncontrolled, "without control, the system is unstable in law.", False),
         ("controller", controller, "the printed controller stabilises it.", True),
@@ -126,7 +125,7 @@ def control_claims(uncontrolled: Study, controller: Study, printed: Study) -> It
     )
 
 
-def implicit_claims(study: Study, costs: xr.Dataset) -> Iterator[Row]:
+def implicit_claims(study: Study, costs: xr.Dataset) -> Iterator[Claim]:
     rates, schemes = study.rates, study.summary["settings"]["schemes"]
     lost = {name: float(rates["lost"].sel(scheme=name)[0]) for name in schemes}
     yield claim(
@@ -140,7 +139,7 @@ def implicit_claims(study: Study, costs: xr.Dataset) -> Iterator[Row]:
     yield _cost_claim(study, costs)
 
 
-def _cost_claim(study: Study, costs: xr.Dataset) -> Row:
+def _cost_claim(study: Study, costs: xr.Dataset) -> Claim:
     """Every scheme is judged on samples, since BEM's computed laws would give it an advantage."""
     tolerance, schemes = study.summary.get("tolerance", np.nan), costs["scheme"].values.tolist()
     least, most = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from ergosde.study.plain import plain
+from ergosde.answers.claims import Claim, Claims
 
 _MARKS = {"supported": "🟢", "not supported": "🔴", "inconclusive": "⚪"}
 
@@ -21,16 +21,17 @@ class Study:
 
 def claim(
     key: str, statement: str, criterion: str, measured: str, holds: Any, **values: Any
-) -> dict[str, Any]:
+) -> Claim:
     """One row. holds is None where the results cannot decide."""
     verdict = "inconclusive" if holds is None else "supported" if holds else "not supported"
     row = {"id": key, "statement": statement, "measured": measured, "criterion": criterion}
-    return row | {"verdict": verdict, "values": plain(values)}
+    return Claim.from_stored(row | {"verdict": verdict, "values": values})
 
 
-def as_markdown(table: dict[str, Any], title: str = "The claims of Liu, Mao and Wu") -> str:
+def as_markdown(table: Claims) -> str:
+    """Write a table of claims in Markdown."""
     lines = [
-        f"# {title}",
+        f"# {table.title}",
         "",
         "Every verdict is computed from the results. A measurement can support a theorem on an",
         "example, but not prove it. Ranges in brackets are intervals, and ± is a standard error.",
@@ -38,7 +39,7 @@ def as_markdown(table: dict[str, Any], title: str = "The claims of Liu, Mao and 
         "| Statement | Measured | Criterion | Verdict |",
         "|---|---|---|---|",
     ]
-    for row in table["claims"]:
-        cells = [row[key].replace("|", r"\|") for key in ("statement", "measured", "criterion")]
-        lines.append(f"| {' | '.join(cells)} | {_MARKS[row['verdict']]} {row['verdict']} |")
+    for row in table.claims:
+        cells = [text.replace("|", r"\|") for text in (row.statement, row.measured, row.criterion)]
+        lines.append(f"| {' | '.join(cells)} | {_MARKS[row.verdict]} {row.verdict} |")
     return "\n".join(lines) + "\n"

@@ -1,21 +1,23 @@
 """The theorems, propositions and lemmas, on one example."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from ergosde.answers.base import interval
+from ergosde.answers.claims import Claim
 from ergosde.estimate import with_error
 from ergosde.paper.claims.table import Study, claim
 from ergosde.report.answers import with_interval
-from ergosde.study.plain import interval
 
-Row = dict[str, Any]
+Row = Callable[..., Claim]
+"""Makes a claim about one example."""
 SIGMAS = 4.5
 """Among some hundred comparisons, chance exceeds this many standard errors once in 1,000 runs."""
-MAX_DOUBT = 0.25
+MAX_ERROR = 0.25
 
 
 def departure_from_chain(rates: xr.Dataset) -> float | None:
@@ -33,15 +35,15 @@ def departure_from_chain(rates: xr.Dataset) -> float | None:
     return float(max(gaps))
 
 
-def theory_claims(key: str, example: str, study: Study) -> Iterator[Row]:
-    def row(name: str, source: str, statement: str, *rest: Any, **values: Any) -> Row:
+def theory_claims(key: str, example: str, study: Study) -> Iterator[Claim]:
+    def row(name: str, source: str, statement: str, *rest: Any, **values: Any) -> Claim:
         return claim(f"{name}.{key}", f"{source}, on {example}: {statement}", *rest, **values)
 
     for part in _foundations, _long_run, _convergence:
         yield from part(row, study)
 
 
-def _foundations(row: Any, study: Study) -> Iterator[Row]:
+def _foundations(row: Row, study: Study) -> Iterator[Claim]:
     summary, settling = study.summary, study.settling
     found = summary["assumptions"]
     q, l1, l2 = (float(found[name]) for name in ("q", "l1_max", "l2_max"))
@@ -76,20 +78,20 @@ def _foundations(row: Any, study: Study) -> Iterator[Row]:
     )
 
 
-def _moments_row(row: Any, study: Study, l2: float) -> Row:
+def _moments_row(row: Row, study: Study, l2: float) -> Claim:
     """An infinite moment shows in a sample as a standard error about as large as the estimate."""
     settling, index = study.settling, float(study.rates.get("exact_tail_index", np.nan))
     power = max(p for p in settling["power"].values.tolist() if p <= max(l2 + 1, 2))
     late = settling.sel(power=power, time=slice(settling["time"][-1] / 2, None))
     value, error = late["moment"].values, late["moment_se"].values
     with np.errstate(all="ignore"):
-        rise, doubt = (
+        rise, relative = (
             (value[-1] - value[0]) / np.hypot(error[-1], error[0]),
             np.median(error / value),
         )
     name = f"E|X|^{power}"
     criterion = (
-        f"in the second half of the run, {name} is known to {MAX_DOUBT:.0%} and rises by less than "
+        f"in the second half of the run, {name} is known to {MAX_ERROR:.0%} and rises by less than "
         f"{SIGMAS} standard errors"
     )
     ends = [with_error(value[i], error[i]) for i in (0, -1)]
@@ -97,31 +99,29 @@ def _moments_row(row: Any, study: Study, l2: float) -> Row:
     if np.isfinite(index):
         criterion += "; and π has every moment up to the largest feasible l₂ + 1"
         measured += f"; moments of π are finite below order {index:.3g}, and l₂ + 1 ≤ {l2 + 1:.3g}"
-    return dict(
-        row(
-            "proposition3.1",
-            "Proposition 3.1",
-            "moments up to order l₂ + 1 stay bounded.",
-            criterion,
-            measured,
-            bool(doubt < MAX_DOUBT and rise < SIGMAS and not index <= l2 + 1),
-            rise=rise,
-            relative_error=doubt,
-            tail_index=index,
-        )
+    return row(
+        "proposition3.1",
+        "Proposition 3.1",
+        "moments up to order l₂ + 1 stay bounded.",
+        criterion,
+        measured,
+        bool(relative < MAX_ERROR and rise < SIGMAS and not index <= l2 + 1),
+        rise=rise,
+        relative_error=relative,
+        tail_index=index,
     )
 
 
-def _order_row(row: Any, order: dict[str, float] | None, least: float, sound: Any = True) -> Row:
+def _order_row(row: Row, order: dict[str, float] | None, least: float, sound: Any = True) -> Claim:
     criterion = f"the order's interval reaches {least:g}, and lies above {0.8 * least:g}"
     if order is None:
-        return dict(row(criterion, "too few resolved points", None if sound else sound))
+        return row(criterion, "too few resolved points", None if sound else sound)
     holds = order["high"] >= least and (order["low"] > 0.8 * least or None)
-    doubt = "" if sound else "; the simulation does not confirm the laws"
-    return dict(row(criterion, f"order {with_interval(order)}{doubt}", sound and holds, **order))
+    caveat = "" if sound else "; the simulation does not confirm the laws"
+    return row(criterion, f"order {with_interval(order)}{caveat}", sound and holds, **order)
 
 
-def _long_run(row: Any, study: Study) -> Iterator[Row]:
+def _long_run(row: Row, study: Study) -> Iterator[Claim]:
     summary, settling = study.summary, study.settling
     settled = summary["verdict"] == "stationary"
     yield row(
@@ -187,7 +187,7 @@ def _long_run(row: Any, study: Study) -> Iterator[Row]:
         )
 
 
-def _convergence(row: Any, study: Study) -> Iterator[Row]:
+def _convergence(row: Row, study: Study) -> Iterator[Claim]:
     rates = study.rates
     bem = rates.sel(scheme="bem")
     gap = departure_from_chain(rates)

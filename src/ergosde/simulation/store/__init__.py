@@ -6,10 +6,8 @@ from ergosde.simulation.store.shards import Shards
 from ergosde.simulation.store.write import (
     BUFFER_VALUES,
     shard_bytes,
-    simulate_in_memory,
     simulate_together,
     write_shard,
-    write_together,
 )
 
 __all__ = [
@@ -18,8 +16,6 @@ __all__ = [
     "Shards",
     "open_ensemble",
     "shard_bytes",
-    "simulate_in_memory",
     "simulate_together",
     "write_shard",
-    "write_together",
 ]

@@ -1,7 +1,6 @@
 """Simulate an ensemble that is to be kept. Failures are marked, and do not stop it."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -33,18 +32,6 @@ def shard_bytes(times: int, paths: int, dimension: int, regimes: bool = False) -
     return 40_000 + int(1.05 * paths * (8 * times * (dimension + regimes) + 18))
 
 
-def simulate_in_memory(
-    run: Run,
-    x0: Sequence[float],
-    paths: range,
-    save_steps: Sequence[int],
-    attributes: Mapping[str, Any],
-    threads: int = 1,
-) -> Ensemble:
-    """What ``write_shard`` and ``Shards`` give, without the file."""
-    return simulate_together([run], x0, paths, [save_steps], [attributes], threads)[0]
-
-
 def simulate_together(
     runs: Sequence[Run],
     x0: Sequence[float],
@@ -53,7 +40,7 @@ def simulate_together(
     attributes: Sequence[Mapping[str, Any]],
     threads: int,
 ) -> list[Ensemble]:
-    """``simulate_in_memory`` for runs that share their noise, as ``integrate_together`` takes."""
+    """What ``write_shard`` and ``Shards`` give, without files, for runs that share their noise."""
     found = _simulate(runs, x0, paths, save_steps, threads)
     return [
         InMemory(fields, times_of(np.array(saves), run.h), paths, _described(run, x0, more))
@@ -71,34 +58,17 @@ def write_shard(
     threads: int = 1,
 ) -> None:
     """Simulate a range of paths straight to a file, a buffer at a time."""
-    write_together([path], [run], x0, paths, [save_steps], [attributes], threads)
-
-
-def write_together(
-    places: Sequence[PathLike],
-    runs: Sequence[Run],
-    x0: Sequence[float],
-    paths: range,
-    save_steps: Sequence[Sequence[int]],
-    attributes: Sequence[Mapping[str, Any]],
-    threads: int,
-) -> None:
-    """``write_shard`` for runs that share their noise. The first file is the last to appear."""
-    values_per_path = sum(map(len, save_steps)) * len(x0)
-    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // values_per_path, 2**18)))
+    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // (len(save_steps) * len(x0)), 2**18)))
     size = -(-len(paths) // buffers)
-    with ExitStack() as stack:
-        files = [stack.enter_context(created(stack.enter_context(atomic(p)))) for p in places]
+    with atomic(path) as temporary, created(temporary) as file:
         with exclusive():
-            for file, run, saves, more in zip(files, runs, save_steps, attributes, strict=True):
-                file.setncatts(_described(run, x0, more) | {"first_path": paths.start})
-                _write_coordinates(file, run, np.array(saves, dtype=np.int64), paths)
+            file.setncatts(_described(run, x0, attributes) | {"first_path": paths.start})
+            _write_coordinates(file, run, np.array(save_steps, dtype=np.int64), paths)
         for begin in range(0, len(paths), size):
             block = slice(begin, min(begin + size, len(paths)))
-            buffer = _simulate(runs, x0, paths[block], save_steps, threads)
-            with exclusive():
-                for file in files:  # Each part is freed once written, or two would be held.
-                    _write_buffer(file, buffer.pop(0), block, paths[block])
+            buffer = _simulate([run], x0, paths[block], [save_steps], threads)
+            with exclusive():  # Each buffer is freed once written, or two would be held.
+                _write_buffer(file, buffer.pop(), block, paths[block])
 
 
 def _described(run: Run, x0: Sequence[float], attributes: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,18 +4,16 @@ import numpy as np
 import xarray as xr
 
 from ergosde.arrays import Array
-from ergosde.estimates.fits import Slope, as_array, fit_order
+from ergosde.estimates.fits import FITTED, Slope, as_array, fit_order
 from ergosde.schemes import SCHEMES
 
-RESOLVED = 4
-"""A change is fitted only if it is this many standard errors."""
 LOWEST_ORDER = 0.25
 """Below this, the changes cannot be summed to a bias."""
 
 
 def _order(h: Array, change: Array, error: Array) -> Slope | None:
     """From the finest steps at which the change is resolved and keeps its sign."""
-    usable = abs(change) > RESOLVED * error
+    usable = abs(change) > FITTED * error
     if usable.any():
         usable &= np.sign(change) == np.sign(change[usable][-1])
     return fit_order(h, abs(change), error, usable)
@@ -28,11 +26,11 @@ def _bias(h: Array, change: Array, error: Array, order: Slope) -> tuple[Array, A
         for p in (order.low, order.estimate, order.high)
     )
     bias = change * middle
-    doubt = np.hypot(error * middle, change * max(low - middle, middle - high) / 2)
+    bias_se = np.hypot(error * middle, change * max(low - middle, middle - high) / 2)
     for k in range(len(h) - 2, -1, -1):
-        if np.isclose(h[k], 2 * h[k + 1], 1e-9, 0) and np.isfinite(doubt[k + 1]):
-            bias[k], doubt[k] = change[k] + bias[k + 1], np.hypot(error[k], doubt[k + 1])
-    return bias, doubt
+        if np.isclose(h[k], 2 * h[k + 1], 1e-9, 0) and np.isfinite(bias_se[k + 1]):
+            bias[k], bias_se[k] = change[k] + bias[k + 1], np.hypot(error[k], bias_se[k + 1])
+    return bias, bias_se
 
 
 def add_bias(data: xr.Dataset) -> None:

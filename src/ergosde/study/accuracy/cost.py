@@ -1,26 +1,27 @@
 """The processor time that a scheme takes on this machine."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import xarray as xr
 
 from ergosde.simulation.engine import integrate
-from ergosde.simulation.run import Run
 from ergosde.simulation.store import Ensemble
 
 REPEATS = 5
 
 
-def measure_costs(ensembles: Sequence[Ensemble], settled: Ensemble) -> xr.Dataset:
-    """Seconds for one path to cover a unit of time, by scheme and h, from a settled state."""
+def measure_costs(
+    settled: Ensemble, schemes: list[str], thetas: list[float], steps: list[float]
+) -> xr.Dataset:
+    """Time each scheme at each h: the seconds for one settled path to cover a unit of time."""
     x = settled.read(settled.paths[:2048], -1)
     x = np.where(np.isnan(x), settled.attributes["x0"], x)
-    model, rows = settled.attributes["model"], []
-    for shards in ensembles:
-        run: Run = replace(shards.run, steps=max(8, 512 // x.shape[1]), ratio=1)
+    model, rows, count = settled.attributes["model"], [], max(8, 512 // x.shape[1])
+    for h, (scheme, theta) in product(map(float, steps), zip(schemes, thetas, strict=True)):
+        run = replace(settled.run, scheme=scheme, theta=theta, h=h, steps=count).prepared()
         seconds = []
         for _ in range(REPEATS + 1):  # The first call loads the kernel.
             before = time.thread_time()

@@ -38,7 +38,7 @@ def _is_spreading(reference: Ensemble, cloud: Array) -> bool:
     return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
 
 
-def measure_halving(runs: Sequence[Ensemble], reference: Ensemble) -> xr.Dataset:
+def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> xr.Dataset:
     """``halving`` is each quantity at h less the same at h/2, by scheme.
 
     Paths go on from the reference's last states. They get a quarter of its horizon to adapt, and
@@ -47,6 +47,7 @@ def measure_halving(runs: Sequence[Ensemble], reference: Ensemble) -> xr.Dataset
     Args:
         runs: One for each scheme.
     """
+    runs, reference = runs[:: len(reference)], reference[0]
     model, d = reference.run.symbolic, reference.dimension
     texts = list(model.source().get("observables", {}).values())
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
@@ -84,4 +85,5 @@ def measure_halving(runs: Sequence[Ensemble], reference: Ensemble) -> xr.Dataset
     return xr.Dataset(
         {"halving": (grid, table[0]), "halving_se": (grid, table[1])},
         {"scheme": schemes, "quantity": quantity_names(model)},
+        {"model": reference.attributes["model"]},
     )

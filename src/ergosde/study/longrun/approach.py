@@ -8,12 +8,12 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
-from ergosde.estimates.batches import ABOVE_FLOOR, BATCHES, LineDistance
-from ergosde.estimates.fits import BOUNDS, as_array, fit_decay, fit_order
+from ergosde.estimates.batches import BATCHES, LineDistance
+from ergosde.estimates.fits import BOUNDS, FITTED, as_array, fit_decay, fit_order
 from ergosde.model.domain import embedded, wrapped
 from ergosde.model.sde import Model
 from ergosde.simulation.store import Ensemble
-from ergosde.study.longrun.settling import halves
+from ergosde.study.longrun.ks_tests import halves
 from ergosde.theory import Constants
 
 POWERS = [2, 4, 10]
@@ -74,7 +74,7 @@ def measure_approach(
         slope, fitted = fit_decay(times, data[name].values, data[f"{name}_se"].values, run)
         data[rate], data[f"{rate}_fit"] = ("bound", as_array(slope)), ("time", fitted)
 
-    fit("approach_rate", "distance", data["distance"] > ABOVE_FLOOR * data["distance_floor"])
+    fit("approach_rate", "distance", data["distance"] > FITTED * data["distance_floor"])
     # Paths are solved to 1e-12 at each step, so a smaller separation says nothing.
     resolved = data["separation"] > 1e-10 * np.sqrt(data["moment"].sel(power=2, drop=True))
     # Under multiplicative noise a few paths come to carry the mean. This asks for about 300.

@@ -4,7 +4,7 @@ A test of distributions would see such a direction change for ever, on ever smal
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.model.sde import Model
-from ergosde.simulation.engine import integrate
 from ergosde.simulation.store import Ensemble
 
 SHRUNK = 0.01
 """A collapse is complete once the spread is this share of its largest value."""
-_PATHS = 256
+PATHS = 256
+"""From each start."""
 _ROUNDING = 1e-9
 
 
@@ -31,29 +31,31 @@ class Collapse:
     """From when every collapse is complete."""
 
 
-def find_collapse(model: Model, ensembles: Sequence[Ensemble], lines: Array) -> Collapse:
+def find_collapse(
+    model: Model, ensembles: Sequence[Ensemble], later: Array, lines: Array
+) -> Collapse:
     """A direction collapses if its spread has shrunk by mid-run, and its noise dies out.
 
-    The noise is judged on a few paths that run on for twice as long again: on the way in from a
-    far start, multiplicative noise falls too, but then levels off.
+    Args:
+        later: The states of a few paths that have run on. The noise is judged there, since on the
+            way in from a far start multiplicative noise falls too, but then levels off.
     """
     times, model = ensembles[0].times, model.frozen()
-    states = np.concatenate([each.read(each.paths[:_PATHS]) for each in ensembles], axis=1)
-    clouds = [survivors(state) for state in states]
-    run = replace(ensembles[0].run, steps=2 * ensembles[0].run.steps)
-    later = survivors(integrate(run, clouds[-1], 2**60, np.array([run.steps])).state[0])
+    states = np.concatenate([each.read(each.paths[:PATHS]) for each in ensembles], axis=1)
+    samples = [survivors(state) for state in states]
+    later = survivors(later)
     if len(later) == 0:
         return Collapse(np.zeros(len(lines), dtype=bool), np.zeros(len(lines)), 0.0)
 
     with np.errstate(all="ignore"):
         point = np.median(later @ lines.T, axis=0)
-        spread = np.array([np.quantile(abs(x @ lines.T - point), 0.95, axis=0) for x in clouds])
+        spread = np.array([np.quantile(abs(x @ lines.T - point), 0.95, axis=0) for x in samples])
         rounding = np.maximum(
             _ROUNDING * np.median(abs(later - later.mean(axis=0)), axis=0) @ abs(lines.T),
             1e-12 * np.median(abs(later), axis=0) @ abs(lines.T),
         )
         resolved = np.where(spread > rounding, spread, 0)
-        g_end, g_later = model.diffusion_at(clouds[-1]), model.diffusion_at(later)
+        g_end, g_later = model.diffusion_at(samples[-1]), model.diffusion_at(later)
         noise_end, noise_later = (
             np.median(abs(lines @ g).sum(2), axis=0) for g in (g_end, g_later)
         )

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
+from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.times import Judged, phase_steps
 
 BINS, PAIR_BINS = 60, 30
@@ -16,33 +17,35 @@ MAX_PAIRED = 10
 """Pairs are formed among the first ten variables."""
 
 
-def tail_index(sample: Array) -> tuple[float, float]:
-    """Hill's estimate of the order at which moments become infinite, from the outer 1%."""
-    count = len(sample) // 100
-    largest = np.sort(abs(sample - np.median(sample, axis=0)), axis=0)[-count - 1 :]
-    with np.errstate(all="ignore"):
-        index = np.fmin.reduce(1 / np.log(largest[1:] / largest[0]).mean(axis=0), initial=np.inf)
-    return float(index), float(index / count**0.5)
+def moments_of_parts(samples: Sequence[Array]) -> dict[str, Array]:
+    """The mean and the variance, with standard errors, in each phase or regime: (part, d)."""
+    rows = []
+    for x in (x if len(x) > 1 else np.full((2, x.shape[1]), np.nan) for x in samples):
+        terms = np.array([x, (x - x.mean(axis=0)) ** 2])
+        rows.append([*terms.mean(axis=1), *terms.std(axis=1) / len(x) ** 0.5])
+    names = "mean", "variance", "mean_se", "variance_se"
+    return dict(zip(names, np.swapaxes(rows, 0, 1), strict=True))
+
+
+def by_regime(ensembles: Sequence[Ensemble], count: int) -> list[Array]:
+    """The last states of the surviving paths in each regime."""
+    last = np.vstack([each.read(each.paths, -1) for each in ensembles])
+    which = np.concatenate([each.field("regime", each.paths, -1) for each in ensembles])
+    return [survivors(last[which == r]) for r in range(count)]
 
 
 def _parts(kind: str, samples: Sequence[Array], edges: Array) -> xr.Dataset:
     """The density and the moments in each phase, or in each regime."""
-    rows: dict[str, list[Array]] = {}
-    for x in (x if len(x) > 1 else np.full((2, len(edges)), np.nan) for x in samples):
-        counts = [np.histogram(row, e)[0] for row, e in zip(x.T, edges, strict=True)]
-        squares = (x - x.mean(axis=0)) ** 2
-        found = {"density": counts / (len(x) * np.diff(edges))}
-        for name, values in ("mean", x), ("variance", squares):
-            found |= {name: values.mean(axis=0), f"{name}_se": values.std(axis=0) / len(x) ** 0.5}
-        for name, value in found.items():
-            rows.setdefault(f"{kind}_{name}", []).append(value)
+    counts = [[np.histogram(*each)[0] for each in zip(x.T, edges, strict=True)] for x in samples]
+    sizes = np.array([len(x) if len(x) > 1 else np.nan for x in samples])
+    found = moments_of_parts(samples) | {
+        "density": counts / np.multiply.outer(sizes, np.diff(edges))
+    }
     dimensions = kind, "variable", "bin"
-    return xr.Dataset({name: (dimensions[: np.ndim(v)], v) for name, v in rows.items()})
+    return xr.Dataset({f"{kind}_{key}": (dimensions[: v.ndim], v) for key, v in found.items()})
 
 
-def estimate_densities(
-    ensembles: Sequence[Judged], collapsed: Any, exact: Any = None
-) -> xr.Dataset:
+def estimate_densities(ensembles: Sequence[Judged], exact: Any = None) -> xr.Dataset:
     """Marginal and pair histograms over the central 99.8% of each variable.
 
     They are normalised by the whole sample, so they stand beside a density without rescaling.
@@ -63,14 +66,11 @@ def estimate_densities(
     edges, coarse = (np.linspace(low, high, bins + 1).T for bins in (BINS, PAIR_BINS))
     counts = np.array([np.histogram(x, e)[0] for x, e in zip(sample.T, edges, strict=True)])
     scale = n * np.diff(edges)
-    index, index_se = tail_index(sample[:, ~np.asarray(collapsed)])
     data = xr.Dataset(
         {
             "edges": (("variable", "edge"), edges),
             "density": (("variable", "bin"), counts / scale),
             "density_se": (("variable", "bin"), np.sqrt(counts * (1 - counts / n)) / scale),
-            "tail_index": index,
-            "tail_index_se": index_se,
         },
         {"variable": ensembles[0].variables},
     )
@@ -78,10 +78,7 @@ def estimate_densities(
         times = np.array(phase_steps(run)) * run.h
         data.update(_parts("phase", phases, edges).assign_coords(phase=times - times[0]))
     if regimes := run.symbolic.regimes:
-        which = np.concatenate([each.field("regime", each.paths, -1) for each in ensembles])
-        data.update(
-            _parts("regime", [survivors(last[which == r]) for r in range(regimes.count)], edges)
-        )
+        data.update(_parts("regime", by_regime(ensembles, regimes.count), edges))
     if pairs := list(combinations(range(min(d, MAX_PAIRED)), 2)):
         tables = [
             np.histogram2d(sample[:, i], sample[:, j], (coarse[i], coarse[j]))[0]

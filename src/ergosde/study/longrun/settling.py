@@ -1,147 +1,36 @@
-"""Whether ensembles from several starts settle into one law, and when."""
+"""All that the long runs show, for the figures and the summary."""
 
 from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
-from scipy.special import kolmogi, kolmogorov
 
-from ergosde.arrays import Array
-from ergosde.distances.samples import ks_distance, survivors
-from ergosde.estimates.batches import directions
-from ergosde.laws.base import Law
-from ergosde.model.sde import Model
+from ergosde.answers.first import SETTLED, Conditions, Verdict
 from ergosde.simulation.store import Ensemble
-from ergosde.study.longrun.collapse import find_collapse
+from ergosde.study.law_records import LawRecord
+from ergosde.study.longrun.approach import measure_approach
+from ergosde.study.longrun.densities import estimate_densities
 from ergosde.study.longrun.times import Judged
 
-LEVEL = 1e-3
-"""The chance that a settled ensemble is called unsettled, over all tests together."""
-MAX_FAILED = 0.01
-MIN_STEPS = 8
 
-
-def halves(shards: Ensemble) -> tuple[range, range]:
-    """Two independent sets of paths."""
-    middle = len(shards.paths) // 2
-    return shards.paths[:middle], shards.paths[middle:]
-
-
-def ks_on_lines(a: Array, b: Array, lines: Array) -> tuple[float, float]:
-    """The largest K-S statistic among projections, and its p-value with Bonferroni's correction."""
-    if min(len(a), len(b), len(lines)) == 0:
-        return np.nan, np.nan
-    with np.errstate(over="ignore", invalid="ignore"):
-        x, y = (np.sort(np.nan_to_num(lines @ sample.T)) for sample in (a, b))
-    # One p-value serves all lines.
-    statistic = max(map(ks_distance, x, y))
-    size = len(a) * len(b) / (len(a) + len(b))
-    return statistic, min(1.0, len(lines) * float(kolmogorov(statistic * size**0.5)))
-
-
-def _own_lines(sample: Array) -> tuple[Array, Array]:
-    """Directions for the sample in units of each variable's own size, and those sizes."""
-    with np.errstate(all="ignore"):
-        sizes = abs(sample - sample[:1]).mean(axis=0) if len(sample) else np.ones(sample.shape[1])
-        sizes = np.where((sizes > 1e-290) & (sizes < np.inf), sizes, 1)
-        return directions(sample / sizes), sizes
-
-
-def _scale(sample: Array) -> float:
-    """The length of the variables' half-widths, each of which holds as much as a normal law's."""
-    if not len(sample):
-        return np.nan
-    with np.errstate(all="ignore"):
-        widths = np.diff(np.quantile(sample, [0.1587, 0.8413], axis=0), axis=0) / 2
-        return float(np.linalg.norm(widths) or np.linalg.norm(sample.std(axis=0)))
-
-
-def _departure_from_law(sample: Array, law: Law) -> tuple[float, float]:
-    """A K-S test against the law, joined with a count of its draws beyond the sample's range.
-
-    The count sees a missed well that holds too little mass for the K-S test. Each of the outermost
-    points is equally likely to come from either sample, so k of the law's in a row has chance 2⁻ᵏ.
-    """
-    draws = law.sample(len(sample), seed=1)
-    lines = np.divide(*_own_lines(draws))
-    statistic, pvalue = ks_on_lines(sample, draws, lines)
-    x, y = sample @ lines.T, draws @ lines.T
-    beyond = max(np.sum(y > x.max(axis=0), axis=0).max(), np.sum(y < x.min(axis=0), axis=0).max())
-    return statistic, min(1.0, 2 * pvalue, 4 * len(lines) * 0.5**beyond)
-
-
-def assess_settling(model: Model, ensembles: Sequence[Judged], law: Law | None) -> xr.Dataset:
-    """Test each start at each time against the end of the run, on independent paths.
-
-    ``statistic`` and ``pvalue`` compare with the first start's end, and ``own_pvalue`` with the
-    start's own end. ``law`` is the scheme's invariant law, if it is known: ensembles that agree
-    with each other can still be trapped away from it. The attribute ``finding``, which is
-    about the surviving paths, is "stationary", "point", "unsettled", "starts_differ" or "trapped".
-    """
-    times, d = ensembles[0].times, model.dimension
-    ends = [survivors(each.extended(halves(each)[1], -1)) for each in ensembles]
-    lines, sizes = _own_lines(ends[0][:, :d])
-    collapse = find_collapse(model, ensembles, lines / sizes)
-    # A law with a density rules a collapse out.
-    collapsed = collapse.collapsed & (law is None)
-    collapsed[d:] |= np.linalg.norm(lines[d:, collapsed[:d]], axis=1) > 0.5  # Those axes again.
-    lines = np.pad(lines[~collapsed] * ~collapsed[:d] / sizes, ((0, 0), (0, ends[0].shape[1] - d)))
-    if ends[0].shape[1] > d and not collapsed.any():
-        lines = np.divide(*_own_lines(ends[0]))
-    tests = np.full((2, len(ensembles), len(times), 2), np.nan)
-    quantiles = np.full((len(ensembles), len(times), 3, d), np.nan)
-    failed = np.zeros((len(ensembles), len(times)), dtype=int)
-    for s, shards in enumerate(ensembles):
-        for i in range(len(times)):
-            state = shards.extended(shards.paths, i)
-            failed[s, i] = np.isnan(state[:, 0]).sum()
-            sample = survivors(state[: len(halves(shards)[0])])
-            tests[:, s, i] = ks_on_lines(sample, ends[0], lines)
-            if s and times[i] >= times[-1] / 2:
-                tests[1, s, i] = ks_on_lines(sample, ends[s], lines)
-            if len(sample):
-                quantiles[s, i] = np.quantile(sample[:, :d], [0.1, 0.5, 0.9], axis=0)
-
-    level, late = LEVEL / (tests[0, ..., 1].size + 1), times >= times[-1] / 2
-    passed = tests[..., 1] > level
-    settled_from = np.logical_and.accumulate(passed[0, :, ::-1], axis=1)[:, ::-1]
-    burn_in = np.where(settled_from[:, -1], times[settled_from.argmax(axis=1)], np.nan)
-    burn_in = np.maximum(burn_in, collapse.time * collapsed.any())
-    paths = len(ensembles[0].paths)
-    law_test = (
-        _departure_from_law(ends[0][:, :d], law) if law and len(ends[0]) else (np.nan, np.nan)
-    )
-    if ensembles[0].attributes["steps"] < MIN_STEPS or min(map(len, ends)) < paths / 8:
-        verdict = "unsettled"
-    elif collapsed[:d].all():
-        verdict = "point"
-    elif not passed[1][:, late].all():
-        verdict = "unsettled"
-    elif not passed[0][:, late].all():
-        verdict = "starts_differ"
-    else:
-        verdict = "trapped" if law_test[1] < level else "stationary"
-
-    grid = ("start", "time")
-    resolution = kolmogi(level / max(1, len(lines))) * (4 / paths) ** 0.5
-    return xr.Dataset(
-        {
-            "x0": (("start", "variable"), [np.ravel(each.attributes["x0"]) for each in ensembles]),
-            "statistic": (grid, tests[0, ..., 0]),
-            "pvalue": (grid, tests[0, ..., 1]),
-            "own_pvalue": (grid, np.where(late, tests[1, ..., 1], np.nan)),
-            "failed": (grid, failed),
-            "quantiles": ((*grid, "level", "variable"), quantiles),
-            "burn_in": ("start", burn_in),
-            "collapsed": ("variable", collapsed[:d]),
-            "remaining": ("variable", (collapse.remaining * collapsed)[:d] * sizes),
-            "degenerate": collapsed.any(),
-            "resolution": resolution,
-            "scale": _scale(ends[0][:, :d]),
-            "law_statistic": law_test[0],
-            "law_pvalue": law_test[1],
-        },
-        {"time": times, "variable": list(model.variables), "level": [0.1, 0.5, 0.9]},
-        {"finding": verdict, "paths": paths, "test_level": level}
-        | {key: ensembles[0].attributes[key] for key in ("model", "h")},
-    )
+def describe_settling(
+    starts: Sequence[Ensemble],
+    twin: Sequence[Ensemble],
+    tests: xr.Dataset,
+    verdict: Verdict,
+    exact: LawRecord,
+    assumptions: Conditions,
+) -> xr.Dataset:
+    """Add to the K-S tests the approach to the law and, if the paths settle, their densities."""
+    runs, twins = list(map(Judged, starts)), list(map(Judged, twin))
+    data = tests.assign_attrs(verdict.as_attributes())
+    if verdict.lifetime is not None:
+        data["lifetime"] = verdict.lifetime
+        data["lifetime_error"] = np.array(verdict.lifetime_error, dtype=float)
+    data.update(measure_approach(starts[0].run.symbolic, runs[0], twins, assumptions.constants))
+    if verdict.has_density and tests["failed"][:, -1].max() < tests.attrs["paths"]:
+        data.update(estimate_densities(runs, exact.law))
+    if tests.attrs["finding"] not in SETTLED:  # The end of the run is no limit to approach.
+        for name in "approach_rate", "approach_rate_fit":
+            data[name] = xr.full_like(data[name], np.nan)
+    return data

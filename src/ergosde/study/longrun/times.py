@@ -15,6 +15,8 @@ from ergosde.arrays import Array
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import ALL, Ensemble
 
+REFINEMENT = 16
+"""Each h is compared with h / 16. One reference for all h would rerun when the grid grew."""
 PHASES = 24
 """The times at which the last period is saved."""
 SEGMENT = 1 / 3, 2 / 3, 1

@@ -1,15 +1,8 @@
-"""A study's verdict, from what its paths did and from what is known of the SDE without them."""
+"""The table from evidence to verdict."""
 
-import math
+from collections.abc import Set
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
-import xarray as xr
-
-from ergosde.estimates.scales import Scales
-from ergosde.model.sde import Model
-from ergosde.study.longrun.settling import MAX_FAILED
+from enum import Enum, auto
 
 VERDICTS = {
     "stationary": "Every start settles into the same law.",
@@ -31,13 +24,6 @@ VERDICTS = {
     "undecided": "Within its budget the study saw the paths neither settle nor run away. Give "
     "study.starts near where they should settle, a longer study.t_end, or study.steps.",
 }
-SETTLED = ("stationary", "metastable", "periodic", "point")
-UNMIXED = ("unsettled", "starts_differ", "trapped")
-"""The findings that a longer run may mend."""
-RARE = 10
-"""An escape is rare if the mean time to it is this many burn-ins."""
-FEWEST_ESCAPES = 10
-"""With fewer lost paths, the SDE's own escapes cannot be told from the scheme's."""
 _LONGER = "Run the study again with a longer t_end"
 _DESPITE_A_LAW = {
     "failed": "over 1% of the paths leave the domain, blow up or meet a step with no root. Use "
@@ -51,155 +37,108 @@ _DESPITE_A_LAW = {
 }
 
 
+class Fact(Enum):
+    """What a verdict may rest on. ``evidence.gather`` says when each holds."""
+
+    # From the formulas, and from the laws.
+    FORCED = auto()
+    """The coefficients have a period."""
+    REDUCIBLE = auto()
+    """The chain of regimes has several closed classes."""
+    LAW_SOLVED = auto()
+    """The Fokker–Planck solver found a law, if only the survivors'."""
+    LAW_EXISTS = auto()
+    """That law loses no mass, or the theorems prove that there is one."""
+    LAW_RULED_OUT = auto()
+    """The solver showed that there is no single law with a density."""
+    ESCAPES = auto()
+    """The SDE itself loses paths, and not only the scheme."""
+    SHORT_LIVED = auto()
+    """It does so within a few burn-ins."""
+    # From the pilot.
+    RUNS_AWAY = auto()
+    """Its paths spread without bound, or grow from far starts."""
+    SETTLES_LATER = auto()
+    """A law, or the pilot's longer run, shows that the paths would settle in the end."""
+    STEPS_CHOSEN = auto()
+    HORIZON_CHOSEN = auto()
+    """The study answers for these settings, since the user did not give them."""
+    # From the long runs. At most one of the first four holds, and none if the paths still change.
+    STEADY = auto()
+    """The survivors from every start have one law throughout the second half of the run."""
+    COLLAPSED = auto()
+    STARTS_DIFFER = auto()
+    TRAPPED = auto()
+    """They are steady, but differ from the scheme's computed law."""
+    DEGENERATE = auto()
+    """Some direction has shrunk to a point."""
+    LOSES_PATHS = auto()
+    """Over 1% of a start's paths are lost, and not as a steady escape."""
+    STEP_DEPENDENT = auto()
+    """A much finer step moves the law by over half of its spread."""
+
+
 @dataclass(frozen=True)
-class Lifetime:
-    """The mean time to escape, with its error (95%, if it was counted), or a lower bound on it."""
+class Row:
+    verdict: str
+    holds: Set[Fact]
+    fails: Set[Fact] = frozenset()
+    text: str = ""
+    """In place of the verdict's usual words. The evidence fills in its fields."""
 
-    value: float
-    error: float = math.nan
-
-    @property
-    def is_bound(self) -> bool:
-        return math.isnan(self.error)
-
-
-@dataclass(frozen=True)
-class Verdict:
-    name: str
-    text: str
-    law_evidence: str | None = None
-    lifetime: Lifetime | None = None
+    def applies(self, facts: Set[Fact]) -> bool:
+        return self.holds <= facts and self.fails.isdisjoint(facts)
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """All that a verdict rests on."""
-
-    model: Model
-    settling: xr.Dataset
-    """From ``assess_settling``."""
-    exact: xr.Dataset
-    finest: xr.Dataset | None
-    """The comparison of the finest step with its reference."""
-    scales: Scales | None
-    """From the pilot."""
-    chosen: list[str]
-    """The settings for which the study answers, since the user did not give them."""
-    assumptions: dict[str, Any] | None
-
-    @property
-    def finding(self) -> str:
-        return str(self.settling.attrs["finding"])
-
-    @property
-    def has_law(self) -> bool:
-        return "refusal" not in self.exact.attrs
-
-    @property
-    def leak(self) -> float:
-        return float(self.exact.get("law_leak", 0))
-
-    @property
-    def law_evidence(self) -> str | None:
-        if self.has_law and not self.leak:
-            return "the Fokker–Planck equation"
-        found = self.assumptions or {}
-        return "the theorems" if found.get("holds") and found["evidence"] == "proved" else None
-
-    @property
-    def lost_share(self) -> float:
-        return float(self.settling["failed"][:, -1].max() / self.settling.attrs["paths"])
-
-    @property
-    def escapes(self) -> bool:
-        """Whether the SDE itself loses paths, and not only the scheme."""
-        if self.has_law:
-            return self.leak > 0
-        absorbs = any("absorb" in (box.below, box.above) for box in self.model.intervals)
-        # On a line or a point, the solver's mass runs off for lack of noise, and no path does.
-        if absorbs or (self.exact.attrs.get("escapes") and not self.settling["degenerate"]):
-            return True
-        if self.finest is None:
-            return False
-        coarse, fine = (int(self.finest["failed"].isel(scheme=k)) for k in (0, -1))
-        return fine >= FEWEST_ESCAPES and fine > coarse / 2
-
-    def lifetime(self) -> Lifetime:
-        if self.leak and "leak_is_bound" not in self.exact.attrs:
-            return Lifetime(1 / self.leak, float(self.exact["lifetime_error"]))
-        late = self.settling.sel(time=slice(float(self.settling["time"][-1]) / 2, None))
-        alive = (late.attrs["paths"] - late["failed"]).sum("start")
-        lost, exposure = float(alive[0] - alive[-1]), float(np.trapezoid(alive, late["time"]))
-        if lost < FEWEST_ESCAPES:  # The upper 95% limit of a Poisson count is about this.
-            return Lifetime(max(exposure / (lost + 3 + 2 * lost**0.5), 1 / (self.leak or math.inf)))
-        return Lifetime(exposure / lost, 2 * exposure / lost**1.5)
-
-    @property
-    def depends_on_step(self) -> bool:
-        if self.finest is None or self.has_law:
-            return False
-        found = self.finest.isel(scheme=0)
-        change = found["lower"] - found["floor"] - 2 * found["lower_se"]
-        return bool(change > self.settling["scale"] / 2)
+F = Fact
+TABLE = [
+    Row(
+        "starts_differ",
+        {F.REDUCIBLE},
+        text="The chain of regimes is reducible: it never leaves any of {classes}. So there are "
+        "several long-run laws, and the first regime decides which one a path sees.",
+    ),
+    Row(
+        "unsettled",
+        {F.RUNS_AWAY},
+        {F.LAW_RULED_OUT},
+        "There is no invariant law that attracts every start. {pilot}",
+    ),
+    Row(
+        "stationary",
+        {F.LOSES_PATHS, F.LAW_EXISTS, F.STEPS_CHOSEN},
+        text="The SDE has an invariant law, though the scheme loses paths from it.",
+    ),
+    Row("failed", {F.LOSES_PATHS}),
+    Row("point", {F.COLLAPSED}, {F.LAW_SOLVED}),
+    Row("no_law", {F.STEADY, F.LAW_RULED_OUT}, {F.ESCAPES, F.DEGENERATE}),
+    Row("undecided", {F.STEADY, F.STEP_DEPENDENT, F.STEPS_CHOSEN}),
+    Row("step_dependent", {F.STEADY, F.STEP_DEPENDENT}),
+    Row("failed", {F.STEADY, F.SHORT_LIVED}),
+    Row("stationary", {F.STEADY}),
+    Row(
+        "stationary",
+        {F.HORIZON_CHOSEN, F.SETTLES_LATER},
+        {F.LAW_RULED_OUT},
+        "It settles into one law, by {source}, but too slowly for the study's own ensembles to "
+        "show it.",
+    ),
+    Row("undecided", {F.HORIZON_CHOSEN}, {F.LAW_RULED_OUT}),
+    Row("starts_differ", {F.STARTS_DIFFER}),
+    Row("trapped", {F.TRAPPED}),
+    Row("unsettled", set()),
+]
+"""The first row that applies decides. A scheme can settle where the SDE does not, and a run can be
+too short for an SDE that does."""
+_KINDS_OF_STATIONARY = {F.ESCAPES: "metastable", F.FORCED: "periodic"}
 
 
-def decide(found: Evidence) -> Verdict:
-    """A scheme can settle where the SDE does not, and a run be too short for one that does."""
-    name, text = _decide(found)
-    evidence = found.law_evidence
-    if evidence and name in _DESPITE_A_LAW:
-        text = f"The SDE has an invariant law, by {evidence}, but {_DESPITE_A_LAW[name]}"
-    lifetime = found.lifetime() if found.escapes and name in ("metastable", "failed") else None
-    return Verdict(name, text or VERDICTS[name], evidence, lifetime)
-
-
-def _decide(found: Evidence) -> tuple[str, str]:
-    regimes, finding = found.model.regimes, found.finding
-    status = found.scales.status if found.scales else ""
-    if regimes and len(classes := regimes.closed_classes) > 1:
-        return "starts_differ", (
-            f"The chain of regimes is reducible: it never leaves any of {classes}. So there are "
-            "several long-run laws, and the first regime decides which one a path sees."
-        )
-    runs_away = status == "diverges" or (status == "spreads" and not found.has_law)
-    if found.scales and runs_away and not found.exact.attrs.get("no_law"):
-        return (
-            "unsettled",
-            f"There is no invariant law that attracts every start. {found.scales.reason}",
-        )
-    if found.lost_share > MAX_FAILED and not (finding == "stationary" and found.escapes):
-        if not (found.law_evidence and "steps" in found.chosen):
-            return "failed", ""
-        return _settled(
-            found
-        ), "The SDE has an invariant law, though the scheme loses paths from it."
-    if finding == "point" and not found.has_law:
-        return "point", ""
-    if finding == "stationary":
-        return _steady(found), ""
-    finding = finding if finding in UNMIXED else "unsettled"
-    if "t_end" not in found.chosen or found.exact.attrs.get("no_law"):
-        return finding, ""
-    long_lived = found.leak * float(found.settling["time"][-1]) < 1e-6
-    if found.law_evidence or (found.has_law and long_lived) or status == "settled":
-        source = "the Fokker–Planck equation" if found.has_law else found.law_evidence
-        return _settled(found), (
-            f"It settles into one law, by {source or 'a smaller and longer pilot run'}"
-            ", but too slowly for the study's own ensembles to show it."
-        )
-    return "undecided", ""
-
-
-def _steady(found: Evidence) -> str:
-    """The verdict on ensembles that have settled."""
-    if found.exact.attrs.get("no_law") and not (found.escapes or found.settling["degenerate"]):
-        return "no_law"
-    if found.depends_on_step:
-        return "undecided" if "steps" in found.chosen else "step_dependent"
-    if found.escapes and found.lifetime().value < RARE * found.settling["burn_in"].max():
-        return "failed"
-    return _settled(found)
-
-
-def _settled(found: Evidence) -> str:
-    return "metastable" if found.escapes else "periodic" if found.model.period else "stationary"
+def decide(facts: Set[Fact]) -> tuple[str, str]:
+    """The verdict, and its words with fields for the evidence to fill in."""
+    row = next(row for row in TABLE if row.applies(facts))
+    name = row.verdict
+    if name == "stationary":
+        name = next((kind for fact, kind in _KINDS_OF_STATIONARY.items() if fact in facts), name)
+    if F.LAW_EXISTS in facts and name in _DESPITE_A_LAW:
+        return name, f"The SDE has an invariant law, by {{source}}, but {_DESPITE_A_LAW[name]}"
+    return name, row.text or VERDICTS[name]

@@ -1,0 +1,118 @@
+"""The complete answer of a study: the content of summary.json."""
+
+from typing import Any
+
+from pydantic import ConfigDict, model_validator
+
+from ergosde.answers.base import Answer, Matrix, Number, Refusal, Vector
+from ergosde.answers.first import Conditions, FirstAnswer, Moments, Verdict
+
+
+class Order(Answer):
+    """A fitted slope, with the ends of its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+
+class Bias(Answer):
+    """One quantity's bias at each h."""
+
+    bias: Vector
+    bias_se: Vector
+    order: Order | None
+
+
+class SchemeSteps(Answer):
+    largest_step: Number
+    largest_step_not_ruled_out: Number
+    lost_share: Vector
+
+
+class StepErrors(Answer):
+    """The study's own method at one h."""
+
+    h: float
+    paths: int
+    failed_paths: int
+    strong_error: Number = None
+    strong_error_se: Number = None
+    w1_lower_bound: Number = None
+    w1_lower_bound_se: Number = None
+    w1_upper_bound: Number = None
+    w1_upper_bound_se: Number = None
+    w1_floor: Number = None
+    w1: Number = None
+    w1_error: Number = None
+    mean_bias: Vector | None = None
+    mean_bias_error: Vector | None = None
+    covariance_bias: Matrix | None = None
+    covariance_bias_error: Matrix | None = None
+
+
+class SweepPoint(Moments, Verdict):
+    parameter: str
+    value: float
+
+
+class Learned(Answer):
+    error: Number = None
+    tolerance: Number = None
+    cause: str | None = None
+    refusal: str | None = None
+
+
+class WhatWasRun(Answer):
+    """The other keys are those of ``Plan``."""
+
+    model_config = ConfigDict(extra="allow")
+
+    model: dict[str, Any]
+    starts: list[list[float]]
+    steps: list[float]
+    t_end: float
+    seeds: list[int]
+    schemes: list[str]
+    settle_paths: int
+    chosen: list[str]
+
+
+class Summary(FirstAnswer):
+    """The first answer, and all that the grid of steps, a sweep and learning add to it."""
+
+    failed_paths: int
+    simulated_paths: int
+    approach_rate: Order | Refusal | None = None
+    contraction_rate: Order | Refusal | None = None
+    wasserstein_order: Order | Refusal | None
+    wasserstein_order_method: str | None = None
+    wasserstein_orders: dict[str, Order | None] = {}
+    strong_order: Order | Refusal | None
+    strong_order_caveat: str | None = None
+    weak_order: Order | Refusal | None = None
+    weak_order_method: str | None = None
+    weak: dict[str, dict[str, Bias]] = {}
+    tolerance: Number = None
+    largest_step: float | Refusal | None
+    schemes: dict[str, SchemeSteps] = {}
+    steps: list[StepErrors]
+    sweep: list[SweepPoint] = []
+    learned: Learned | None = None
+    assumptions: Conditions
+    settings: WhatWasRun
+    notes: list[str]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete_older(cls, keys: Any) -> Any:
+        """Earlier releases did not keep the first answer apart."""
+        if not isinstance(keys, dict) or "variables" in keys:
+            return keys
+        return {
+            "variables": keys["settings"]["model"]["variables"],
+            "law_notes": keys["notes"],
+            "simulation_settled": keys["stationary"],
+            "verdict_paths": keys["simulated_paths"],
+            "verdict_failed_paths": keys["failed_paths"],
+        } | keys

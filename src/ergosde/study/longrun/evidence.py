@@ -1,0 +1,166 @@
+"""A study's verdict, from what its paths did and from what is known of the SDE without them."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+import xarray as xr
+
+from ergosde.answers.base import Cause, Refusal
+from ergosde.answers.first import SETTLED, Attempt, Conditions, Pilot, RelaxationRate
+from ergosde.estimates.scales import Scales
+from ergosde.model.sde import Model
+from ergosde.study.law_records import LawRecord
+from ergosde.study.longrun.verdict import Fact, decide
+
+MAX_FAILED = 0.01
+"""A start may lose this share of its paths. Its survivors' law is then off by no more than that."""
+RARE = 10
+"""An escape is rare if the mean time to it is this many burn-ins."""
+FEWEST_ESCAPES = 10
+"""With fewer lost paths, the SDE's own escapes cannot be told from the scheme's."""
+NO_ESCAPE = 1e-6
+"""A law that loses a smaller share of its mass within the horizon is as good as invariant."""
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that a verdict rests on. The fields are the arguments of ``judge``."""
+
+    model: Model
+    tests: xr.Dataset
+    exact: LawRecord
+    checks: xr.Dataset
+    scales: Scales | None
+    chosen: list[str]
+    assumptions: Conditions | None
+
+    @property
+    def law_evidence(self) -> str | None:
+        if self.exact.refusal is None and not self.exact.leak:
+            return "the Fokker–Planck equation"
+        found = self.assumptions
+        return "the theorems" if found and found.holds and found.evidence == "proved" else None
+
+    @property
+    def loses_paths(self) -> bool:
+        return bool(self.tests["failed"][:, -1].max() > MAX_FAILED * self.tests.attrs["paths"])
+
+    @property
+    def escapes(self) -> bool:
+        """Whether the SDE itself loses paths, and not only the scheme."""
+        if self.exact.refusal is None:
+            return self.exact.leak > 0
+        absorbs = any("absorb" in (box.below, box.above) for box in self.model.intervals)
+        # On a line or a point, the solver's mass runs off for lack of noise, and no path does.
+        if absorbs or (self.exact.escapes and not self.tests["degenerate"]):
+            return True
+        coarse, fine = np.asarray(self.checks.get("lost", [0, 0]))
+        return bool(fine >= FEWEST_ESCAPES and fine > coarse / 2)
+
+    def lifetime(self) -> tuple[float, float | None]:
+        """The mean time to escape and its error (95%, if it was counted), or a lower bound."""
+        leak = self.exact.leak
+        if leak and "leak_is_bound" not in self.exact.data.attrs:
+            return 1 / leak, float(self.exact.data["lifetime_error"])
+        late = self.tests.sel(time=slice(float(self.tests["time"][-1]) / 2, None))
+        alive = (late.attrs["paths"] - late["failed"]).sum("start")
+        lost, exposure = float(alive[0] - alive[-1]), float(np.trapezoid(alive, late["time"]))
+        if lost < FEWEST_ESCAPES:  # The upper 95% limit of a Poisson count is about this.
+            return max(exposure / (lost + 3 + 2 * lost**0.5), 1 / (leak or math.inf)), None
+        return exposure / lost, 2 * exposure / lost**1.5
+
+    def gather(self) -> set[Fact]:
+        tests, regimes, finding = self.tests, self.model.regimes, self.tests.attrs["finding"]
+        status, solved = self.scales and self.scales.status, self.exact.refusal is None
+        lasts = solved and self.exact.leak * tests["time"][-1] < NO_ESCAPE
+        holds = {
+            Fact.FORCED: self.model.period,
+            Fact.REDUCIBLE: regimes and len(regimes.closed_classes) > 1,
+            Fact.LAW_SOLVED: solved,
+            Fact.LAW_EXISTS: self.law_evidence,
+            Fact.LAW_RULED_OUT: self.exact.rules_out_a_law,
+            Fact.ESCAPES: self.escapes,
+            Fact.SHORT_LIVED: self.escapes and self.lifetime()[0] < RARE * tests["burn_in"].max(),
+            Fact.RUNS_AWAY: status == "diverges" or (status == "spreads" and not solved),
+            Fact.SETTLES_LATER: self.law_evidence or lasts or status == "settled",
+            Fact.STEPS_CHOSEN: "steps" in self.chosen,
+            Fact.HORIZON_CHOSEN: "t_end" in self.chosen,
+            Fact.STEADY: finding == "stationary",
+            Fact.COLLAPSED: finding == "point",
+            Fact.STARTS_DIFFER: finding == "starts_differ",
+            Fact.TRAPPED: finding == "trapped",
+            Fact.DEGENERATE: tests["degenerate"],
+            Fact.LOSES_PATHS: self.loses_paths and not (finding == "stationary" and self.escapes),
+            Fact.STEP_DEPENDENT: self.checks.get("change", 0) > tests["scale"] / 2,
+        }
+        return {fact for fact, is_so in holds.items() if is_so}
+
+    def words(self) -> dict[str, object]:
+        """The fields of a verdict's text."""
+        source = "the Fokker–Planck equation" if self.exact.refusal is None else self.law_evidence
+        return {
+            "source": source or "a smaller and longer pilot run",
+            "classes": self.model.regimes and self.model.regimes.closed_classes,
+            "pilot": self.scales and self.scales.reason,
+        }
+
+    def correction(self) -> Literal["longer", "finer"] | None:
+        """How to redo runs that fail, though the pilot that planned them saw its paths settle."""
+        if not self.scales or self.scales.status not in ("settled", "point"):
+            return None
+        if self.loses_paths and not self.escapes:
+            return "finer" if "steps" in self.chosen else None
+        is_short = self.tests.attrs["finding"] not in SETTLED and "t_end" in self.chosen
+        return "longer" if is_short else None
+
+
+def judge(
+    model: Model,
+    tests: xr.Dataset,
+    checks: xr.Dataset,
+    exact: LawRecord,
+    assumptions: Conditions | None,
+    pilot: Pilot | None,
+    chosen: list[str],
+) -> Attempt:
+    """Give the verdict and the burn-in, or ask for the long runs to be redone.
+
+    Args:
+        tests: From ``assess_settling``.
+        checks: From ``run_checks``.
+        chosen: The settings that the pilot chose, and that may therefore be corrected.
+    """
+    scales = Scales.from_dict(pilot.scales) if pilot else None
+    found = Evidence(model, tests, exact, checks, scales, chosen, assumptions)
+    name, text = decide(found.gather())
+    keys: dict[str, Any] = {
+        "stationary": name in SETTLED,
+        "verdict": name,
+        "verdict_text": (text := text.format(**found.words())),
+        "law_evidence": found.law_evidence,
+        "simulation_settled": tests.attrs["finding"] in SETTLED and name in SETTLED,
+        "method": tests.attrs["method"],
+        "verdict_paths": tests.attrs["paths"] * tests.sizes["start"],
+        "verdict_failed_paths": tests["failed"][:, -1].sum(),
+        "burn_in": Refusal(Cause.NO_LAW, text),
+        "correction": None if pilot and pilot.is_short else found.correction(),
+    }
+    rate = exact.relaxation_rate
+    keys |= {} if rate is None else {"relaxation_rate": rate}
+    keys |= {"period": model.period} if model.period else {}
+    keys |= {"regime_shares": model.regimes.shares} if model.regimes else {}
+    if found.escapes and name in ("metastable", "failed"):
+        keys["lifetime"], keys["lifetime_error"] = found.lifetime()
+        keys["lifetime_is_lower_bound"] = keys["lifetime_error"] is None
+    if name in SETTLED and name != "point":
+        keys["resolution"] = tests["resolution"]
+        if keys["simulation_settled"]:
+            keys["burn_in"] = tests["burn_in"].max()
+        elif isinstance(rate, RelaxationRate) and rate.value:
+            keys["burn_in"] = -np.log(tests["resolution"]) / rate.value
+        else:
+            least = float(tests["time"][-1]) / 2
+            keys["burn_in"] = Refusal(Cause.UNRESOLVED, f"It is over t = {least:.3g}.")
+    return Attempt(**keys)
