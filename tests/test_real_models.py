@@ -6,7 +6,7 @@ import pytest
 import ergosde as es
 from benchmarks.models.score import CASES, faults
 from ergosde.estimates.scales.starts import spread_starts
-from ergosde.model.frame import as_simulated, frame_of, inhabited
+from ergosde.model.survey import as_simulated, on_support, survey_of
 from ergosde.report.answers import answers
 
 SMALL = {"paths": 256, "settle_paths": 8192, "exponents": [1]}
@@ -134,7 +134,7 @@ def test_the_mean_of_an_angle_from_time_averages_is_its_direction():
 
 
 @pytest.mark.parametrize(
-    ("drift", "home"),
+    ("drift", "expected"),
     [
         (["-x/(1 - x^2/10)", "x - y"], [0, 0]),
         (["2 - 5*x/(12 + x)", "5*x/(12 + x) - y/10"], [8, 20]),
@@ -143,10 +143,10 @@ def test_the_mean_of_an_angle_from_time_averages_is_its_direction():
     ids=["finite spring", "saturation", "mass action"],
 )
 @pytest.mark.parametrize("is_fenced", [False, True])
-def test_neither_a_pole_nor_rounding_passes_for_a_home(drift, home, is_fenced):
+def test_neither_a_pole_nor_rounding_is_taken_for_an_equilibrium(drift, expected, is_fenced):
     model = es.Model(list("xyz"), [*drift, "y - z"], [1, 1, 1])
-    homes = frame_of(as_simulated(model) if is_fenced else model).homes
-    assert homes.shape == (1, 3) and homes[0, :2] == pytest.approx(home)
+    equilibria = survey_of(as_simulated(model) if is_fenced else model).equilibria
+    assert equilibria.shape == (1, 3) and equilibria[0, :2] == pytest.approx(expected)
 
 
 def test_a_study_keeps_to_the_side_of_a_pole_that_holds_its_starts():
@@ -167,16 +167,16 @@ def test_a_hill_power_stays_real_beside_a_square_root():
 
 
 def test_a_positive_variable_gets_positive_starts():
-    cloud = np.random.default_rng(0).lognormal(size=(2048, 1))
-    starts = spread_starts(es.Model("x", "-x", 1), cloud, np.ones(1), timid=False)
+    sample = np.random.default_rng(0).lognormal(size=(2048, 1))
+    starts = spread_starts(es.Model("x", "-x", 1), sample, np.ones(1), keep_inside=False)
     assert 0 < min(starts)[0] < 0.2 and max(starts)[0] > 10
 
 
-def test_the_home_of_rock_paper_scissors_is_found_inside_its_domain():
+def test_the_equilibrium_of_rock_paper_scissors_is_found_inside_its_domain():
     payoffs = {"z": "1 - x - y", "a": "2*y - z", "b": "2*z - x", "m": "x*a + y*b + z*(2*x - y)"}
     drift, noise = ["x*(a - m)", "y*(b - m)"], ["x*z/10", "y*z/10"]
     model = es.Model(["x", "y"], drift, noise, definitions=payoffs)
-    assert frame_of(inhabited(model)).homes == pytest.approx(np.full((1, 2), 1 / 3))
+    assert survey_of(on_support(model)).equilibria == pytest.approx(np.full((1, 2), 1 / 3))
 
 
 @pytest.mark.parametrize(("noise", "absorbs"), [(0, False), ("k/10", False), ("sqrt(k)/10", True)])

@@ -160,7 +160,7 @@ def test_escapes_that_are_seen_give_the_lifetime():
 def test_the_pilot_waits_for_a_slow_mode_that_every_variable_shares_with_a_fast_one():
     model = es.Model(["x", "y"], ["4000*(y - x) - x", "4000*(x - y) - y"], {"x": 1})
     found = find_scales(model)
-    assert found.settled and found.cloud.std(axis=0) == pytest.approx([8**-0.5] * 2, rel=0.1)
+    assert found.settled and found.sample.std(axis=0) == pytest.approx([8**-0.5] * 2, rel=0.1)
 
 
 def test_a_bound_on_the_leak_is_no_evidence_of_an_early_escape():

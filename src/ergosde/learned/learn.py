@@ -85,7 +85,7 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
     rng, simulator = np.random.default_rng(seed), Simulator.at(model, scales)
     # Trial fits overflow far out, and paths may touch an end. The error counts both.
     with np.errstate(all="ignore"):
-        x = _samples(simulator, scales.cloud, rng)
+        x = _samples(simulator, scales.sample, rng)
         chart = Chart.around(x, _support(model, x))
         u = chart.forward(x)
         u = u[:, np.isfinite(u).all(axis=0)]
@@ -102,11 +102,11 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
     return min(reversed(laws), key=lambda law: law.error)
 
 
-def _samples(simulator: Simulator, cloud: Array, rng: np.random.Generator) -> Array:
+def _samples(simulator: Simulator, settled: Array, rng: np.random.Generator) -> Array:
     """In random order. The paths first run for a while, to adapt to their finer step."""
     paths = min(_TRAINING_PATHS, simulator.most_paths)
     saves = np.linspace(simulator.steps / 2, 3 * simulator.steps, _SAMPLES // paths)
-    starts = cloud[rng.integers(len(cloud), size=paths)].T
+    starts = settled[rng.integers(len(settled), size=paths)].T
     x = simulator.run(starts, saves.astype(np.int64), int(rng.integers(2**62)))
     x = rng.permutation(x.reshape(len(x), -1), axis=1)
     x = x[:, np.isfinite(x).all(axis=0)]

@@ -13,6 +13,7 @@ from tqdm import tqdm
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
+from ergosde.model.survey import pole_warning
 from ergosde.schemes import DEFAULT, SCHEMES, find_scheme
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import Paths, available_threads, integrate
@@ -20,7 +21,7 @@ from ergosde.simulation.grid import step_of, times_of, whole_ratio
 from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, LEFT_DOMAIN
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, DIMENSIONS, fields_of
-from ergosde.simulation.uniqueness import pole_warning, uniqueness_warning
+from ergosde.simulation.uniqueness import uniqueness_warning
 
 
 def simulate(

@@ -1,14 +1,12 @@
-"""Where a step can land on the wrong root: past a fold of its equation, or across a pole."""
+"""Where a step can land on the wrong root: past a fold of its equation."""
 
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
-import sympy as sp
 
 from ergosde.arrays import Array
-from ergosde.bisection import crossing
-from ergosde.model.places import is_positive
 from ergosde.model.sde import Model
+from ergosde.model.survey import pole_warning as pole_warning  # ALIAS
 from ergosde.simulation.engine import Paths
 
 
@@ -115,32 +113,3 @@ def _steps_reach_a_fold(model: Model, weight: float, visited: Array) -> bool:
         reach = np.nan_to_num(3 * noise + weight * abs(frozen.drift_at(x)), posinf=0)
     moves = np.random.default_rng(0).uniform(-1, 1, (8, *x.shape))
     return bool(weight * _rates(model, (x + moves * reach).reshape(-1, x.shape[1])).max() >= 1)
-
-
-@lru_cache(maxsize=32)
-def pole_warning(model: Model) -> str | None:
-    """Find a denominator that changes sign in the domain, at which the drift is unbounded.
-
-    The kernel does not stop paths there, since the singularity may be removable, as in sin(x)/x.
-    """
-    model = model.frozen()
-    bases = {power.base for power in model.mu.atoms(sp.Pow) if power.exp.is_negative}
-    bases |= {sp.cos(each.args[0]) for each in model.mu.atoms(sp.tan)}
-    for base in sorted(bases, key=sp.default_sort_key):
-        if base.is_nonnegative or base.free_symbols.isdisjoint(model.symbols):
-            continue
-        points = model.probe_points[model.contains(model.probe_points)]
-        points, value = points[np.argsort(abs(points).sum(axis=1))], model.numeric([base])
-        sides = [points[sign * value(points)[:, 0, 0] > 0] for sign in (1, -1)]
-        if min(map(len, sides)) == 0:
-            continue
-        inner, outer = sides[0][0], sides[1][0]
-        reach = (inner - outer) / np.linalg.norm(inner - outer) * (1 + abs(inner).max())
-        inner, _ = crossing(partial(is_positive, value), inner, outer)
-        near, far = abs(model.drift_at(inner + np.outer([1e-7, 1e-4], reach))).max(axis=1)
-        if near > 100 * far and near > abs(model.drift_at(inner + 1e-2 * reach)).max():
-            return (
-                f"The drift of {model.name} has a pole where {model.display(base)} = 0, and a step "
-                "can jump across it. Give the model a domain on one side."
-            )
-    return None

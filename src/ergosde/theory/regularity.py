@@ -12,6 +12,7 @@ import sympy as sp
 
 from ergosde.arrays import Array
 from ergosde.bisection import crossing
+from ergosde.model.survey.poles import is_pole
 from ergosde.theory.landscape import REACH, Landscape
 from ergosde.theory.margins import Extremum
 
@@ -107,9 +108,7 @@ def growth_exponent(land: Landscape) -> Extremum:
 
 def _diverges(values: Array) -> bool:
     """Whether some column keeps growing in size as the probes close in."""
-    size = np.abs(values)
-    growing = (size[1:] > 1.2 * size[:-1]) | np.isinf(size[1:])
-    return bool(growing.all(axis=0).any())
+    return bool(is_pole(values[::-1], _OFFSETS[0] / _OFFSETS[1]).any())
 
 
 def _probe_jump(

@@ -13,7 +13,7 @@ LEAST_PATHS = 128
 LEAST_TIME = 32
 """The shortest average, in mixing times. A shorter one spends much of its work on burn-in."""
 BURN_IN = 4
-"""The shortest burn-in, in mixing times. Paths start from a settled cloud, so little is needed."""
+"""The shortest burn-in, in mixing times. Paths start from a settled sample, so little is needed."""
 BURN_SHARE = 1 / 64
 """A long average can afford this share of its length as burn-in."""
 COLUMN_WORK, CONTROL_WORK = 0.05, 0.15

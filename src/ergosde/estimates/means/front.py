@@ -21,8 +21,8 @@ from ergosde.estimates.scales.search import checked_starts
 from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
-from ergosde.model.frame import as_simulated, inhabited
 from ergosde.model.sde import Model
+from ergosde.model.survey import as_simulated, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
@@ -134,7 +134,7 @@ def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) 
         return {}
     found = {}
     with suppress(*[UnresolvedLawError] * (method != "law")):
-        law = stationary_law(inhabited(model, starts), quasi=True)
+        law = stationary_law(on_support(model, starts), quasi=True)
         if law.leak:
             text = (
                 f"Paths escape after a mean time of {law.lifetime:.3g}: means are the survivors'."

@@ -51,7 +51,7 @@ def first_design(
     model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, runner: Runner
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
-    centre, spread = centre_and_spread(scales.cloud, model.periods)
+    centre, spread = centre_and_spread(scales.sample, model.periods)
     ends = {end for box in model.intervals for end in (box.below, box.above)}
     design = Design(
         model.dynamics(),
@@ -60,7 +60,7 @@ def first_design(
         scales.h,
         seed,
         scales.mixing_time,
-        scales.cloud.tolist(),
+        scales.sample.tolist(),
         centre.tolist(),
         spread.tolist(),
         rough=bool(roots_in(model) or switches(model.mu) or "absorb" in ends),
@@ -72,7 +72,7 @@ def first_design(
     run = replace(design.run(1), steps=int(saves[-1]))
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
     sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
-    starts = np.resize(scales.cloud, (paths, model.dimension))
+    starts = np.resize(scales.sample, (paths, model.dimension))
     found = integrate(run, starts, FIRST_PATH - paths, saves, sums=sums, threads=runner.threads)
     if (alive := found.cause == 0).mean() < 0.25:
         raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")

@@ -1,4 +1,4 @@
-"""A model's places, spreads and time scales, from small simulations that know no units."""
+"""A model's spreads and time scales, from small simulations that assume no units."""
 
 from ergosde.estimates.scales.result import Scales
 from ergosde.estimates.scales.search import find_scales

@@ -17,6 +17,8 @@ REASONS = {
     "slow": "Its paths were still changing, or still remembered their starts, at the end of the "
     "search. Give starts from which they settle.",
 }
+_STORED = "cloud"
+"""The key of ``Scales.sample`` in stored files."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Scales:
     forgetting_time: float
     """After this the starts cannot be told apart; or, if they can, how long the search ran."""
     starts: list[list[float]]
-    cloud: Array
+    sample: Array
     """(n, d): the last states seen."""
 
     @property
@@ -47,12 +49,10 @@ class Scales:
 
     def to_dict(self) -> dict[str, Any]:
         data = {field.name: getattr(self, field.name) for field in fields(self)}
-        return data | {"method": list(self.method), "cloud": self.cloud.tolist()}
+        data[_STORED] = data.pop("sample").tolist()
+        return data | {"method": list(self.method)}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
-        typed: dict[str, Any] = {
-            "method": Method(*data["method"]),
-            "cloud": np.array(data["cloud"]),
-        }
-        return cls(**data | typed)
+        keys: dict[str, Any] = data | {"method": Method(*data["method"])}
+        return cls(sample=np.array(keys.pop(_STORED)), **keys)

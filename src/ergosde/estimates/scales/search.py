@@ -1,4 +1,4 @@
-"""Let a cloud relax from the model's homes, for ever longer, and fit the step on the way."""
+"""Let a sample relax from the model's equilibria, for ever longer, and fit the step on the way."""
 
 import math
 from dataclasses import replace
@@ -10,12 +10,12 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import starts as starting
-from ergosde.estimates.scales.clouds import BUDGET, PATHS, Runs, alike, is_point, step_effect
 from ergosde.estimates.scales.result import Scales
+from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, alike, is_point, step_effect
 from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of, require_long_run
 from ergosde.model.calculus import switches
-from ergosde.model.frame import frame_of, inhabited
 from ergosde.model.sde import Model
+from ergosde.model.survey import on_support, survey_of
 from ergosde.schemes.choice import method_for
 from ergosde.simulation import arguments
 
@@ -29,9 +29,9 @@ FEWEST_STEPS = 16
 MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
 SPREAD = 100
-"""A cloud that never settles is said to spread only once it has grown by this factor."""
+"""A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
-"""A cloud that grows by this factor in three doublings of the time has no bound."""
+"""A sample that grows by this factor in three doublings of the time has no bound."""
 
 
 def checked_starts(model: Model, starts: ArrayLike | None) -> list[list[float]] | None:
@@ -47,14 +47,14 @@ def checked_starts(model: Model, starts: ArrayLike | None) -> list[list[float]] 
 def find_scales(
     model: Model, starts: ArrayLike | None = None, seed: int = 0, budget: float = BUDGET
 ) -> Scales:
-    """Search from the starts, or else from the model's homes, within a budget of path-steps."""
+    """Search from the starts, or else from the equilibria, within a budget of path-steps."""
     require_long_run(model)
     given = checked_starts(model, starts)
-    with np.errstate(all="ignore"):  # A cloud may overflow, and is then judged to have.
+    with np.errstate(all="ignore"):  # A sample may overflow, and is then judged to have.
         search = _Search(Runs(model, method_for(model), seed, budget), given)
         found = search.relax()
-        region = inhabited(model, given)
-        chosen = given or starting.spread_starts(region, found.cloud, search.size, search.loses)
+        region = on_support(model, given)
+        chosen = given or starting.spread_starts(region, found.sample, search.size, search.loses)
         found = replace(found, starts=chosen)
         if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
             lag = max(delay.lag for delay in model.delays)
@@ -64,7 +64,7 @@ def find_scales(
         if found.status not in ("settled", "point"):
             return found
         # Paths from the starts may meet steeper slopes on their way in.
-        way_in = Rates(model, np.vstack([found.cloud[:256], np.repeat(chosen, 16, axis=0)]))
+        way_in = Rates(model, np.vstack([found.sample[:256], np.repeat(chosen, 16, axis=0)]))
         safe = allowed_step(model, min(found.h, 0.9 / (way_in.expansion or 1e-300)))
         found = replace(found, h=max(safe, found.h / 16))
         found = starting.time_to_forget(search.runs, found, search.size, extend=not given)
@@ -75,26 +75,26 @@ def find_scales(
 
 class _Search:
     def __init__(self, runs: Runs, starts: list[list[float]] | None) -> None:
-        self.runs, self.model, self.frame = runs, runs.model, frame_of(runs.model)
-        self.cloud = (
+        self.runs, self.model, self.survey = runs, runs.model, survey_of(runs.model)
+        self.sample = (
             self._scatter() if starts is None else np.resize(starts, (PATHS, runs.model.dimension))
         )
-        self.size = np.maximum(self.frame.unit / 4, np.ptp(self.cloud, axis=0) / 8)
-        """The widest that the cloud has been, beside which a variable may count as a point."""
-        self.time = max(8 / self.frame.rate, 2 * memory_of(runs.model))
+        self.size = np.maximum(self.survey.unit / 4, np.ptp(self.sample, axis=0) / 8)
+        """The widest that the sample has been, beside which a variable may count as a point."""
+        self.time = max(8 / self.survey.rate, 2 * memory_of(runs.model))
         self.stretch, self.ceiling = 1.0, math.inf
         """The step as a multiple of the resolving one, and a step that has proved too coarse."""
         self.centred = self.loses = False
         self.h = 0.0
 
     def _scatter(self) -> Array:
-        rng, region = np.random.default_rng(self.runs.seed), inhabited(self.model)
-        cloud = np.resize(self.frame.homes, (PATHS, self.model.dimension))
+        rng, region = np.random.default_rng(self.runs.seed), on_support(self.model)
+        sample = np.resize(self.survey.equilibria, (PATHS, self.model.dimension))
         for share in 1e-6, 1e-2, 0.3:  # As far out as the domain allows.
-            moved = cloud + share * self.frame.unit * rng.normal(size=cloud.shape)
-            cloud = np.where(region.contains(moved)[:, None], moved, cloud)
-        inside = region.contains(cloud)
-        return np.resize(cloud[inside], cloud.shape) if inside.any() else cloud
+            moved = sample + share * self.survey.unit * rng.normal(size=sample.shape)
+            sample = np.where(region.contains(moved)[:, None], moved, sample)
+        inside = region.contains(sample)
+        return np.resize(sample[inside], sample.shape) if inside.any() else sample
 
     def _centre(self) -> bool:
         """Change to θ = ½, if that has not been done. On a jump it would chatter."""
@@ -105,8 +105,8 @@ class _Search:
         return True
 
     def _stage(self) -> Array | None:
-        """The cloud after one more stage, at a step that passes; None if that costs too much."""
-        rates, lost = Rates(self.model, self.cloud), 0.0
+        """The sample after one more stage, at a fine enough step; None if that costs too much."""
+        rates, lost = Rates(self.model, self.sample), 0.0
         while True:
             limit = rates.step_limit(self.centred, self.time)
             wanted = min(self.stretch * rates.resolving_step(), self.time / FEWEST_STEPS)
@@ -123,14 +123,14 @@ class _Search:
             if not self.runs.affords(4 * PATHS * steps):
                 return None
             saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
-            fine = self.runs.states(self.cloud, h / 2, [2 * k for k in saves])
-            coarse = self.runs.states(self.cloud, h, saves, again=True)
+            fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves])
+            coarse = self.runs.states(self.sample, h, saves, again=True)
             lost, more = (np.isnan(x[-1, :, 0]).mean() for x in (fine, coarse))
             least, most = step_effect(fine, coarse, self.size, self.model.periods)
             spurious = more - lost > LOSS + 3 * (more / PATHS) ** 0.5 and more > 1.5 * lost
             # Where both steps lose most paths, only a much finer one can show why.
-            doubtful = lost > 0.5 and self.stretch > 1 / 64
-            if not (least > TOO_COARSE or spurious or doubtful) or self.stretch < 2**-20:
+            undecided = lost > 0.5 and self.stretch > 1 / 64
+            if not (least > TOO_COARSE or spurious or undecided) or self.stretch < 2**-20:
                 break
             self.ceiling = h
             self.stretch = min(self.stretch / 2, h / 2 / min(rates.resolving_step(), self.time))
@@ -143,29 +143,29 @@ class _Search:
         return fine[-1]
 
     def _result(self, status: str) -> Scales:
-        h = self.h or allowed_step(self.model, 1 / self.frame.rate)
-        return Scales(status, self.runs.method, h, self.time, [], self.cloud)
+        h = self.h or allowed_step(self.model, 1 / self.survey.rate)
+        return Scales(status, self.runs.method, h, self.time, [], self.sample)
 
     def relax(self) -> Scales:
-        """Double the time until the cloud stops changing."""
+        """Double the time until the sample stops changing."""
         steady, widths, modest = 0, [self.size], None
         for _ in range(MAX_STAGES):
             method, later = self.runs.method, self._stage()
-            if later is None:  # A cloud that is shooting out can also make its model stiff.
+            if later is None:  # A sample that is shooting out can also make its model stiff.
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
                 return modest if shoots and modest else self._result("slow")
             if len(later := survivors(later)) < PATHS / 2:
                 return self._result("escapes")
-            widths.append(abs(later - self.frame.homes[0]).mean(axis=0) + widths[0])
+            widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
             if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):
                 return modest or self._result("spreads")
             if np.all(widths[-1] < SPREAD * widths[0]):  # The scales on which to show it spreading.
                 modest = self._result("spreads")
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
-            steady = steady + 1 if alike(self.cloud, later, self.size) else 0
-            self.cloud = np.resize(later, self.cloud.shape)
-            # Between a fast mode and a slow one, a cloud can look steady for many doublings.
-            is_steady = steady >= 2 and self.time * Rates(self.model, self.cloud).slowest >= 1
+            steady = steady + 1 if alike(self.sample, later, self.size) else 0
+            self.sample = np.resize(later, self.sample.shape)
+            # Between a fast mode and a slow one, a sample can look steady for many doublings.
+            is_steady = steady >= 2 and self.time * Rates(self.model, self.sample).slowest >= 1
             if is_steady and method == self.runs.method:
                 return self._result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2

@@ -6,11 +6,11 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
-from ergosde.estimates.scales.clouds import PATHS, Runs, alike, is_point
 from ergosde.estimates.scales.result import Scales
+from ergosde.estimates.scales.samples import PATHS, Runs, alike, is_point
 from ergosde.estimates.scales.steps import memory_of
-from ergosde.model.frame import frame_of
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 from ergosde.simulation.uniqueness import slopes_at
 
 MAX_WELLS = 6
@@ -22,13 +22,15 @@ FAR_REFINEMENT = 32
 """Near a delay's stability limit, BEM's own damping hides the growth unless the step is short."""
 
 
-def spread_starts(model: Model, cloud: Array, size: Array, timid: bool) -> list[list[float]]:
-    """Beyond the cloud's two extreme corners and, if d > 1, a point of it far from both.
+def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -> list[list[float]]:
+    """Starts beyond the sample's two extreme corners and, if d > 1, in it but far from both.
 
-    timid keeps them well within the cloud, since paths are lost not far beyond it.
+    keep_inside holds them well within the sample, for when paths are lost not far beyond it.
     """
-    low, middle, high = np.quantile(cloud, [0.1, 0.5, 0.9] if timid else [0.01, 0.5, 0.99], axis=0)
-    point = is_point(cloud, size)  # Such a variable starts away from where it ends.
+    low, middle, high = np.quantile(
+        sample, [0.1, 0.5, 0.9] if keep_inside else [0.01, 0.5, 0.99], axis=0
+    )
+    point = is_point(sample, size)  # Such a variable starts away from where it ends.
     low, high = np.where(point, middle - size, low), np.where(point, middle + size, high)
     width = high - low
     # The ends of a circle are one place, so its starts go half a turn apart.
@@ -37,34 +39,34 @@ def spread_starts(model: Model, cloud: Array, size: Array, timid: bool) -> list[
         for k, x in ((-0.25, low), (0.25, high))
     )
     digits = 1 - np.floor(np.log10(width)).astype(int)
-    margin = np.where(model.periods > 0, 0, width / 4 * (not timid))
+    margin = np.where(model.periods > 0, 0, width / 4 * (not keep_inside))
 
     def usable(target: Array) -> list[float]:
         """Each variable goes as far towards the target as the domain and its sign allow."""
-        x = cloud[np.argmin(abs((cloud - target) / width).max(axis=1))].copy()
+        x = sample[np.argmin(abs((sample - target) / width).max(axis=1))].copy()
         for i in range(len(x)):
             for share in 1, 0.75, 0.5, 0:
                 value = float(x[i] + share * (target[i] - x[i]))
                 trial = np.where(np.arange(len(x)) == i, round(value, int(digits[i])) + 0.0, x)
-                if model.contains(trial) and (trial[i] > 0 or cloud[:, i].min() <= 0):
+                if model.contains(trial) and (trial[i] > 0 or sample[:, i].min() <= 0):
                     x = trial
                     break
-        if not model.contains(x):  # The cloud's point was on a wall.
-            x = cloud[model.contains(cloud).argmax()]
+        if not model.contains(x):  # The sample's point was on a wall.
+            x = sample[model.contains(sample).argmax()]
         return list(x.tolist())
 
     starts = [usable(high + margin), usable(low - margin)]
     if model.dimension > 1:
-        gaps = np.linalg.norm((cloud[:, None] - [low, high]) / width, axis=2).min(axis=1)
-        starts.append(usable(cloud[np.argsort(gaps)[-len(cloud) // 100]]))
+        gaps = np.linalg.norm((sample[:, None] - [low, high]) / width, axis=2).min(axis=1)
+        starts.append(usable(sample[np.argsort(gaps)[-len(sample) // 100]]))
     return [start for i, start in enumerate(starts) if start not in starts[:i]]
 
 
 def _wells(model: Model) -> list[list[float]]:
-    """The stable homes, if there are several. A rarely visited one may hold paths for long."""
-    homes, frozen = frame_of(model).homes, model.frozen()
-    stable = np.linalg.eigvals(slopes_at(frozen, homes)).real.max(axis=1) < 0
-    wells = homes[stable & model.contains(homes)][:MAX_WELLS].tolist()
+    """The stable equilibria, if there are several. A rarely visited one may hold paths for long."""
+    equilibria, frozen = survey_of(model).equilibria, model.frozen()
+    stable = np.linalg.eigvals(slopes_at(frozen, equilibria)).real.max(axis=1) < 0
+    wells = equilibria[stable & model.contains(equilibria)][:MAX_WELLS].tolist()
     return list(wells) if len(wells) > 1 else []
 
 
@@ -81,21 +83,21 @@ def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> Scal
         if not runs.affords(len(starts) * PATHS * saves[-1]):
             return result
         x = runs.states(np.repeat(starts, PATHS, axis=0), found.h, saves)
-        clouds = np.array(np.split(x, len(starts), axis=1))
-        ends = survivors(clouds[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
-        if np.isnan(clouds[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
+        samples = np.array(np.split(x, len(starts), axis=1))
+        ends = survivors(samples[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
+        if np.isnan(samples[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
             return replace(result, status="escapes")
         # For each start, the last save at which it can still be told from the first one's end.
         known = [
             next(
-                (k for k in range(len(saves))[::-1] if not alike(each[k], clouds[0, -1], size)), -1
+                (k for k in range(len(saves))[::-1] if not alike(each[k], samples[0, -1], size)), -1
             )
-            for each in clouds
+            for each in samples
         ]
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
         result = replace(
-            result, starts=found.starts + extra, forgetting_time=time, cloud=ends[:PATHS]
+            result, starts=found.starts + extra, forgetting_time=time, sample=ends[:PATHS]
         )
         agreed = saves[min(max(known) + 1, len(saves) - 1)] * found.h
         if agreed <= time / 2 * (1 + 1e-9):
@@ -106,7 +108,7 @@ def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> Scal
 
 def try_far_starts(runs: Runs, region: Model, found: Scales, size: Array) -> Scales:
     """A delay can make the middle stable and yet amplify whatever starts far from it."""
-    middle, d = np.median(found.cloud, axis=0), region.dimension
+    middle, d = np.median(found.sample, axis=0), region.dimension
     axes = np.vstack([np.eye(d), -np.eye(d)])
     starts = np.vstack([middle + distance * size * axes for distance in FAR])
     if not len(starts := starts[region.contains(starts)]):

@@ -8,9 +8,9 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.calculus import switches
-from ergosde.model.frame import frame_of
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
 
 SHARE = 0.5
@@ -65,10 +65,10 @@ def memory_of(model: Model) -> float:
 
 
 class Rates:
-    """How fast things change among the points of a cloud."""
+    """How fast things change among the points of a sample."""
 
-    def __init__(self, model: Model, cloud: Array) -> None:
-        x, frozen = cloud[:: 1 + len(cloud) // _POINTS], model.frozen()
+    def __init__(self, model: Model, sample: Array) -> None:
+        x, frozen = sample[:: 1 + len(sample) // _POINTS], model.frozen()
         # With no delay, the frozen model adds nothing. With one, it adds the delayed feedback.
         slopes = [slopes_at(each, x) for each in dict.fromkeys([model, frozen])]
         values = np.hstack([np.linalg.eigvals(each) for each in slopes])
@@ -79,17 +79,17 @@ class Rates:
         """A rate that some mode stays below at every point; inf where slopes cannot show that."""
         self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))
         # The slope of a square root is infinite at its wall, which no step could resolve.
-        at = cloud.mean(axis=0, keepdims=True) if roots_in(model) else x
+        at = sample.mean(axis=0, keepdims=True) if roots_in(model) else x
         stretch = np.einsum("niki->nik", frozen.diffusion_jacobian_at(at)) ** 2
         noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
         # Walls, and a drift such as −sign(x), restore without having a slope.
-        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / cloud.var(axis=0)
+        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / sample.var(axis=0)
         self.noise = max(np.quantile(noise, 0.75), np.nan_to_num(crossing, posinf=0).max() / 4)
-        self.expansion = expansion_among(model, cloud) if expansion_rate(model) else 0.0
+        self.expansion = expansion_among(model, sample) if expansion_rate(model) else 0.0
         if expansion_rate(model) < 4 * max(self.expansion, self.fastest):
             self.expansion = expansion_rate(model)  # It costs little to be safe everywhere.
-        at_home = np.linalg.eigvals(slopes_at(frozen, frame_of(model).homes)).ravel()
-        growing = at_home[at_home.real > 1e-9 * abs(at_home)]
+        at_rest = np.linalg.eigvals(slopes_at(frozen, survey_of(model).equilibria)).ravel()
+        growing = at_rest[at_rest.real > 1e-9 * abs(at_rest)]
         self.spiral = float((abs(growing) ** 2 / growing.real).max(initial=0))
         """BEM turns an outward spiral into an inward one once h passes 2 / spiral."""
 

@@ -14,6 +14,7 @@ from ergosde.laws.line.field import End
 from ergosde.laws.line.kernel import RESOLUTION, Balance, Kernel
 from ergosde.laws.line.law import LineLaw, Tail
 from ergosde.laws.line.step import Step, tail_indices
+from ergosde.model.survey.poles import is_pole
 
 MAX_PANELS = 4000
 MAX_ROUNDS = 40
@@ -119,10 +120,8 @@ class _Solver:
         grid = np.union1d(field.grid, panels.nodes(self.exact.edges))
         self.step.require_increasing(grid[(ends[0].reach <= grid) & (grid <= ends[1].reach)])
         for end in ends:
-            # A drift that still grows by 5% from 16 gaps away to one has a pole there.
             near = end.limit + (end.reach - end.limit) * np.array([1, 16])
-            drift = np.abs(field.drift(near))
-            if np.isfinite(end.limit) and self.step.theta == 0 and drift[0] > 1.05 * drift[1]:
+            if np.isfinite(end.limit) and self.step.theta == 0 and is_pole(field.drift(near), 16):
                 raise UnresolvedLawError(
                     f"The drift is unbounded at {field.name} = {end.limit:.6g}, so explicit steps "
                     'from there jump arbitrarily far. Use scheme="bem".'

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
 from ergosde.bisection import crossing
-from ergosde.model.places import landmarks
 from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
+from ergosde.model.survey.equilibria import landmarks
+from ergosde.model.survey.poles import is_pole
 
 PER_OCTAVE = 32
 MAX_LANDMARKS = 128
@@ -30,7 +31,7 @@ class End:
 
 
 class LineField:
-    """μ and |g| of a model with one variable, surveyed over its whole domain.
+    """μ and |g| of a model with one variable, scanned over its whole domain.
 
     Several noises act as one whose amplitude is the Euclidean norm of theirs.
     """
@@ -166,11 +167,11 @@ class LineField:
     def _order(self, function: Callable[[Array], Array], points: Array) -> Array:
         """The power of the distance that |function| follows at each point; 0 if it follows none."""
         offsets = self._gap(points)[:, None, None] * np.outer([-1, 1], 4.0 ** np.arange(4))
-        slopes = np.diff(np.log(np.abs(function(points[:, None, None] + offsets)))) / np.log(4)
-        steady = (np.ptp(slopes, axis=-1) < 0.02 * np.abs(slopes[..., 0])) & (
-            np.abs(slopes[..., 0]) > 0.02
-        )
-        return np.where(steady.all(axis=-1), slopes[:, 0, 0], 0.0)
+        sizes = np.abs(function(points[:, None, None] + offsets)).T  # (probe, side, point)
+        slopes = np.diff(np.log(sizes), axis=0) / np.log(4)
+        steady = np.ptp(slopes, axis=0) < 0.02 * np.abs(slopes[0])
+        follows = steady & (is_pole(sizes, 4) | is_pole(1 / sizes, 4))
+        return np.where(follows.all(axis=0), slopes[0, 0], 0.0)
 
 
 @lru_cache(maxsize=8)

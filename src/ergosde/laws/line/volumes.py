@@ -22,8 +22,8 @@ from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.field import LineField
 from ergosde.laws.line.law import LineLaw, Tail
 from ergosde.laws.line.markov import log_stationary_sparse
-from ergosde.model.frame import frame_of
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 
 CELLS, MAX_CELLS = 1024, 16384
 PANELS = 128
@@ -92,11 +92,11 @@ def _log_masses(model: Model, axis: Axis, n: int, regimes: list[int]) -> Array:
 
 
 def _fitted_axis(model: Model, regimes: list[int]) -> Axis:
-    interval, frame = interval_of(model, 0), frame_of(model)
+    interval, survey = interval_of(model, 0), survey_of(model)
     if interval.is_periodic:
         return Axis(interval, interval.low, 1e6 * (interval.high - interval.low), interval.reach)
-    home = interval.free(frame.homes[0]).clip(*interval.reach)
-    axis = Axis(interval, home[0], frame.unit[0] if interval.is_line else 1.0, (0, 0))
+    centre = interval.free(survey.equilibria[0]).clip(*interval.reach)
+    axis = Axis(interval, centre[0], survey.unit[0] if interval.is_line else 1.0, (0, 0))
     for _ in range(12):
         low, high = np.clip(
             axis.centre + MAX_EXTENT * axis.scale * np.array([-1, 1]), *interval.reach

@@ -14,8 +14,9 @@ from ergosde.laws.plane.generator import describe
 from ergosde.laws.plane.grid import Grid
 from ergosde.laws.plane.tails import hold
 from ergosde.model.calculus import switches
-from ergosde.model.frame import frame_of, invariant_levels, is_pole
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
+from ergosde.model.survey.support import invariant_levels, is_barrier
 
 _STEPS = 600
 _FAR = 1e15
@@ -29,9 +30,10 @@ def _intervals(model: Model) -> tuple[Interval, Interval]:
 
 
 def _frame(model: Model) -> tuple[Array, Array]:
-    """An origin, and units in which every home lies within about 1 of it."""
-    frame = frame_of(model)
-    return frame.homes.mean(axis=0), np.maximum(frame.unit, np.ptp(frame.homes, axis=0) / 2)
+    """An origin, and units in which every equilibrium lies within about 1 of it."""
+    survey = survey_of(model)
+    half_span = np.ptp(survey.equilibria, axis=0) / 2
+    return survey.equilibria.mean(axis=0), np.maximum(survey.unit, half_span)
 
 
 def _rings(model: Model, radii: Array) -> Array:
@@ -105,7 +107,7 @@ def _follow_drift(model: Model) -> Array:
     """
     x = _rings(model, np.logspace(-3, 3, 13)).reshape(-1, 2)
     low, high = np.transpose([(interval.low, interval.high) for interval in _intervals(model)])
-    dt, (origin, unit) = np.full(len(x), 1e-9 / frame_of(model).rate), _frame(model)
+    dt, (origin, unit) = np.full(len(x), 1e-9 / survey_of(model).rate), _frame(model)
     paths = np.empty((_STEPS, *x.shape))
     for k in range(_STEPS):
         (a, b), (c, d) = np.nan_to_num(model.drift_jacobian_at(x)).transpose(1, 2, 0)
@@ -129,7 +131,7 @@ def _refuse_escape(model: Model, paths: Array) -> None:
     noise = np.sum((model.diffusion_at(end) / unit[:, None]) ** 2, axis=(-2, -1))
     escaped = (_radius(model, end) >= _FAR) & (outward > 4 * noise)
     for i, ends in enumerate(model.bounds):  # From beside a pole a path is flung far, but returns.
-        for pole in (c for c in ends if np.isfinite(c) and is_pole(model, i, c)):
+        for pole in (c for c in ends if np.isfinite(c) and is_barrier(model, i, c)):
             escaped &= abs(start[:, i] - pole) > abs(origin[i] - pole) / 3
     if escaped.any():
         raise EscapeError(
@@ -150,7 +152,7 @@ def _absorbing(model: Model, i: int) -> Interval:
     return Interval(interval.low, interval.high, (kinds[0], kinds[1]))
 
 
-def survey(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid, Array]:
+def first_grid(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid, Array]:
     """A first grid, and the points of the drift's attractors, which every grid must hold."""
     paths = _follow_drift(model)
     intervals, unit = _intervals(model), _frame(model)[1]
@@ -185,7 +187,7 @@ def survey(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid, Arr
         if (
             np.isfinite(jacobian).all()
             and np.isfinite(noise).all()
-            and rates.max() < min(-1e-9 * frame_of(model).rate, 1e-14 * rates.min())
+            and rates.max() < min(-1e-9 * survey_of(model).rate, 1e-14 * rates.min())
         ):
             slope = np.array([intervals[i].derivatives(point[i])[0] for i in range(2)])
             scaled, stretch = noise / unit[:, None], slope * unit

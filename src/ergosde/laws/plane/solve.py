@@ -18,14 +18,14 @@ from ergosde.laws.plane.generator import TooLargeError, coefficients_on, solve_g
 from ergosde.laws.plane.grid import Grid, Solution
 from ergosde.laws.plane.law import PlaneLaw
 from ergosde.laws.plane.pilot import (
+    first_grid,
     refuse_invariant_lines,
     refuse_spreading,
     refuse_unstable_scheme,
-    survey,
 )
 from ergosde.laws.plane.tails import TAIL_MASS, Side, beyond_grid, fit_grid, fit_shear, focus, sides
-from ergosde.model.frame import frame_of
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 
 Solver = Callable[[Grid, list[Array]], Solution]
 
@@ -66,7 +66,7 @@ def solve_plane(
         return _solve(model, h, theta, False)
     law = _solve(model, h, theta, True)
     # The grid ends where the mass is below TAIL_MASS, and less than that crosses it in a fast time.
-    if law.leak < (floor := 1e3 * TAIL_MASS * frame_of(model).rate):
+    if law.leak < (floor := 1e3 * TAIL_MASS * survey_of(model).rate):
         law.leak, law.leak_is_bound = floor, True
         law.solution = replace(law.solution, lost=floor)
     return law
@@ -77,7 +77,7 @@ def _solve(model: Model, h: float | None, theta: float, quasi: bool) -> PlaneLaw
     with np.errstate(all="ignore"):
         refuse_spreading(model)
         refuse_invariant_lines(model)
-        grid, anchors = survey(model, _FIRST_SHAPE, quasi)
+        grid, anchors = first_grid(model, _FIRST_SHAPE, quasi)
         if not quasi and any("absorb" in interval.kinds for interval in grid.intervals):
             raise EscapeError(
                 "Paths are absorbed at a boundary, so there is no invariant law with a density. "

@@ -1,17 +1,13 @@
-"""Where a plain model lives, from its formulas alone: the zeros of its drift, in any units."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+"""The zeros of a plain model's drift, in any units."""
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
-from ergosde.bisection import crossing
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
+from ergosde.model.survey.poles import PROBES, drift_has_pole, poles_among
 
 Mask = NDArray[np.bool_]
 
@@ -22,20 +18,15 @@ NEAR = 10.0 ** np.arange(-8, 0.1, 0.25)
 PRECISION = 1e-9
 """The relative accuracy of a zero. A law 10⁴ spreads from 0 is still 10⁵ times wider."""
 NEWTON_STEPS = 60
-MAX_HOMES = 16
+MAX_ZEROS = 16
 """More zeros than this are taken for a lattice or a continuum, and a few stand for the rest."""
 
 
-@dataclass(frozen=True)
-class Places:
-    homes: Array
-    """(n, d): where paths may stay, or circle around. There is at least one."""
-    passes: Array
-    """(n, d): the other zeros, such as saddles and states of extinction."""
+def find_equilibria(model: Model) -> tuple[Array, Array]:
+    """A plain model's ``Survey.equilibria`` and ``Survey.saddles``.
 
-
-def find_places(model: Model) -> Places:
-    """Bisect each variable's own equation over all decades, and finish by Newton's method."""
+    Each variable's own equation is bisected over all decades, and Newton's method finishes.
+    """
     rng, d = np.random.default_rng(0), model.dimension
     count = max(8, 128 // (1 + d // 4))
     marks = landmarks(model)
@@ -46,7 +37,7 @@ def find_places(model: Model) -> Places:
     with np.errstate(all="ignore"):
         swept = _sweep(model, x, grids, rng)
         zeros = _zeros(model, np.vstack([swept, _newton(model, np.vstack([swept, x]))]))
-        if 0 < len(zeros) <= MAX_HOMES:  # Far from 0, the decades are too coarse to part zeros.
+        if 0 < len(zeros) <= MAX_ZEROS:  # Far from 0, the decades are too coarse to part zeros.
             grids = [
                 _grid(*each) for each in zip(zeros.T, *np.transpose(model.bounds), strict=True)
             ]
@@ -55,23 +46,23 @@ def find_places(model: Model) -> Places:
             x[::2] = (x[::2] + rng.choice(zeros, len(x[::2]))) / 2
             again = _sweep(model, x, grids, rng)
             zeros = _zeros(model, np.vstack([zeros, again, _newton(model, np.vstack([again, x]))]))
-        if not model.contains(zeros[_homes(model, zeros)]).any():
+        if not model.contains(zeros[_hold_paths(model, zeros)]).any():
             # Sweeps can all end on the edges. Populations and shares are often of one size.
             alike = _newton(model, np.outer(DECADES, np.ones(d)))
             zeros = _zeros(model, np.vstack([zeros, alike]))
-        zeros = zeros[~_are_mirages(model, zeros)]
-        is_home = _homes(model, zeros)
-    homes = zeros[is_home]
+        zeros = zeros[~_are_spurious(model, zeros)]
+        holds = _hold_paths(model, zeros)
+    equilibria = zeros[holds]
     for spare in plain, swept, model.probe_points:
-        if not len(homes):
-            homes = _nearest(spare[model.contains(spare)], 1)
-    if not len(homes):
+        if not len(equilibria):
+            equilibria = _nearest(spare[model.contains(spare)], 1)
+    if not len(equilibria):
         raise ErgosdeError(
             f"No point was found at which the formulas of {model.name} are defined. "
             "Give its domain, or study.starts."
         )
-    homes = homes if len(homes) <= MAX_HOMES else _nearest(homes, 4)
-    return Places(homes, _nearest(zeros[~is_home], MAX_HOMES))
+    equilibria = equilibria if len(equilibria) <= MAX_ZEROS else _nearest(equilibria, 4)
+    return equilibria, _nearest(zeros[~holds], MAX_ZEROS)
 
 
 def landmarks(model: Model) -> list[Array]:
@@ -93,7 +84,7 @@ def landmarks(model: Model) -> list[Array]:
 
 def _grid(marks: Array, low: float, high: float) -> Array:
     """All decades on both sides of 0 and inwards from the bounds, and finer ones near the marks."""
-    near = np.outer(marks[:MAX_HOMES], np.concatenate([1 - NEAR, 1 + NEAR])).ravel()
+    near = np.outer(marks[:MAX_ZEROS], np.concatenate([1 - NEAR, 1 + NEAR])).ravel()
     grid = np.concatenate([[0], DECADES, -DECADES, low + DECADES, high - DECADES, marks, near])
     if np.isfinite(high - low):
         grid = np.append(grid, np.linspace(low, high, 65))
@@ -150,18 +141,16 @@ def _newton(model: Model, x: Array) -> Array:
 def _crossings(model: Model, x: Array) -> Array:
     """For each point and variable, −1 or 1 where its own drift falls or rises through 0, else 0."""
     own = np.eye(model.dimension) * np.maximum(PRECISION * abs(x), DECADES[0])[:, None]
-    left, right, far = (
-        np.einsum("nii->ni", model.drift_at(x[:, None] + k * own)) for k in (-1, 1, 1000)
-    )
-    is_pole = abs(right) > 2 * abs(far)
-    return np.where((np.sign(left) * np.sign(right) < 0) & ~is_pole, np.sign(right), 0)
+    left, right = (np.einsum("nii->ni", model.drift_at(x[:, None] + k * own)) for k in (-1, 1))
+    return np.where(np.sign(left) * np.sign(right) < 0, np.sign(right), 0)
 
 
 def _at_poles(model: Model, x: Array) -> Mask:
-    """Newton's step is as short beside a pole as beside a zero, but the drift falls all around."""
-    move = 1e3 * PRECISION * x * np.linspace(1, 2, model.dimension)
-    around = np.fmax(abs(model.drift_at(x - move)), abs(model.drift_at(x + move)))
-    return np.asarray(((abs(model.drift_at(x)) > 10 * around) & (around > 0)).any(axis=1))
+    """Which points are poles. There too the drift changes sign, and Newton's step is short."""
+    nearest = np.maximum(PRECISION / 10 * abs(x), DECADES[0])
+    # Unequal shares lead off a diagonal, such as x = y, along which a pole may run.
+    reach = nearest / PROBES[0] * np.linspace(1, 2, model.dimension)
+    return np.asarray(drift_has_pole(model, x, reach).any(axis=1))
 
 
 def _zeros(model: Model, x: Array) -> Array:
@@ -179,52 +168,39 @@ def _zeros(model: Model, x: Array) -> Array:
     return x[~np.tril(same, -1).any(axis=1)]
 
 
-def _are_mirages(model: Model, zeros: Array) -> Mask:
-    """Where a term saturates, as S (E − C) does, rounding makes a zero at a vast S.
+def _are_spurious(model: Model, zeros: Array) -> Mask:
+    """Which zeros come from rounding, as at a vast S where a term such as S (E − C) saturates.
 
-    Such a one is vastly further out than another zero, and vastly stiffer too.
+    Such a zero is vastly further out than another, and vastly stiffer too.
     """
-    slopes = np.nan_to_num(model.drift_jacobian_at(zeros), posinf=0, neginf=0)
-    rates = abs(np.linalg.eigvals(slopes)).max(axis=1, initial=0)
+    rates = abs(np.linalg.eigvals(finite_slopes(model, zeros))).max(axis=1, initial=0)
     further = ((PRECISION * abs(zeros)[:, None] > abs(zeros)) & (zeros != 0)).any(axis=2)
     return np.asarray((further & (PRECISION * rates[:, None] > rates) & (rates > 0)).any(axis=1))
 
 
-def _homes(model: Model, zeros: Array) -> Mask:
-    """Every attractor holds or circles zeros whose indices add up to 1, so saddles are left out.
+def _hold_paths(model: Model, zeros: Array) -> Mask:
+    """Which zeros paths may stay near or circle around.
 
-    So are zeros at which a variable's noise dies, and those across a pole, unless nothing is left.
+    Every attractor holds or circles zeros whose indices add up to 1, so saddles are left out. So
+    are zeros at which a variable's noise dies, and those beyond a pole, unless nothing is left.
     """
-    slopes = np.nan_to_num(model.drift_jacobian_at(zeros), posinf=0, neginf=0)
-    is_home = (np.linalg.slogdet(-slopes)[0] > 0) | (_crossings(model, zeros) < 0).all(axis=1)
+    holds = np.linalg.slogdet(-finite_slopes(model, zeros))[0] > 0
+    holds |= (_crossings(model, zeros) < 0).all(axis=1)
     noisy = np.array([any(entry != 0 for entry in row) for row in model.bind(model.g).tolist()])
     alive = (model.diffusion_at(zeros) != 0).any(axis=2)[:, noisy].all(axis=1)
-    for wanted in alive & model.contains(zeros), _before_poles(model, zeros):
-        if (is_home & wanted).any():
-            is_home &= wanted
-    return is_home
+    before_poles = np.ones(len(zeros), dtype=bool)
+    for pole in poles_among(model, zeros):  # Models mean a denominator K + x to be positive.
+        if pole.is_barrier:
+            before_poles &= pole.positive
+    for wanted in alive & model.contains(zeros), before_poles:
+        if (holds & wanted).any():
+            holds &= wanted
+    return holds
 
 
-def _before_poles(model: Model, x: Array) -> Mask:
-    """Whether every denominator at whose root the drift is infinite, such as K + x, is positive."""
-    result = np.ones(len(x), dtype=bool)
-    bases = {power.base for power in model.mu.atoms(sp.Pow) if power.exp.is_negative}
-    for base in bases if len(x) > 1 else ():
-        if base.free_symbols.isdisjoint(model.symbols):
-            continue
-        value = model.numeric([base])
-        positive = value(x)[:, 0, 0] > 0
-        if positive.any() and not positive.all():
-            inner, outer = x[positive][0], x[~positive][0]
-            span = inner - outer
-            inner, _ = crossing(partial(is_positive, value), inner, outer)
-            near, far = abs(model.drift_at(inner + np.outer([1e-7, 1e-4], span)))
-            result &= positive | ~(near > 100 * far).any()
-    return result
-
-
-def is_positive(value: Callable[[Array], Array], point: Array) -> bool:
-    return bool(value(point).item() > 0)
+def finite_slopes(model: Model, x: Array) -> Array:
+    """Dμ at points (..., d), with 0 for each entry that is infinite or undefined."""
+    return np.nan_to_num(model.drift_jacobian_at(x), posinf=0, neginf=0)
 
 
 def _nearest(x: Array, count: int) -> Array:

@@ -1,0 +1,90 @@
+"""Small ensembles: how they are run, and when two count as alike."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ergosde.arrays import Array
+from ergosde.distances.samples import ks_distance, survivors
+from ergosde.model.sde import Model
+from ergosde.schemes.choice import Method
+from ergosde.simulation import streams
+from ergosde.simulation.engine import available_threads, integrate
+from ergosde.simulation.run import Run
+
+PATHS = 2048
+AGREEMENT = 0.07
+"""The K-S distance at which two samples count as alike. Chance exceeds it once in 10,000 times."""
+BUDGET = 3e9
+"""For the whole search, in path-steps of a 1-D model: about ten seconds of one core."""
+
+
+@dataclass
+class Runs:
+    """Runs samples on fresh noise, and counts the work."""
+
+    model: Model
+    method: Method
+    seed: int
+    budget: float = BUDGET
+    work: float = 0.0
+    count: int = 0
+
+    def _run(self, h: float, steps: int, ratio: int = 1) -> Run:
+        scheme, theta = self.method
+        return Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
+
+    def affords(self, path_steps: float) -> bool:
+        return self.work + path_steps * self._run(1, 1).step_work <= self.budget
+
+    def steps_to(self, time: float, h: float) -> int:
+        """At least so long, and ending as near as can be to the phase of the start."""
+        if period := self.model.period:
+            return round(math.ceil(time / period - 1e-9) * period / h)
+        return math.ceil(time / h - 1e-9)
+
+    def states(self, x0: Array, h: float, saves: list[int], again: bool = False) -> Array:
+        """(save, path, variable). again takes the last run's noise, which had half this step."""
+        self.count += not again
+        run = self._run(h, saves[-1], 2 if again else 1)
+        self.work += len(x0) * run.steps * run.step_work
+        first = streams.PILOT + self.count * streams.PILOT_STRIDE
+        return integrate(run, x0, first, np.array(saves), threads=available_threads()).state
+
+
+def is_point(sample: Array, size: Array) -> NDArray[np.bool_]:
+    """For each variable, whether nearly all of the sample has shrunk to a point, beside size."""
+    low, high = np.quantile(sample, [0.005, 0.995], axis=0)
+    return np.asarray(high - low <= np.maximum(1e-6 * size, 1e-11 * abs(high)))
+
+
+def alike(a: Array, b: Array, size: Array) -> bool:
+    a, b = survivors(a), survivors(b)
+    if min(len(a), len(b)) < PATHS / 8:
+        return False
+    threshold = AGREEMENT * math.sqrt(PATHS / min(len(a), len(b)))
+    spread = ~is_point(np.vstack([a, b]), size)
+    pairs = zip(np.sort(a.T[spread]), np.sort(b.T[spread]), strict=True)
+    return all(ks_distance(*pair) < threshold for pair in pairs)
+
+
+def step_effect(fine: Array, coarse: Array, size: Array, periods: Array) -> tuple[float, float]:
+    """Bounds on how far a step moves any variable's centre or width, as a share of the width.
+
+    The states are (save, path, variable), on shared noise.
+    """
+    kept = np.isfinite(fine[-1] + coarse[-1]).all(axis=1)
+    if kept.sum() < PATHS / 8:
+        return 0.0, np.inf
+    pair = np.array([fine[:, kept], coarse[:, kept]])
+    for i in np.flatnonzero(periods):
+        pair[..., i] = size[i] * np.cos(2 * np.pi * pair[..., i] / periods[i] - 1)
+    pair -= np.median(pair[0], axis=(0, 1))
+    width = np.maximum(abs(pair[0]).mean(axis=(0, 1)), size / 100)
+    width = np.maximum(width, 1e-9 * abs(fine[:, kept]).mean(axis=(0, 1)))
+    changes = np.hstack([np.diff(f(pair), axis=0)[0].mean(axis=0) for f in (np.positive, abs)])
+    changes /= np.tile(width, 2)
+    value, error = abs(changes.mean(axis=0)), changes.std(axis=0) / kept.sum() ** 0.5
+    return float(np.max(value - 3 * error)), float(np.max(value + 2 * error))

@@ -1,0 +1,75 @@
+"""A model's equilibria, with the spread of its paths and its rate around them."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.model.sde import Model
+from ergosde.model.survey.equilibria import DECADES, PRECISION, find_equilibria, finite_slopes
+
+
+@dataclass(frozen=True)
+class Survey:
+    """First guesses from the formulas alone. Each changes with the units as it should."""
+
+    equilibria: Array
+    """(n, d): the zeros of the drift that paths may stay near or circle around. If there is none,
+    one point of the domain stands in."""
+    saddles: Array
+    """(n, d): the other zeros, which also include states of extinction and those beyond a pole."""
+    unit: Array
+    """For each variable, about how far paths stray from the equilibria."""
+    rate: float
+    """The fastest rate at the equilibria; 1 if the model has no time scale."""
+
+
+@lru_cache(maxsize=32)
+def survey_of(model: Model) -> Survey:
+    """The survey of a model, taken at t = 0, in its first regime and with delays of 0."""
+    model = model.frozen()
+    equilibria, saddles = find_equilibria(model)
+    with np.errstate(all="ignore"):
+        rates = [_rate_at(model, x) for x in equilibria]
+        pairs = zip(equilibria, rates, strict=True)
+        unit = np.max([_spread_at(model, x, rate or 1) for x, rate in pairs], axis=0)
+    zeros = np.vstack([equilibria, saddles])
+    for spare in np.ptp(zeros, axis=0), abs(zeros).max(axis=0), 1:
+        unit = np.where(unit > 1e3 * np.spacing(abs(equilibria).max(axis=0)) + 1e-150, unit, spare)
+    unit = np.minimum(unit, np.ptp(model.bounds, axis=1) / 4)
+    return Survey(equilibria, saddles, unit, max(rates) or 1)
+
+
+def _rate_at(model: Model, x: Array) -> float:
+    """The fastest rate near a point.
+
+    It is the largest eigenvalue of the drift's slopes or, if higher, the rate at which the noise
+    covers the distance at which the drift or a wall starts to dominate it.
+    """
+    rate = float(abs(np.linalg.eigvals(finite_slopes(model, x))).max())
+    noise = np.sum(model.diffusion_at(x) ** 2, axis=1)
+    for i, axis in enumerate(np.eye(len(x))):
+        moves = DECADES[PRECISION * abs(x[i]) < DECADES]
+        points = x + np.multiply.outer(np.outer([1, -1], moves), axis)
+        inside = model.contains(points)
+        drift = np.where(inside, abs(model.drift_at(points)[..., i]), 0).max(axis=0)
+        held = (drift * moves > noise[i]) | ~inside.any(axis=0)
+        if noise[i] > 0 and held.any():
+            rate = max(rate, noise[i] / (2 * moves[held][0] ** 2))
+    return rate
+
+
+def _spread_at(model: Model, x: Array, rate: float) -> Array:
+    """The standard deviations of the SDE linearised at a point.
+
+    They are taken once its slowest mode has relaxed, or an unstable one has doubled. Products
+    alone give them, so variables of very different sizes cost no digits.
+    """
+    slopes, g, h = finite_slopes(model, x), model.diffusion_at(x), 1 / (64 * rate)
+    values = np.linalg.eigvals(slopes)
+    slowest = abs(values[abs(values) > 1e-12 * rate]).min(initial=rate)
+    step, cov = np.eye(len(x)) + h * slopes, h * g @ g.T
+    while h * max(slowest, values.real.max()) < 1 and abs(np.linalg.eigvals(step)).max() < 2:
+        cov, step, h = cov + step @ cov @ step.T, step @ step, 2 * h
+    return np.nan_to_num(np.sqrt(cov.diagonal()), posinf=0)
