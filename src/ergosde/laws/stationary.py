@@ -18,11 +18,14 @@ from ergosde.laws.line.images import solve_images
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import Step
 from ergosde.laws.line.volumes import solve_volumes
+from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
 from ergosde.schemes import DEFAULT, SCHEMES
 
 SOLVABLE = [name for name, scheme in SCHEMES.items() if scheme.is_theta_method]
 """The schemes whose invariant law can be computed."""
+HANDLED = {1: PLAIN | {Feature.REGIMES}, 2: PLAIN}
+"""For each number of variables, the features that its solvers handle."""
 
 
 def stationary_law(
@@ -61,13 +64,14 @@ def stationary_law(
     implicit = float(theta if (fixed := SCHEMES[scheme].theta) is None else fixed)
     if theta not in (0.5, implicit):
         raise ErgosdeError(f'theta={theta} has no effect on {scheme}. Add scheme="theta".')
-    if model.dimension > 2:
+    if model.dimension not in HANDLED:
         raise ErgosdeError(
             f"Laws are computed for one or two variables, and {model.name} has {model.dimension}. "
             "Sample its law with simulate."
         )
-    if not is_solvable(model):
-        model.require_plain("the Fokker–Planck solver")
+    model.require(
+        HANDLED[model.dimension], "the Fokker–Planck solver", "Sample its law with simulate."
+    )
     h = None if h is None else float(h)
     if model.dimension == 2:
         from ergosde.laws.plane.solve import solve_plane
@@ -80,9 +84,7 @@ def stationary_law(
 
 def is_solvable(model: Model) -> bool:
     """Whether the model is of a kind whose law can be computed."""
-    if model.delays or model.depends_on_time:
-        return False
-    return model.dimension <= (1 if model.regimes else 2)
+    return model.dimension in HANDLED and model.features <= HANDLED[model.dimension]
 
 
 def law_from_dataset(ds: xr.Dataset) -> Law:

@@ -19,6 +19,7 @@ from ergosde.learned.mixture import Mixture
 from ergosde.learned.monomials import count
 from ergosde.learned.network import Network
 from ergosde.learned.paths import Simulator
+from ergosde.model.features import COEFFICIENTS
 from ergosde.model.sde import Model
 from ergosde.simulation import arguments
 
@@ -64,13 +65,7 @@ def learn_law(
 
 def require_learnable(model: Model) -> None:
     """Refuse, by name, what the equation in `Equation` leaves out."""
-    model.require_plain("a learned density")
-    for name, interval in zip(model.variables, model.intervals, strict=True):
-        for kind in sorted({interval.below, interval.above} - {"open"}):
-            raise ErgosdeError(
-                f"A learned density cannot impose the boundary '{kind}' of {name}. Use "
-                "stationary_law for one or two variables, and expectation for more."
-            )
+    model.require(COEFFICIENTS, "a learned density", "Use expectation for its means.")
     if model.dimension > MOST_VARIABLES:
         raise ErgosdeError(
             f"A density is learned for at most {MOST_VARIABLES} variables, and {model.name} has "

@@ -1,6 +1,6 @@
 """A checked, symbolic SDE."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Set
 from copy import deepcopy
 from functools import cached_property, lru_cache
 from types import MappingProxyType
@@ -13,17 +13,24 @@ from numpy.typing import ArrayLike, NDArray
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model import display, variants
-from ergosde.model.calculus import ito_correction, jacobian, noise_interaction
+from ergosde.model.calculus import ito_correction, jacobian, noise_interaction, switches
 from ergosde.model.checks import check_period, check_study
 from ergosde.model.correlation import mixture
 from ergosde.model.definitions import Formulas
 from ergosde.model.domain import interval_of
 from ergosde.model.evaluate import Field
 from ergosde.model.exact import bind
+from ergosde.model.features import BEYOND_STATE, BOUNDARIES, PLAIN, Feature
 from ergosde.model.parameters import Parameters
 from ergosde.model.regimes import Regimes, generator
 from ergosde.model.scope import TIME, Node, Scope
 from ergosde.model.spec import ModelSpec, StudySpec
+
+_FEATURE_OF_END = {
+    "reflect": Feature.REFLECTION,
+    "absorb": Feature.ABSORPTION,
+    "periodic": Feature.ANGLES,
+}
 
 
 class Model:
@@ -162,9 +169,46 @@ class Model:
         """The values of the parameters that do not switch, derived ones among them."""
         return MappingProxyType(self._numbers.fixed)
 
+    @cached_property
+    def features(self) -> frozenset[Feature]:
+        """All that the model has beyond smooth coefficients of its present state."""
+        ends = {end for box in self.intervals for end in (box.below, box.above)} - {"open"}
+        has = {
+            Feature.DELAYS: self.delays,
+            Feature.REGIMES: self.regimes,
+            Feature.TIME: self.depends_on_time,
+            Feature.DISCONTINUOUS_DRIFT: switches(self.mu),
+            Feature.DISCONTINUOUS_NOISE: switches(self.g),
+            Feature.CORRELATION: self._spec.correlation,
+        }
+        return frozenset([*filter(has.get, has), *(_FEATURE_OF_END[end] for end in ends)])
+
+    def require(self, handled: Set[Feature], method: str, advice: str = "") -> None:
+        """Raise an ``ErgosdeError`` if the model has a feature that a method does not handle.
+
+        Args:
+            handled: The features that the method handles.
+            method: Its name in the message, such as "the relaxation rate".
+            advice: A sentence for the end of the message.
+        """
+        if terms := self._in_words(self.features - handled):
+            raise ErgosdeError(
+                f"{method[:1].upper()}{method[1:]} does not apply to {self.name}, which has "
+                f"{' and '.join(terms)}. {advice}".rstrip()
+            )
+
+    def _in_words(self, features: Set[Feature]) -> list[str]:
+        return [
+            f"the delayed term {self.display(self.delays[0].symbol)}"
+            if feature is Feature.DELAYS
+            else feature.value
+            for feature in sorted(features, key=lambda feature: feature.name)
+        ]
+
     @property
     def has_boundaries(self) -> bool:
-        return any((box.below, box.above) != ("open", "open") for box in self.intervals)
+        """Whether any end of the domain reflects, absorbs or is joined to the other."""
+        return bool(self.features & BOUNDARIES)
 
     @property
     def periods(self) -> Array:
@@ -174,21 +218,16 @@ class Model:
     @property
     def extra_terms(self) -> list[str]:
         """In words, what the coefficients depend on beside the present state."""
-        terms = [f"the delayed term {self.display(delay.symbol)}" for delay in self.delays[:1]]
-        terms += ["regimes that switch"] * bool(self.regimes)
-        return terms + ["coefficients that depend on the time t"] * self.depends_on_time
+        return self._in_words(self.features - PLAIN)
 
     @property
     def is_plain(self) -> bool:
         """Whether the coefficients depend on the present state alone."""
-        return not (self.delays or self.regimes or self.depends_on_time)
+        return self.features <= PLAIN
 
     def require_plain(self, what: str) -> None:
-        if not self.is_plain:
-            raise ErgosdeError(
-                f"{what[:1].upper()}{what[1:]} does not apply to {self.name}, which has "
-                f"{' and '.join(self.extra_terms)}. It needs coefficients of the state alone."
-            )
+        """``require``, for a method that handles every plain model and no other."""
+        self.require(PLAIN, what, "It needs coefficients of the state alone.")
 
     def source(self) -> dict[str, Any]:
         """The keys as written, without the study: a number that uses a parameter is a formula."""
@@ -213,6 +252,7 @@ class Model:
 
     def frozen(self, t: float = 0.0, regime: int = 0) -> "Model":
         """A plain model for searches: this one at a time and in a regime, with delays of 0."""
+        self.require(PLAIN | BEYOND_STATE, "the search for equilibria and poles")
         return self if self.is_plain else _frozen(self, t, regime)
 
     def __reduce__(self) -> tuple[Any, ...]:

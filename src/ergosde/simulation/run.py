@@ -10,14 +10,13 @@ import numpy as np
 
 from ergosde.errors import ErgosdeError
 from ergosde.files import STAMP
+from ergosde.model.features import surely_has_none
 from ergosde.schemes import SCHEMES
 from ergosde.simulation.grid import whole_ratio
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
 
-_NEEDS_PARSING = re.compile(r"\b(t|regimes|correlation|boundary|sign|heaviside|where)\b|[<>=≤≥⩽⩾≠]")
-"""What may be a delay, a jump or anything else that a model's stored keys do not show outright."""
 _COSTLY = re.compile(r"\b(exp|log|ln|pow|erf|coth|a?(rc)?(sin|cos|tan))\w{0,3}\(")
 
 
@@ -78,8 +77,7 @@ class Run:
     @cached_property
     def is_simple(self) -> bool:
         """Whether the keys hold every number that the kernel needs, so that nothing is parsed."""
-        text = json.dumps(self.model, ensure_ascii=False)
-        return not (SCHEMES[self.scheme].confines or _NEEDS_PARSING.search(text))
+        return not SCHEMES[self.scheme].confines and surely_has_none(self.model)
 
     @property
     def lags(self) -> list[int]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
+from ergosde.model.features import COEFFICIENTS
 from ergosde.model.sde import Model
 from ergosde.theory.constants import choose_constants
 from ergosde.theory.landscape import Landscape
@@ -37,11 +38,7 @@ def check_assumptions(model: Model, *, h: float = 1.0) -> AssumptionReport:
             f"check_assumptions needs a Model, not a {type(model).__name__}. "
             "Read a model file with load_model first."
         )
-    model.require_plain("the paper's theory")
-    if model.has_boundaries:
-        raise ErgosdeError(
-            f"The paper's theory does not apply to {model.name}, which has a boundary."
-        )
+    model.require(COEFFICIENTS, "the paper's theory")
     if not (isinstance(h, Real) and 0 < h <= 1):
         raise ErgosdeError(f"h must be a step in (0, 1], as the theorems need h < 1; got {h!r}.")
     # The search visits overflow and singular points on purpose, and handles NaN itself.

@@ -10,7 +10,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.estimates.means.design import CONTROL_WORK, Controls, Design
-from ergosde.model.calculus import switches
+from ergosde.model.features import SMOOTH
 from ergosde.model.roots import natural_bounds, roots_in
 from ergosde.model.sde import Model
 
@@ -25,7 +25,7 @@ _FAR = 1e3, 1e6
 
 def highest_degree(model: Model, design: Design) -> int:
     """The highest for which Lψ surely has a variance, and ψ meets no condition at a wall."""
-    if not model.is_plain or model.has_boundaries or switches(model.mu):
+    if not model.features <= SMOOTH:
         return 0
     centre, spread, d = np.array(design.centre), np.array(design.spread), model.dimension
     for i, ends in enumerate(natural_bounds(model)):

@@ -17,6 +17,7 @@ from ergosde.estimates.means.design import BURN_IN, Design
 from ergosde.estimates.scales import Scales
 from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
+from ergosde.model.features import Feature
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.simulation.engine import integrate
@@ -52,7 +53,6 @@ def first_design(
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
     centre, spread = centre_and_spread(scales.sample, model.periods)
-    ends = {end for box in model.intervals for end in (box.below, box.above)}
     design = Design(
         model.dynamics(),
         list(quantities),
@@ -63,7 +63,9 @@ def first_design(
         scales.sample.tolist(),
         centre.tolist(),
         spread.tolist(),
-        rough=bool(roots_in(model) or switches(model.mu) or "absorb" in ends),
+        rough=bool(
+            roots_in(model) or model.features & {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION}
+        ),
         period=model.period,
         theta=scales.method.theta,
     )

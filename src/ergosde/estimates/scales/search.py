@@ -13,7 +13,7 @@ from ergosde.estimates.scales import starts as starting
 from ergosde.estimates.scales.result import Scales
 from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, alike, is_point, step_effect
 from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of, require_long_run
-from ergosde.model.calculus import switches
+from ergosde.model.features import Feature
 from ergosde.model.sde import Model
 from ergosde.model.survey import on_support, survey_of
 from ergosde.schemes.choice import method_for
@@ -98,7 +98,7 @@ class _Search:
 
     def _centre(self) -> bool:
         """Change to θ = ½, if that has not been done. On a jump it would chatter."""
-        if self.centred or switches(self.model.mu):
+        if self.centred or Feature.DISCONTINUOUS_DRIFT in self.model.features:
             return False
         self.centred, self.stretch, self.ceiling = True, 1.0, math.inf
         self.runs.method = method_for(self.model, centred=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
-from ergosde.model.calculus import switches
+from ergosde.model.features import SMOOTH
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import survey_of
@@ -74,7 +74,7 @@ class Rates:
         values = np.hstack([np.linalg.eigvals(each) for each in slopes])
         self.fastest = float(np.quantile(abs(values).max(axis=1), 0.75))
         decay = -values.real.max(axis=1)
-        is_smooth = model.is_plain and not (model.has_boundaries or switches(model.mu))
+        is_smooth = model.features <= SMOOTH
         self.slowest = float(decay.max()) if is_smooth and decay.min() > 0 else math.inf
         """A rate that some mode stays below at every point; inf where slopes cannot show that."""
         self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))

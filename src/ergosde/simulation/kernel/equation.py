@@ -8,6 +8,7 @@ from typing import Any
 import sympy as sp
 
 from ergosde.model import calculus
+from ergosde.model.features import BEYOND_STATE, PLAIN
 from ergosde.model.functions import above, where
 from ergosde.model.roots import natural_bounds, roots_in, wall_sides
 from ergosde.model.sde import Model
@@ -75,6 +76,7 @@ def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
 @lru_cache(maxsize=64)
 def equation_of(model: Model, confined: bool) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
+    model.require(PLAIN | BEYOND_STATE, "the simulator")
     ends: list[list[str]] = [[box.below, box.above] for box in model.intervals]
     bounds = [list(pair) for pair in model.bounds]
     for i, walls in enumerate(wall_sides(model) if confined else []):
