@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 import sympy as sp
@@ -19,6 +20,24 @@ MAX_PANELS = 40_000
 TOLERANCE = 1e-4
 """A law whose distribution function moves by more than this under refinement is refused."""
 _QUASI = "For the law of the survivors and their lifetime, pass quasi=True."
+
+
+class Fate(Enum):
+    """Why an end of an interval rules out an invariant law. Each value is its message."""
+
+    CROSSES = "paths pass through {}"
+    COLLAPSES = "paths collapse onto {}"
+    ABSORBED = "paths are absorbed at {}"
+    LEAVES = "paths reach {} and leave the domain"
+    ESCAPES = "paths escape towards {}"
+    SPREADS = "paths spread out towards {} without settling"
+
+    def at(self, field: LineField, end: End) -> str:
+        return self.value.format(_place(field, end))
+
+
+def _place(field: LineField, end: End) -> str:
+    return f"{field.name} = {end.limit:.6g}"
 
 
 def solve_exact(field: LineField) -> LineLaw:
@@ -70,24 +89,22 @@ def _powers(field: LineField, end: End, x: Array) -> _Powers:
     return _Powers(field.pull(x) * (x - pivot), np.log(ratio) / np.log(inward))
 
 
-def feller(field: LineField, end: End) -> tuple[str | None, float]:
+def feller(field: LineField, end: End) -> tuple[Fate | None, float]:
     """Feller's test: why this end rules out an invariant law, if it does; and the tail index."""
-    place = f"{field.name} = {end.limit:.6g}"
     if np.isfinite(end.limit):
         powers = _powers(field, end, np.array([end.reach]))
         # Beside a boundary other than 0, formulas are evaluated with few correct digits.
         slack = 1e-3 if end.limit else 1e-9
         if not powers.mass[0] > slack:
-            fate = "pass through" if powers.scale[0] < -1e3 else "collapse onto"
-            return f"paths {fate} {place}", np.inf
+            return Fate.CROSSES if powers.scale[0] < -1e3 else Fate.COLLAPSES, np.inf
         # Where the noise dies like a square root and the drift points inwards, as in the CIR
         # model, paths touch the boundary and come back by themselves.
         returns = powers.noise[0] > 0.49 and powers.scale[0] > slack
         kind = field.kind_at(end.limit)
         if powers.scale[0] < 1 - slack and kind == "absorb":
-            return f"paths are absorbed at {place}", np.inf
+            return Fate.ABSORBED, np.inf
         if powers.scale[0] < 1 - slack and not returns and kind != "reflect":
-            return f"paths reach {place} and leave the domain", np.inf
+            return Fate.LEAVES, np.inf
         return None, np.inf
 
     span = 1e-4 if abs(end.reach) > 1e20 else 0.5
@@ -95,15 +112,16 @@ def feller(field: LineField, end: End) -> tuple[str | None, float]:
     index = -powers.mass
     steady = np.ptp(index) < 1e-6 or np.all(np.diff(index) > 0) or np.all(np.diff(index) < 0)
     if np.all(powers.scale > 1 + 1e-9):
-        return f"paths escape towards {place}", np.inf
+        return Fate.ESCAPES, np.inf
     if np.all(index < 1e-9):
-        return f"paths spread out towards {place} without settling", np.inf
+        return Fate.SPREADS, np.inf
     if index.min() > 1e3 and not steady:
         return None, np.inf
     if not steady or index[-1] < 1e-9 or powers.scale[-1] > 1 + 1e-9:
         raise UnresolvedLawError(
-            f"The coefficients keep oscillating towards {place}, so it cannot be decided whether "
-            f"an invariant law exists. {_angle_hint(field) or 'Simulate the model instead.'}"
+            f"The coefficients keep oscillating towards {_place(field, end)}, so it cannot be "
+            "decided whether an invariant law exists. "
+            + (_angle_hint(field) or "Simulate the model instead.")
         )
     return None, np.inf if index[-1] > 1.05 * index[0] else float(index[-1])
 
@@ -126,10 +144,13 @@ def _angle_hint(field: LineField) -> str:
 
 def _support(field: LineField) -> tuple[tuple[End, End], list[float]]:
     """The one interval that carries an invariant law, and the index of each tail."""
-    carriers, reasons = [], []
+    carriers, reasons, fates = [], [], set()
     for ends in pieces(field):
         verdicts = [feller(field, end) for end in ends]
-        faults = [fault for fault, _ in verdicts if fault]
+        faults = [
+            fate.at(field, end) for (fate, _), end in zip(verdicts, ends, strict=True) if fate
+        ]
+        fates |= {fate for fate, _ in verdicts}
         if faults:
             reasons.append(f"on {_show(ends)}, {' and '.join(faults)}")
         else:
@@ -152,11 +173,11 @@ def _support(field: LineField) -> tuple[tuple[End, End], list[float]]:
     text = f"The SDE has no invariant law with a density: {reason}."
     if hint := _angle_hint(field):
         raise NoInvariantLawError(f"{text} {hint}")
-    if "leave the domain" in reason:
+    if Fate.LEAVES in fates:
         text += f" If that end is a wall, give it boundary: {{{field.name}: reflect}}."
-    if "collapse" in reason:
+    if Fate.COLLAPSES in fates:
         text += " That is extinction."
-    if reasons and "spread out" not in reason:
+    if reasons and Fate.SPREADS not in fates:
         raise EscapeError(f"{text} {_QUASI}")
     raise NoInvariantLawError(f"{text} Nothing holds the paths: check the drift, and the domain.")
 

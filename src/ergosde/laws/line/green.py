@@ -103,15 +103,16 @@ def solve_survivors(field: LineField) -> LineLaw:
         )
     (ends, wells), bounded = pieces[0], []
     verdicts = [exact.feller(field, end) for end in ends]
-    exits, indices = [fault is not None for fault, _ in verdicts], [i for _, i in verdicts]
+    exits, indices = [fate is not None for fate, _ in verdicts], [i for _, i in verdicts]
     cut = list(ends)
-    for side in np.flatnonzero(exits):
+    for side, fate in ((side, fate) for side, (fate, _) in enumerate(verdicts) if fate):
         if len(wells):
             cut[side], is_short = _cut(field, wells[-side], ends[side])
             bounded.append(is_short)
         elif np.isinf(ends[side].limit) or not field.noise(ends[side].limit) > 0:
             raise NoInvariantLawError(
-                f"No well holds the paths back: {verdicts[side][0]}. The survivors have no law."
+                f"No well holds the paths back: {fate.at(field, ends[side])}. "
+                "The survivors have no law."
             )
     ends = cut[0], cut[1]
     edges = exact.adapted_edges(field, ends)

@@ -137,8 +137,11 @@ def _check(model: Model) -> list[int]:
     for field in fields:
         for end in (end for ends in exact.pieces(field) for end in ends):
             is_bound = end.limit in model.bounds[0] and np.isfinite(end.limit)
-            if is_bound and "collapse" not in (fault := exact.feller(field, end)[0] or "collapse"):
-                raise UnresolvedLawError(f"In one regime {fault}. Simulate the model instead.")
+            fate = exact.feller(field, end)[0] if is_bound else None
+            if fate and fate is not exact.Fate.COLLAPSES:
+                raise UnresolvedLawError(
+                    f"In one regime {fate.at(field, end)}. Simulate the model instead."
+                )
     return classes[0]
 
 
