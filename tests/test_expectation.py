@@ -4,6 +4,9 @@ from scipy import stats
 
 import ergosde as es
 from benchmarks.coverage import CASES
+from ergosde.estimate import Estimate
+from ergosde.estimates.tails import tail_index
+from ergosde.model.domain import mean_direction
 
 CUBIC = es.Model("x", "-x - x^3", 1, observables={"square": "x^2", "size": "abs(x)"})
 
@@ -91,3 +94,21 @@ def test_intervals_cover_where_paths_reach_a_square_roots_wall():
     model, formula, truth, _ = CASES["square root"]
     found = [es.expectation(model, formula, 0.02, k, method="simulation") for k in range(20)]
     assert sum(abs(each.value - truth) <= each.error for each in found) >= 17
+
+
+def test_hills_estimate_has_the_stated_standard_error():
+    rng = np.random.default_rng(0)
+    found = [tail_index(rng.standard_cauchy(10_000), 100) for _ in range(400)]
+    z = np.array([(each.value - 1) / each.error for each in found])
+    assert abs(z.mean()) < 4 / 20 and abs(z.std() - 1) < 4 / 28
+    assert tail_index(np.ones(1000), 10).value == tail_index(np.arange(9.0), 0).value == np.inf
+
+
+def test_a_mean_directions_error_covers_those_of_the_cosine_and_the_sine():
+    for angle in np.linspace(-3, 3, 13):
+        x, y = 0.5 * np.cos(angle), 0.5 * np.sin(angle)
+        found = mean_direction(Estimate(x, 0.1), Estimate(y, 0.02))
+        corners = np.array([complex(x + a, y + b) for a in (-0.1, 0.1) for b in (-0.02, 0.02)])
+        worst = abs(np.angle(corners / complex(x, y))).max()
+        assert found.value == pytest.approx(angle) and worst <= found.error < 2 * worst
+    assert mean_direction(Estimate(0.01, 0.01), Estimate(0, 0.01)).error == np.pi

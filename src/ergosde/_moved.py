@@ -23,6 +23,7 @@ MOVED = {
     "analysis.rates": "study.accuracy.rates",
     "analysis.settling": "study.longrun.settling",
     "analysis.summary": "study.summary",
+    "estimates.means.tails": "estimates.tails",
     "estimates.scales.clouds": "estimates.scales.samples",
     "model.frame": "model.survey",
     "simulation.schemes": "schemes",

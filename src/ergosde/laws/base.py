@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
 from ergosde.estimate import Estimate
-from ergosde.model.domain import wrapped
+from ergosde.model.domain import mean_direction, wrapped
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,10 +121,9 @@ def circular_moments(law: Law, lows: Array) -> tuple[Array, Array, Array, Array]
             law.expect(lambda x, f=f, i=i, turn=turn: f(turn * (x[..., i] - lows[i])))  # type: ignore[misc]
             for f in (np.sin, np.cos)
         )
-        mean[i] = lows[i] + np.arctan2(sine.value, cosine.value) % (2 * np.pi) / turn
-        # A uniform law has no mean direction, and then the error is the whole circle.
-        doubt = np.hypot(sine.error, cosine.error) / (np.hypot(sine.value, cosine.value) + 1e-300)
-        mean_error[i] = min(doubt, np.pi) / turn
+        direction = mean_direction(cosine, sine)
+        mean[i] = lows[i] + direction.value % (2 * np.pi) / turn
+        mean_error[i] = direction.error / turn
     for i, j in np.ndindex(d, d):
         product = law.expect(lambda x, k=[i, j]: wrapped(x - mean, law.periods)[..., k].prod(-1))  # type: ignore[misc]
         cov[i, j], cov_error[i, j] = astuple(product)

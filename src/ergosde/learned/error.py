@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import orth
 
 from ergosde.arrays import Array
+from ergosde.estimates.tails import tail_index
 from ergosde.learned.density import Density, Integrals
 from ergosde.learned.equation import Equation
 from ergosde.learned.monomials import monomials
@@ -30,7 +31,7 @@ _COVER = 3.0
 _ALARM = 4.5
 """Standard errors at which one of some forty frequencies contradicts the density."""
 _TAIL_SHARE, _TAIL_MARGIN = 0.01, 1.3
-"""Moment k is in doubt if Hill's index of this share of the points is under 1.3 k."""
+"""Moment k may be infinite if Hill's index of this share of the points is under 1.3 k."""
 
 
 class LearnedError(float):
@@ -157,7 +158,7 @@ def _contradiction(
 def _too_heavy(x: Array) -> np.ndarray:
     """For each monomial up to degree 2, whether its mean may be infinite."""
     x = x[:, np.isfinite(x).all(axis=0)]
-    top = np.sort(abs(x - np.median(x, axis=1, keepdims=True)))
-    top = top[:, -max(int(_TAIL_SHARE * x.shape[1]), 20) :]
-    inverse_index = np.log(top[:, 1:] / top[:, :1]).mean(axis=1, keepdims=True)
-    return ~(np.log(monomials(np.exp(inverse_index), 2))[:, 0] * _TAIL_MARGIN < 1)
+    depth = max(int(_TAIL_SHARE * x.shape[1]), 20) - 1
+    indices = np.array([[tail_index(row, depth).value] for row in x])
+    inverse = np.where(np.isinf(indices), np.nan, 1 / indices)  # Too few points show nothing.
+    return ~(np.log(monomials(np.exp(inverse), 2))[:, 0] * _TAIL_MARGIN < 1)

@@ -7,13 +7,14 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.errors import InvalidSetting
+from ergosde.estimate import Estimate
 from ergosde.model.parameters import Parameters
 from ergosde.model.spec import End, ModelSpec
 
 
 @dataclass(frozen=True)
 class Interval:
-    """A path that passes an "open" end has failed. An infinite end is open."""
+    """A path that crosses an "open" end has failed. An infinite end is open."""
 
     low: float = -math.inf
     high: float = math.inf
@@ -54,6 +55,18 @@ def centre_and_spread(x: Array, periods: Array) -> tuple[Array, Array]:
         centre[i] += np.angle(turn) * periods[i] / (2 * np.pi)
     spread = np.sqrt(np.mean(wrapped(x - centre, periods) ** 2, axis=0))
     return centre, np.maximum(spread, 1e-9 * abs(centre) + 1e-100)
+
+
+def mean_direction(cosine: Estimate, sine: Estimate) -> Estimate:
+    """An angle's mean direction in (−π, π], from the means of its cosine and its sine.
+
+    The error has the coverage of theirs. It is π, the whole circle, if the mean vector is no longer
+    than twice its error: the law may then be uniform, and have no direction.
+    """
+    length, slack = math.hypot(cosine.value, sine.value), math.hypot(cosine.error, sine.error)
+    across = abs(cosine.value) * sine.error + abs(sine.value) * cosine.error
+    error = across / length / (length - slack) if length > 2 * slack else math.pi
+    return Estimate(math.atan2(sine.value, cosine.value), error)
 
 
 def embedded(x: Array, periods: Array) -> Array:

@@ -8,11 +8,10 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.means.columns import sums_of
 from ergosde.estimates.means.design import Batch, Design, Moments
+from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 from ergosde.simulation.kernel.layout import GROUP
 
-FIRST_PATH, STREAM = 2**60, 2**32
-"""Path numbers, which no ensemble of a study or of a user is likely to share."""
 MEMORY = 0.15
 """Paths remember if this share of a deviation lasts through the burn-in, or from one half of the
 average to the next. Were the mixing time right, at most 0.03 would."""
@@ -47,7 +46,7 @@ def _rows(design: Design, batch: Batch, paths: range, runner: Runner) -> Array:
         result = integrate(
             run,
             starts,
-            FIRST_PATH + batch.stream * STREAM + paths.start,
+            streams.MEANS + batch.stream * streams.MEANS_STRIDE + paths.start,
             saves,
             sums=sums_of(run.symbolic, design.formulas, *scales, every, powers),
             threads=runner.threads,

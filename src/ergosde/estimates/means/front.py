@@ -12,7 +12,8 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quote
-from ergosde.estimates.means import tails, tuning
+from ergosde.estimates import tails
+from ergosde.estimates.means import tuning
 from ergosde.estimates.means.averages import Runner
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean

@@ -9,8 +9,9 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.estimate import Estimate
-from ergosde.estimates.means import allocation, levels, tails
-from ergosde.estimates.means.averages import FIRST_PATH, Runner, complete
+from ergosde.estimates import tails
+from ergosde.estimates.means import allocation, levels
+from ergosde.estimates.means.averages import Runner, complete
 from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
@@ -20,6 +21,7 @@ from ergosde.model.domain import centre_and_spread
 from ergosde.model.features import Feature
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
+from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 
 SAMPLE_PATHS, SAMPLE_TIMES = 1024, 32
@@ -75,7 +77,7 @@ def first_design(
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
     sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
     starts = np.resize(scales.sample, (paths, model.dimension))
-    found = integrate(run, starts, FIRST_PATH - paths, saves, sums=sums, threads=runner.threads)
+    found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=runner.threads)
     if (alive := found.cause == 0).mean() < 0.25:
         raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")
     x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
@@ -97,7 +99,7 @@ def refusal(values: Array) -> str | None:
     if np.isnan(values).any():
         return "it is undefined in places that the paths visit."
     if not tails.has_mean(values.ravel()):
-        index = tails.tail_index(values.ravel())
+        index = tails.tail_index(values.ravel(), tails.DEPTHS[0]).value
         return f"its mean is infinite, or cannot be told from one that is (tail index {index:.2g})."
     return None
 

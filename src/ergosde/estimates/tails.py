@@ -1,0 +1,42 @@
+"""How heavy a sample's tails are, and whether it has a mean."""
+
+import math
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.estimate import Estimate
+
+DEPTHS = (128, 24)
+"""The tail is judged from this many of the largest values. A rare, distant well looks like a heavy
+tail at one depth, but seldom at both."""
+MEAN_SIGMAS = 2.5
+"""Standard errors by which an index must exceed 1 for the mean to count as finite. An index of
+exactly 1 then seldom does, at either depth."""
+
+
+def tail_index(sample: Array, depth: int) -> Estimate:
+    """Hill's estimate of α in P(|X − median| > x) ≈ C x^(−α), with its standard error.
+
+    Moments of order α and above are infinite. The estimate is low for light tails. It is 0 if a
+    value is not finite, and inf if too few values differ from the median to have a tail.
+
+    Args:
+        sample: Independent values of one quantity, of shape (n,).
+        depth: How many of the largest distances from the median to use.
+    """
+    sizes = np.sort(abs(sample - np.median(sample)))
+    if not np.isfinite(sizes).all():
+        return Estimate(0.0, 0.0)
+    # With fewer, the largest would be the bulk of a rare event, and not its tail.
+    has_tail = 0 < 4 * depth <= np.count_nonzero(sizes)
+    excess = float(np.log(sizes[-depth:] / sizes[-depth - 1]).mean()) if has_tail else 0.0
+    if not excess:
+        return Estimate(math.inf, math.inf)
+    return Estimate(1 / excess, 1 / excess / math.sqrt(depth))
+
+
+def has_mean(sample: Array, lenient: bool = False) -> bool:
+    """False if the mean is infinite or, unless lenient, cannot be told from one that is."""
+    sigmas, indices = 0 if lenient else MEAN_SIGMAS, (tail_index(sample, k) for k in DEPTHS)
+    return any(each.value == math.inf or each.value - sigmas * each.error > 1 for each in indices)
