@@ -32,6 +32,7 @@ MOVED = {
 """A module inside a package that is listed here has moved with it."""
 
 RENAMED = {
+    "estimates.means.averages": {"Runner": "RunOptions"},
     "estimates.scales.result": {"Scales.cloud": "sample"},
     "estimates.scales.starts": {"spread_starts(timid)": "keep_inside"},
     "model.survey": {"frame_of": "survey_of", "inhabited": "on_support"},

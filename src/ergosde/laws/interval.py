@@ -14,7 +14,7 @@ _LOG_REACH = 60.0
 
 
 @dataclass(frozen=True)
-class Interval:
+class MappedInterval:
     """The free coordinate u sends each open end to infinity. A grid ends at any other."""
 
     low: float
@@ -80,8 +80,8 @@ class Interval:
         return below + above, above**2 - below**2
 
 
-def interval_of(model: Model, i: int) -> Interval:
+def mapped_interval(model: Model, i: int) -> MappedInterval:
     """Within the domain, and where the model's square roots are real."""
     box, (low, high) = model.intervals[i], natural_bounds(model)[i]
     kinds = box.below if low == box.low else "open", box.above if high == box.high else "open"
-    return Interval(float(low), float(high), kinds)
+    return MappedInterval(float(low), float(high), kinds)

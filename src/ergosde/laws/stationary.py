@@ -16,7 +16,7 @@ from ergosde.laws.line.field import field_of
 from ergosde.laws.line.green import solve_survivors
 from ergosde.laws.line.images import solve_images
 from ergosde.laws.line.law import LineLaw
-from ergosde.laws.line.step import Step
+from ergosde.laws.line.step import ThetaStep
 from ergosde.laws.line.volumes import solve_volumes
 from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
@@ -132,4 +132,4 @@ def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> Lin
         ) from None
     if model.regimes or model.has_boundaries or exact.leak:
         return solve_images(model, h, theta, exact)
-    return solve_chain(Step(field_of(model), h, theta), exact)
+    return solve_chain(ThetaStep(field_of(model), h, theta), exact)

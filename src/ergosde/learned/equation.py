@@ -12,7 +12,7 @@ from ergosde.model.sde import Model
 
 
 @dataclass(frozen=True)
-class Terms:
+class Coefficients:
     """L*q/q = ½ a : (∇²f + ∇f ∇fᵀ) + v · ∇f + c for q = exp f, at the points u."""
 
     u: Array
@@ -21,15 +21,15 @@ class Terms:
     v: Array
     c: Array
 
-    def __getitem__(self, points: slice | np.ndarray) -> "Terms":
-        return Terms(*(part[..., points] for part in (self.u, self.a, self.v, self.c)))
+    def __getitem__(self, points: slice | np.ndarray) -> "Coefficients":
+        return Coefficients(*(part[..., points] for part in (self.u, self.a, self.v, self.c)))
 
     def times(self, vectors: Array) -> Array:
         """a times a vector at each point."""
         return np.einsum("ijn,jn->in", self.a, vectors)
 
 
-class Equation:
+class FokkerPlanck:
     def __init__(self, model: Model, chart: Chart) -> None:
         self.chart = chart
         x, a = model.symbols, model.g * model.g.T
@@ -37,7 +37,7 @@ class Equation:
         self._a = model.numeric(a)
         self._rest = model.numeric([*(spread - model.mu), _divergence(spread / 2 - model.mu, x)])
 
-    def at(self, u: Array) -> Terms:
+    def at(self, u: Array) -> Coefficients:
         """The density of x is exp(f(u) + ℓ(x)), with ℓ the chart's log-volume: the chain rule."""
         x = self.chart.back(u)
         a = np.ascontiguousarray(np.moveaxis(self._a(x.T), 0, -1))
@@ -49,7 +49,7 @@ class Equation:
         slope, whitening = np.exp(log_slope), self.chart.whitening
         v = whitening @ (slope * (v + pull + diagonal * first / 2))
         a = whitening @ np.tensordot(whitening, a * slope * slope[:, None], 1)
-        return Terms(u, a, v, c)
+        return Coefficients(u, a, v, c)
 
 
 def _divergence(field: sp.Matrix, x: tuple[sp.Symbol, ...]) -> sp.Expr:

@@ -16,7 +16,7 @@ from scipy.linalg import orth
 from ergosde.arrays import Array
 from ergosde.estimates.tails import tail_index
 from ergosde.learned.density import Density, Integrals
-from ergosde.learned.equation import Equation
+from ergosde.learned.equation import FokkerPlanck
 from ergosde.learned.monomials import monomials
 from ergosde.learned.paths import Simulator
 
@@ -60,7 +60,7 @@ class LearnedError(float):
 def judge(
     density: Density,
     integrals: Integrals,
-    equation: Equation,
+    equation: FokkerPlanck,
     simulator: Simulator,
     rng: np.random.Generator,
 ) -> tuple[float, Array, str]:
@@ -104,7 +104,7 @@ def judge(
 
 
 def _summed_residual(
-    density: Density, equation: Equation, simulator: Simulator, x0: Array, seed: int
+    density: Density, equation: FokkerPlanck, simulator: Simulator, x0: Array, seed: int
 ) -> tuple[Array, Array]:
     """Each path's end, and its ∫ r dt by the trapezoid rule."""
     saves = np.unique(np.linspace(0, simulator.steps, _RECORDS + 1).astype(np.int64))
@@ -147,12 +147,12 @@ def _contradiction(
     )
     n = before.shape[1]
     shift = abs((end - start).mean(axis=1))
-    doubt = _ALARM * np.sqrt((end - start).var(axis=1) / n + n**-2.0)
-    doubt += 2 * abs((end - rough).mean(axis=1))  # Enough for a weak order of 0.6.
-    if (shift <= doubt).all():
+    allowed = _ALARM * np.sqrt((end - start).var(axis=1) / n + n**-2.0)
+    allowed += 2 * abs((end - rough).mean(axis=1))  # Enough for a weak order of 0.6.
+    if (shift <= allowed).all():
         return 0.0
     cells = len(density.mixture.shares)
-    return float(max((shift + doubt)[:cells].sum(), 2 * (shift + doubt).max()))
+    return float(max((shift + allowed)[:cells].sum(), 2 * (shift + allowed).max()))
 
 
 def _too_heavy(x: Array) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from ergosde.arrays import Array
-from ergosde.learned.equation import Equation, Terms
+from ergosde.learned.equation import Coefficients, FokkerPlanck
 from ergosde.learned.mixture import Mixture
 from ergosde.learned.monomials import count
 from ergosde.learned.network import Network, chunks
@@ -15,7 +15,7 @@ from ergosde.learned.network import Network, chunks
 _RIDGE = 1e-4
 """Score matching's penalty on hidden units, many of which are nearly alike."""
 _OUTER_SHARE, _OUTER_WEIGHT = 0.3, 0.3
-"""Points beyond the samples show the fit the tails, and the passes between wells."""
+"""Points beyond the samples show the fit the tails, and the saddles between wells."""
 _ROBUST = 3.0
 """Residuals beyond this many medians count by their size, and not by its square."""
 _ROUNDING = 1e-11
@@ -30,12 +30,12 @@ _DAMPING = (1e-12, 1e-3, 1e4)
 class Points:
     """Where the equation is imposed, with weights that make its residual free of units."""
 
-    terms: Terms
+    terms: Coefficients
     weights: Array
 
     @classmethod
     def draw(
-        cls, n: int, equation: Equation, u: Array, mixture: Mixture, rng: np.random.Generator
+        cls, n: int, equation: FokkerPlanck, u: Array, mixture: Mixture, rng: np.random.Generator
     ) -> Self:
         outer = int(n * _OUTER_SHARE)
         inner = rng.permutation(u.shape[1])[: n - outer]

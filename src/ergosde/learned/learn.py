@@ -11,7 +11,7 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quo
 from ergosde.estimates.scales import Scales, find_scales
 from ergosde.learned.chart import Chart
 from ergosde.learned.density import Density, Integrals
-from ergosde.learned.equation import Equation
+from ergosde.learned.equation import FokkerPlanck
 from ergosde.learned.error import judge
 from ergosde.learned.fit import Points, match_scores, polynomial, solve_equation, widened
 from ergosde.learned.law import LearnedLaw
@@ -64,7 +64,7 @@ def learn_law(
 
 
 def require_learnable(model: Model) -> None:
-    """Refuse, by name, what the equation in `Equation` leaves out."""
+    """Refuse, by name, what the equation in `FokkerPlanck` leaves out."""
     model.require(COEFFICIENTS, "a learned density", "Use expectation for its means.")
     if model.dimension > MOST_VARIABLES:
         raise ErgosdeError(
@@ -84,7 +84,7 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
         chart = Chart.around(x, _support(model, x))
         u = chart.forward(x)
         u = u[:, np.isfinite(u).all(axis=0)]
-        equation, mixture, laws = Equation(model, chart), Mixture.fit(u, rng), []
+        equation, mixture, laws = FokkerPlanck(model, chart), Mixture.fit(u, rng), []
         for network in _fits(equation, u, mixture, rng):
             density = Density.capped(chart, network, mixture, u)
             integrals = Integrals.of(density, u, _AIM * tolerance / 2, rng)
@@ -126,7 +126,7 @@ def _support(model: Model, x: Array) -> list[tuple[float, float]]:
 
 
 def _fits(
-    equation: Equation, u: Array, mixture: Mixture, rng: np.random.Generator
+    equation: FokkerPlanck, u: Array, mixture: Mixture, rng: np.random.Generator
 ) -> Iterator[Network]:
     """The best polynomial, and then networks of growing width."""
 

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ergosde.arrays import Array
-from ergosde.learned.equation import Terms
+from ergosde.learned.equation import Coefficients
 from ergosde.learned.monomials import gradient, monomials, raised
 
 _CHUNK = 1024
@@ -59,7 +59,7 @@ class Network:
             values.append(polynomial + self.outer @ (z + np.log1p(np.exp(-2 * z))))
         return np.concatenate(values)
 
-    def _local(self, terms: Terms) -> tuple[Array, ...]:
+    def _local(self, terms: Coefficients) -> tuple[Array, ...]:
         """The residual; a∇f + v; the lower monomials; and each unit's tanh and w · a w."""
         d, w = self.dimension, self.inner[:, 1:]
         lower = monomials(terms.u, self.degree - 1)
@@ -75,11 +75,11 @@ class Network:
         residual = curvature / 2 + ((pull / 2 + terms.v) * slope).sum(axis=0) + terms.c
         return residual, pull + terms.v, lower, tanh, across
 
-    def residual(self, terms: Terms) -> Array:
+    def residual(self, terms: Coefficients) -> Array:
         """L*q/q for q = exp f."""
         return np.concatenate([self._local(terms[part])[0] for part in chunks(len(terms.c))])
 
-    def jacobian(self, terms: Terms) -> Array:
+    def jacobian(self, terms: Coefficients) -> Array:
         """∂ residual/∂ parameters, (parameters, n): ½ a : ∇² + (a∇f + v) · ∇ of each ∂f."""
         d, w = self.dimension, self.inner[:, 1:]
         _, drift, lower, tanh, across = self._local(terms)

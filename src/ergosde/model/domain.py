@@ -9,7 +9,7 @@ from ergosde.arrays import Array
 from ergosde.errors import InvalidSetting
 from ergosde.estimate import Estimate
 from ergosde.model.parameters import Parameters
-from ergosde.model.spec import End, ModelSpec
+from ergosde.model.spec import EndKind, ModelSpec
 
 
 @dataclass(frozen=True)
@@ -18,8 +18,8 @@ class Interval:
 
     low: float = -math.inf
     high: float = math.inf
-    below: End = "open"
-    above: End = "open"
+    below: EndKind = "open"
+    above: EndKind = "open"
 
 
 def interval_of(name: str, spec: ModelSpec, parameters: Parameters) -> Interval:

@@ -34,7 +34,7 @@ FORMAT_VERSION = 1
 MAX_DIMENSION = 64
 MAX_PARAMETERS = 1000
 MAX_REGIMES = 64
-End = Literal["open", "reflect", "absorb", "periodic"]
+EndKind = Literal["open", "reflect", "absorb", "periodic"]
 _KINDS = {
     "variables": "a variable",
     "parameters": "a parameter",
@@ -150,7 +150,7 @@ Many = Field(max_length=MAX_PARAMETERS)
 Quantities = Annotated[list[Quantity], Listed]
 Square = Annotated[list[Quantities], Listed, AfterValidator(_square)]
 Ends = Annotated[
-    list[Annotated[End, BeforeValidator(_end)]], Listed, Field(min_length=1, max_length=2)
+    list[Annotated[EndKind, BeforeValidator(_end)]], Listed, Field(min_length=1, max_length=2)
 ]
 Several = Field(min_length=1, max_length=10_000)
 Distinct = AfterValidator(distinct)

@@ -109,7 +109,7 @@ class _Blocks:
         self,
         block: slice,
         given: Array | None = None,
-        hasty: bool = False,
+        stop_on_failure: bool = False,
         progress: Callable[[int], object] = lambda path_steps: None,
         shared: Array | None = None,
     ) -> None:
@@ -143,7 +143,7 @@ class _Blocks:
             self.program.drive(task.ctypes.data)
             self.speed = paths * max(1, stop - start) / (time.perf_counter() - began + 1e-6)
             progress(paths * (stop - start))
-            if hasty and (groups["cause"] % layout.ABSORBED).any():
+            if stop_on_failure and (groups["cause"] % layout.ABSORBED).any():
                 self.cancelled.set()
             start, saved = stop, due
             if stop == steps:

@@ -44,9 +44,9 @@ class Landscape:
 
         ends = np.abs([self.low, self.high])
         self.reach = REACH * float(ends[np.isfinite(ends)].max(initial=1))
-        self.cloud = self._scatter(np.random.default_rng(0), 4000 if d <= 16 else 1000)
+        self.sample = self._scatter(np.random.default_rng(0), 4000 if d <= 16 else 1000)
         self.reach = self._finite_reach()
-        self.cloud = self.inside(np.concatenate([self._landmarks(), self.cloud]))
+        self.sample = self.inside(np.concatenate([self._landmarks(), self.sample]))
 
     def compile(self, exprs: list[sp.Expr]) -> Objective:
         """A function from points (n, d) to the expressions' values (n, len(exprs))."""
@@ -79,12 +79,12 @@ class Landscape:
         return u[((u > self.low) & (u < self.high) & (np.abs(u) <= self.reach)).all(axis=1)]
 
     def add_starts(self, u: Array) -> None:
-        """Add points to the cloud, early enough that every search sees some of them."""
-        self.cloud = np.concatenate([self.cloud[:80], self.inside(u), self.cloud[80:]])
+        """Add points to the sample, early enough that every search sees some of them."""
+        self.sample = np.concatenate([self.sample[:80], self.inside(u), self.sample[80:]])
 
     def shell(self, radius: float) -> Array:
         """Points of the domain with radius / 2 ≤ max |uᵢ| ≤ radius; none if it is bounded."""
-        u = self.cloud[np.abs(self.cloud).max(axis=1) > 0]
+        u = self.sample[np.abs(self.sample).max(axis=1) > 0]
         size = radius * np.random.default_rng(0).uniform(0.5, 1, (len(u), 1))
         top = np.abs(u).max(axis=1, keepdims=True)
         moved_one = np.where(np.abs(u) == top, np.sign(u) * size, np.clip(u, -size, size))
@@ -113,7 +113,7 @@ class Landscape:
             return np.where(np.isnan(values), np.inf, values)
 
         lean = costly and d > 16
-        z = np.arcsinh(self.cloud if radius is None else self.shell(radius))
+        z = np.arcsinh(self.sample if radius is None else self.shell(radius))
         z = z[: 150 if lean else 1000 if costly and d > 4 else None]
         values = score(z)
         if not np.any(values < np.inf):
@@ -162,7 +162,7 @@ class Landscape:
         return np.concatenate([np.zeros((1, d)), *(sizes * line for line in lines)])
 
     def _finite_reach(self) -> float:
-        u = self.cloud[~(self._radicands(self.cloud) < 0).any(axis=1)]
+        u = self.sample[~(self._radicands(self.sample) < 0).any(axis=1)]
         finite = (np.abs(np.hstack([self.values(u), self.slopes(u)])) < 1e120).all(axis=1)
         size = np.abs(u).max(axis=1)
         reach = float((size[~finite & (size > 4)] / 1.25).min(initial=self.reach))

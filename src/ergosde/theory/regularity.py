@@ -53,10 +53,10 @@ def continuous_by_construction(expr: sp.Expr) -> bool:
 def find_faults(land: Landscape) -> Faults:
     """Probe each side of every point where a formula may break, at shrinking distances.
 
-    What the probes cross is added to the landscape's cloud, for the searches to start from.
+    What the probes cross is added to the landscape's sample, for the searches to start from.
     """
     faults = Faults()
-    undefined = land.undefined(land.cloud)
+    undefined = land.undefined(land.sample)
     if len(undefined):
         faults.undefined = undefined[0]
     seeds = []
@@ -137,10 +137,10 @@ def _switches(expr: sp.Expr) -> set[sp.Expr]:
 
 def _suspects(land: Landscape) -> list[tuple[Array, int]]:
     """Zeros of the switches, and ends of the domain, each with an axis to probe along."""
-    size = np.abs(land.cloud)
+    size = np.abs(land.sample)
     # Coordinates of moderate size, none round: a factor that vanished there could hide a fault.
     awkward = np.abs(np.log(size + 1e-300)).max(axis=1) + 1e3 * (size == size.round(3)).any(axis=1)
-    generic = land.cloud[awkward.argmin()]
+    generic = land.sample[awkward.argmin()]
     bases = [generic] if land.dimension == 1 else [generic, np.zeros(land.dimension)]
     suspects = []
     for axis, ends in enumerate(zip(land.low, land.high, strict=True)):

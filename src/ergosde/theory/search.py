@@ -27,7 +27,7 @@ class SearchedMargins:
             return _least_eigenvalue(*land.matrices(u), l1)
 
         if not land.jacobian.free_symbols:
-            nearest = land.cloud[np.abs(land.cloud).max(axis=1).argmin()]
+            nearest = land.sample[np.abs(land.sample).max(axis=1).argmin()]
             least = Extremum(float(rate(nearest[None])[0]), nearest)
         else:
             least = land.minimise(rate, costly=True)
@@ -36,7 +36,7 @@ class SearchedMargins:
         if least.value <= 0:
             return Extremum(least.value, self._simplest_violation(rate, least.point))
         # An infimum of 0 is only ever approached: at a point, at infinity, or as l₁ uses it up.
-        around = np.concatenate([least.point[None], least.point + land.cloud[:20]])
+        around = np.concatenate([least.point[None], least.point + land.sample[:20]])
         nearby = _least_eigenvalue(*land.matrices(land.inside(around)), 0)
         if least.value < 1e-11 * np.median(np.append(nearby[np.isfinite(nearby)], least.value)):
             return Extremum(0.0, least.point)
@@ -132,7 +132,7 @@ class SearchedMargins:
     def _simplest_violation(self, rate: Objective, found: Array) -> Array:
         """A witness that is easy to check by hand: small, and in round numbers if possible."""
         shrunk = found * 0.5 ** np.arange(40)[:, None]
-        u = self._land.inside(np.concatenate([self._land.cloud[:61], shrunk.round(2)]))
+        u = self._land.inside(np.concatenate([self._land.sample[:61], shrunk.round(2)]))
         u = u[rate(u) < 0]
         if not len(u):
             return found

@@ -15,13 +15,15 @@ from ergosde.simulation.kernel.layout import GROUP
 MEMORY = 0.15
 """Paths remember if this share of a deviation lasts through the burn-in, or from one half of the
 average to the next. Were the mixing time right, at most 0.03 would."""
-SIGNIFICANT = 3.5
+MEMORY_SIGMAS = 3.5
+"""Standard errors by which that share must differ from 0. Each column of each batch is tested, and
+a false alarm restarts the design."""
 ROUNDING = 1e-12
 """The relative error that implicit steps and long sums leave."""
 
 
 @dataclass(frozen=True)
-class Runner:
+class RunOptions:
     """How to run. Nothing here changes a result."""
 
     threads: int = 1
@@ -29,7 +31,10 @@ class Runner:
     planned: Callable[[float], object] = lambda work: None
 
 
-def _rows(design: Design, batch: Batch, paths: range, runner: Runner) -> Array:
+Runner = RunOptions  # ALIAS
+
+
+def _rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Array:
     """For each path: the three windows' averages, its twin's, and its states around the burn-in."""
     count, controls = len(design.formulas), design.controls
     width = count + len(design.centre)
@@ -49,8 +54,8 @@ def _rows(design: Design, batch: Batch, paths: range, runner: Runner) -> Array:
             streams.MEANS + batch.stream * streams.MEANS_STRIDE + paths.start,
             saves,
             sums=sums_of(run.symbolic, design.formulas, *scales, every, powers),
-            threads=runner.threads,
-            progress=lambda path_steps: runner.progress(path_steps * work),
+            threads=options.threads,
+            progress=lambda path_steps: options.progress(path_steps * work),
         )
         means = result.sums[1:].swapaxes(0, 1) / np.diff(saves // every)[:, None]
         # Summed in a fixed order: a matrix product's rounding depends on its shape.
@@ -62,7 +67,9 @@ def _rows(design: Design, batch: Batch, paths: range, runner: Runner) -> Array:
     return np.hstack([averages.reshape(len(paths), -1), starts, result.state[1]])
 
 
-def run_part(design: Design, part: int = 0, parts: int = 1, runner: Runner | None = None) -> Array:
+def run_part(
+    design: Design, part: int = 0, parts: int = 1, options: RunOptions | None = None
+) -> Array:
     """A row for each path in one of several parts, of about equal work, of the pending batches."""
     total, done = sum(map(design.work_of, design.pending)), 0.0
     rows = [np.empty((0, 6 * len(design.formulas) + 8 * len(design.centre)))]
@@ -70,7 +77,7 @@ def run_part(design: Design, part: int = 0, parts: int = 1, runner: Runner | Non
         middles = (np.arange(batch.paths) // GROUP + 0.5) * GROUP / batch.paths
         owners = ((done + middles * design.work_of(batch)) / total * parts).astype(int)
         if paths := range(*np.searchsorted(owners, [part, part + 1])):
-            rows.append(_rows(design, batch, paths, runner or Runner()))
+            rows.append(_rows(design, batch, paths, options or RunOptions()))
         done += design.work_of(batch)
     return np.vstack(rows)
 
@@ -82,7 +89,7 @@ def _remembers(before: Array, after: Array, negligible: Array) -> bool:
     products = before * after
     shared = products.sum(axis=0)
     large = shared > MEMORY * (before**2).sum(axis=0) + len(before) * negligible**2
-    return bool(np.any(large & (shared > SIGNIFICANT * np.linalg.norm(products, axis=0))))
+    return bool(np.any(large & (shared > MEMORY_SIGMAS * np.linalg.norm(products, axis=0))))
 
 
 def _moments(design: Design, batch: Batch, rows: Array) -> Moments:
@@ -121,5 +128,5 @@ def combine(design: Design, parts: Iterable[Array]) -> Design:
     return replace(design, batches=batches)
 
 
-def complete(design: Design, runner: Runner) -> Design:
-    return combine(design, [run_part(design, runner=runner)])
+def complete(design: Design, options: RunOptions) -> Design:
+    return combine(design, [run_part(design, options=options)])

@@ -14,7 +14,7 @@ from tqdm import tqdm
 from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quote
 from ergosde.estimates import tails
 from ergosde.estimates.means import tuning
-from ergosde.estimates.means.averages import Runner
+from ergosde.estimates.means.averages import RunOptions
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.scales import find_scales
@@ -92,10 +92,10 @@ def expectation(
         hidden = None if progress is None else not progress
         keys = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
         with tqdm(desc=model.name, disable=hidden, **keys) as bar, threadpool_limits(1, "blas"):  # type: ignore[call-overload]
-            runner = Runner(threads, bar.update, lambda work: setattr(bar, "total", work))
+            options = RunOptions(threads, bar.update, lambda work: setattr(bar, "total", work))
             chosen = {name: (formulas[name], wanted[name]) for name in rest}
             fenced = as_simulated(model, starts)
-            simulated = _simulated(fenced, chosen, seed, budget, starts, runner)
+            simulated = _simulated(fenced, chosen, seed, budget, starts, options)
         for name, mean in simulated.items():
             found[name] = min(mean, found.get(name, mean), key=lambda each: each.error)
     for name, mean in found.items():
@@ -157,7 +157,7 @@ def _simulated(
     seed: int,
     budget: float,
     starts: Any,
-    runner: Runner,
+    options: RunOptions,
 ) -> dict[str, Mean]:
     if model.regimes and len(model.regimes.closed_classes) > 1:
         raise ErgosdeError(f"The chain of {model.name} is reducible, so it has several laws.")
@@ -165,7 +165,7 @@ def _simulated(
     if scales.status not in ("settled", "point"):
         raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}")
     formulas, tolerances = zip(*wanted.values(), strict=True)
-    design, sample = tuning.first_design(model, formulas, scales, seed, runner)
+    design, sample = tuning.first_design(model, formulas, scales, seed, options)
     for name, values in zip(wanted, np.moveaxis(sample, 2, 0), strict=True):
         if reason := tuning.refusal(values):
             raise ErgosdeError(f"{name} has no long-run mean: {reason}")
@@ -174,5 +174,5 @@ def _simulated(
             warnings.warn(text, ErgosdeWarning, stacklevel=3)
     sizes = zip(tolerances, design.sizes, strict=True)
     tolerance = np.array([given or USUAL_TOLERANCE * (size or 1) for given, size in sizes])
-    design = tuning.refine(design, tolerance, budget, runner)
+    design = tuning.refine(design, tolerance, budget, options)
     return dict(zip(wanted, tuning.results(design, tolerance), strict=True))

@@ -24,8 +24,9 @@ exceeds the second, the steps are too coarse to say anything."""
 SLIGHT, SLIGHT_K = 1e-4, 32
 """Changes below this share of a formula's spread may grow until the step resolves a stiff mode. The
 pilot has seen that mode to matter little, so they get this k."""
-RESOLVED = 3
-"""Standard errors by which the levels must show such a thing."""
+COARSE_SIGMAS = 3
+"""Standard errors by which the levels must show a slow fall or a deformation for the steps to
+count as too coarse. Both are tested on each round, and a false alarm costs a finer level."""
 DEFORMED = 0.08
 """If the last halving changes a variable's size by this share, the steps are too coarse, even for a
 formula that does not change: a damped scheme may never visit the places where it would."""
@@ -100,7 +101,7 @@ def loss_bias(design: Design, levels: range) -> Array:
 
 def deformation(pair: Term, count: int) -> float:
     """The largest relative change of a variable's size that the pair shows."""
-    change = (abs(pair.mean) - RESOLVED * np.sqrt(pair.variance))[count:]
+    change = (abs(pair.mean) - COARSE_SIGMAS * np.sqrt(pair.variance))[count:]
     # A variable that has shrunk to a thousandth of its spread is on its way to a point.
     return float(np.max(change / np.maximum(pair.fine_mean[count:], 1e-3)))
 
@@ -122,7 +123,9 @@ def largest_k(design: Design, before: Term, last: Term) -> Array:
         ratio = change / earlier
         geometric = np.where(ratio < STALLED, ratio / (1 - ratio), np.inf)
     geometric[np.isinf(geometric) & (change < SLIGHT * np.array(design.sizes))] = SLIGHT_K
-    k = np.where(change - SLOW * earlier > RESOLVED * noise, geometric, 0).clip(min=least_k(design))
+    k = np.where(change - SLOW * earlier > COARSE_SIGMAS * noise, geometric, 0).clip(
+        min=least_k(design)
+    )
     return k + np.inf if deformation(last, count) > DEFORMED else k
 
 

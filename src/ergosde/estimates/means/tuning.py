@@ -11,7 +11,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.estimate import Estimate
 from ergosde.estimates import tails
 from ergosde.estimates.means import allocation, levels
-from ergosde.estimates.means.averages import Runner, complete
+from ergosde.estimates.means.averages import RunOptions, complete
 from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
@@ -51,7 +51,7 @@ class Mean(Estimate):
 
 
 def first_design(
-    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, runner: Runner
+    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, options: RunOptions
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
     centre, spread = centre_and_spread(scales.sample, model.periods)
@@ -77,7 +77,7 @@ def first_design(
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
     sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
     starts = np.resize(scales.sample, (paths, model.dimension))
-    found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=runner.threads)
+    found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
     if (alive := found.cause == 0).mean() < 0.25:
         raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")
     x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
@@ -131,7 +131,7 @@ def _remembers(design: Design) -> bool:
 
 
 def refine(
-    design: Design, tolerance: Array, budget: float, runner: Runner, pause: float = math.inf
+    design: Design, tolerance: Array, budget: float, options: RunOptions, pause: float = math.inf
 ) -> Design:
     """Add and run batches until the tolerance is met, or the budget spent.
 
@@ -143,8 +143,8 @@ def refine(
         if design.pending:
             if sum(map(design.work_of, design.pending)) > pause:
                 return design
-            runner.planned(design.work)
-            design = complete(design, runner)
+            options.planned(design.work)
+            design = complete(design, options)
         if _remembers(design):
             longer = _opened(design.restarted(mixing_time=LONGER * design.mixing_time))
             if longer.work > budget:

@@ -13,7 +13,7 @@ from ergosde.laws.line.exact import checked
 from ergosde.laws.line.field import End
 from ergosde.laws.line.kernel import RESOLUTION, Balance, Kernel
 from ergosde.laws.line.law import LineLaw, Tail
-from ergosde.laws.line.step import Step, tail_indices
+from ergosde.laws.line.step import ThetaStep, tail_indices
 from ergosde.model.survey.poles import is_pole
 
 MAX_PANELS = 4000
@@ -46,7 +46,7 @@ FIRST_REACH = 7.5
 """The first grid spans π's quantiles at this many standard deviations of a normal: 3e-14."""
 NEGLIGIBLE, MOMENTS = 1e-12, 8
 """Mass below the first needs no grid, unless it counts in moments up to the second."""
-Z_RESOLVED = 8.0
+LANDING_SIGMAS = 8.0
 """A step must land on resolved panels out to this many standard deviations: a share of 1e-15."""
 TAIL_ROUGHNESS = 1e-3
 """In the tails, the share of a panel's density that its polynomial may miss."""
@@ -54,17 +54,17 @@ MAX_ATOM = 1e-5
 """The mass that may fall into a gap in the range of G before the drift counts as jumping."""
 ROUNDINGS, NARROWEST = 16, 4096
 """In last bits: what rounding may add in one step, and the narrowest panel that is worth adding."""
-EDGE_ZONE, EDGE_DOUBT = 256, 30
+EDGE_ZONE, EDGE_FACTOR = 256, 30
 """Mass within 256 of the least gaps from a boundary stands for up to 30 times more beyond it."""
 
 
-def solve_chain(step: Step, exact: LineLaw) -> LineLaw:
+def solve_chain(step: ThetaStep, exact: LineLaw) -> LineLaw:
     """π̂_h, searched for around the SDE's own law."""
     return _Solver(step, exact).solve()
 
 
 class _Solver:
-    def __init__(self, step: Step, exact: LineLaw) -> None:
+    def __init__(self, step: ThetaStep, exact: LineLaw) -> None:
         self.step, self.field, self.exact = step, step.field, exact
         self.guide = exact
         self.centre = exact.median
@@ -227,13 +227,13 @@ class _Solver:
             needed = loud | (harm > ACCURACY)
             needed |= (self.wells[0] < kernel.x) & (kernel.x < self.wells[1])
             # Steps that overshoot the grid need nothing resolved.
-            needed &= kernel.means + Z_RESOLVED * noise > kernel.target_edges[0]
-            needed &= kernel.means - Z_RESOLVED * noise < kernel.target_edges[-1]
+            needed &= kernel.means + LANDING_SIGMAS * noise > kernel.target_edges[0]
+            needed &= kernel.means - LANDING_SIGMAS * noise < kernel.target_edges[-1]
 
             allowed = np.maximum(RESOLUTION * noise, width / 2)
             split = np.any(needed & (kernel.source_width > allowed), axis=1)
             split |= loud.any(axis=1) & (noise.max(axis=1) > 3 * noise.min(axis=1))
-            for z in np.linspace(-Z_RESOLVED, Z_RESOLVED, 5):
+            for z in np.linspace(-LANDING_SIGMAS, LANDING_SIGMAS, 5):
                 target = kernel.lands_in(z)
                 split[target[needed & (kernel.target_width[target] > allowed)]] = True
             split &= panels.divisible(edges)
@@ -316,11 +316,11 @@ class _Solver:
         indices = self.indices
         if loss > 1e-14 and any(0 < index < np.inf for index in indices):
             indices = tail_indices(self.step, self.ends, 1 - loss)
-        doubt = self.exact.roundoff + ROUNDINGS * panels.EPS * self._mixing_steps()
+        roundoff = self.exact.roundoff + ROUNDINGS * panels.EPS * self._mixing_steps()
         mass = (np.exp(log_density) * panels.weights(edges)).sum(axis=1)
         for end in (end for end in self.ends if np.isfinite(end.limit)):
             near = np.abs(edges - end.limit) <= EDGE_ZONE * abs(end.reach - end.limit)
-            doubt += EDGE_DOUBT * mass[near[:-1] & near[1:]].sum()
+            roundoff += EDGE_FACTOR * mass[near[:-1] & near[1:]].sum()
         tails = []
         for side in (0, 1):
             if not self.heavy[side]:
@@ -329,7 +329,7 @@ class _Solver:
             # Paths pile up against the end of the grid, so the power law takes over before it.
             end = edges[-side]
             reach = self.step.noise(end) / abs(self.step.implicit(end, end - self.centre))
-            inside = abs(end - self.centre) / np.exp(np.clip(Z_RESOLVED * reach, 0.3, 3.5))
+            inside = abs(end - self.centre) / np.exp(np.clip(LANDING_SIGMAS * reach, 0.3, 3.5))
             keep = np.flatnonzero((2 * side - 1) * (edges - self.centre) <= inside)
             edges, log_density = edges[keep], log_density[keep[:-1]]
             at_edge = log_density[-side] @ panels.AT_ENDS[:, side]
@@ -344,6 +344,6 @@ class _Solver:
             (left, right),
             h=self.step.h,
             leak=loss / self.step.h,
-            roundoff=doubt,
+            roundoff=roundoff,
             coarse=coarse,
         )

@@ -18,7 +18,7 @@ from ergosde.laws.line.field import LineField
 from ergosde.laws.line.kernel import BLUR, RESOLUTION
 from ergosde.laws.line.law import LineLaw, Tail
 from ergosde.laws.line.markov import MAX_ENTRIES, log_stationary_sparse
-from ergosde.laws.line.step import Step
+from ergosde.laws.line.step import ThetaStep
 from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
 
@@ -38,7 +38,7 @@ class _Chain:
         self.regimes = model.regimes.closed_classes[0] if model.regimes else [0]
         rates = model.regimes.rates[np.ix_(self.regimes, self.regimes)] if model.regimes else [[0]]
         self.moves = expm(h * np.array(rates)).clip(min=0)
-        self.steps = [Step(LineField(model.in_regime(r)), h, theta) for r in self.regimes]
+        self.steps = [ThetaStep(LineField(model.in_regime(r)), h, theta) for r in self.regimes]
         self.bounds = np.array(natural_bounds(model)[0])
         self.kinds = model.intervals[0].below, model.intervals[0].above
         self.parts = [exact.by_regime[r] for r in self.regimes] if model.regimes else [(1.0, exact)]
@@ -103,7 +103,9 @@ class _Chain:
             "larger h, or h=None for the limit."
         )
 
-    def _images(self, x: Array, step: Step, low: float, high: float) -> tuple[Array, np.ndarray]:
+    def _images(
+        self, x: Array, step: ThetaStep, low: float, high: float
+    ) -> tuple[Array, np.ndarray]:
         """The points that fold onto nodes and whose G may be from low to high; and those nodes."""
         (a, b), index = self.bounds, np.arange(len(x))
         pieces = [(x, index)]
@@ -128,7 +130,9 @@ class _Chain:
         step.require_increasing(y[first:last])
         return y[first:last], nodes[first:last]
 
-    def _kernel(self, edges: Array, source: Step, target: Step) -> tuple[sparse.coo_array, Array]:
+    def _kernel(
+        self, edges: Array, source: ThetaStep, target: ThetaStep
+    ) -> tuple[sparse.coo_array, Array]:
         """A step's probabilities from node to node, and of being lost."""
         x, weights = panels.nodes(edges).ravel(), panels.weights(edges).ravel()
         means, noise, rim = source.explicit(x), source.noise(x), target.implicit(edges)

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from ergosde.arrays import Array
 from ergosde.laws.line import panels
 from ergosde.laws.line.markov import BLOCK, banded_zeros, log_stationary
-from ergosde.laws.line.step import Step
+from ergosde.laws.line.step import ThetaStep
 
 RESOLUTION = 8.0
 """A panel this many standard deviations of a step wide integrates the kernel to about 1e-9."""
@@ -28,7 +28,7 @@ class Balance:
 class Kernel:
     """A step from every node. Values of G and H are held less `origin`, to keep their digits."""
 
-    def __init__(self, step: Step, edges: Array, origin: float) -> None:
+    def __init__(self, step: ThetaStep, edges: Array, origin: float) -> None:
         self.step, self.edges, self.origin = step, edges, origin
         self.x, shifted = panels.nodes(edges), panels.nodes(edges, origin)
         self.targets = step.implicit(self.x, shifted)

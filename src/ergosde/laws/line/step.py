@@ -16,7 +16,7 @@ from ergosde.laws.line.field import End, LineField
 
 
 @dataclass(frozen=True)
-class Step:
+class ThetaStep:
     field: LineField
     h: float
     theta: float
@@ -77,7 +77,7 @@ class _Far:
         return self.noise == np.inf or (self.noise == 0 and abs(self.factor) >= 1)
 
 
-def tail_indices(step: Step, ends: tuple[End, End], survival: float = 1.0) -> list[float]:
+def tail_indices(step: ThetaStep, ends: tuple[End, End], survival: float = 1.0) -> list[float]:
     """The order from which the moments of each tail are infinite; 0 where the chain escapes.
 
     The chain's tails are not those of the SDE. An implicit step through a super-linear drift
@@ -110,7 +110,7 @@ def tail_indices(step: Step, ends: tuple[End, End], survival: float = 1.0) -> li
     return indices
 
 
-def _far(step: Step, end: End) -> _Far:
+def _far(step: ThetaStep, end: End) -> _Far:
     x = end.reach * np.array([1e-4 if abs(end.reach) > 1e20 else 0.5, 1.0])
 
     def growth(values: Array) -> float:

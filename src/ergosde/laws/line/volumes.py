@@ -16,7 +16,7 @@ from scipy.special import exprel, logsumexp
 from ergosde.arrays import Array
 from ergosde.errors import NoInvariantLawError, UnresolvedLawError
 from ergosde.estimate import Rate
-from ergosde.laws.interval import Interval, interval_of
+from ergosde.laws.interval import MappedInterval, mapped_interval
 from ergosde.laws.line import exact, panels
 from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.field import LineField
@@ -36,10 +36,10 @@ TARGET = 1e-7
 
 
 @dataclass(frozen=True)
-class Axis:
+class CellAxis:
     """x as a function of t, in which cells are even: asinh of the free coordinate, scaled."""
 
-    interval: Interval
+    interval: MappedInterval
     centre: float
     scale: float
     ends: tuple[float, float]
@@ -56,7 +56,7 @@ class Axis:
         return np.linspace(low, high, count + 1)
 
 
-def _rates(model: Model, axis: Axis, n: int, regimes: list[int]) -> sparse.csr_array:
+def _rates(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> sparse.csr_array:
     """The chain's rates between states (cell, regime)."""
     t = axis.even(2 * n)
     faces, x = axis.x(t[::2]), axis.x(t[1::2])
@@ -82,7 +82,7 @@ def _rates(model: Model, axis: Axis, n: int, regimes: list[int]) -> sparse.csr_a
     return total
 
 
-def _log_masses(model: Model, axis: Axis, n: int, regimes: list[int]) -> Array:
+def _log_masses(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> Array:
     """(cell, regime)."""
     rates = _rates(model, axis, n, regimes)
     exits = rates.sum(axis=1) + 1e-300
@@ -91,12 +91,14 @@ def _log_masses(model: Model, axis: Axis, n: int, regimes: list[int]) -> Array:
     return np.maximum(log_mass - logsumexp(log_mass), -1e4).reshape(n, -1)
 
 
-def _fitted_axis(model: Model, regimes: list[int]) -> Axis:
-    interval, survey = interval_of(model, 0), survey_of(model)
+def _fitted_axis(model: Model, regimes: list[int]) -> CellAxis:
+    interval, survey = mapped_interval(model, 0), survey_of(model)
     if interval.is_periodic:
-        return Axis(interval, interval.low, 1e6 * (interval.high - interval.low), interval.reach)
+        return CellAxis(
+            interval, interval.low, 1e6 * (interval.high - interval.low), interval.reach
+        )
     centre = interval.free(survey.equilibria[0]).clip(*interval.reach)
-    axis = Axis(interval, centre[0], survey.unit[0] if interval.is_line else 1.0, (0, 0))
+    axis = CellAxis(interval, centre[0], survey.unit[0] if interval.is_line else 1.0, (0, 0))
     for _ in range(12):
         low, high = np.clip(
             axis.centre + MAX_EXTENT * axis.scale * np.array([-1, 1]), *interval.reach
@@ -112,7 +114,7 @@ def _fitted_axis(model: Model, regimes: list[int]) -> Axis:
             )
         scale, deep = (last - first) / 2, np.flatnonzero(log_mass > log_mass.max() - DEPTH)
         fits = abs(np.log(scale / axis.scale)) < 0.5 and first < axis.centre < last
-        axis = Axis(interval, (first + last) / 2, scale, (u[deep[0]], u[deep[-1] + 1]))
+        axis = CellAxis(interval, (first + last) / 2, scale, (u[deep[0]], u[deep[-1] + 1]))
         if fits:
             return axis
     raise UnresolvedLawError("No grid settles on the law: its mass may collapse onto a point.")
@@ -126,7 +128,7 @@ def _check(model: Model) -> list[int]:
             f"The chain of regimes is reducible: it never leaves any of {classes}. So the SDE has "
             "several invariant laws, and the first regime decides which one a path sees."
         )
-    if interval_of(model, 0).is_periodic:
+    if mapped_interval(model, 0).is_periodic:
         return classes[0]
     fields = [LineField(model.in_regime(regime)) for regime in classes[0]]
     for x in set.intersection(*(set(field.rest_points.tolist()) for field in fields)):
@@ -182,7 +184,7 @@ def solve_volumes(model: Model) -> LineLaw:
 def _law(
     model: Model,
     regimes: list[int],
-    axis: Axis,
+    axis: CellAxis,
     edges: Array,
     log_density: Array,
     slopes: Array,

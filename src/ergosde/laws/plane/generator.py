@@ -150,10 +150,10 @@ class Resolvent(Banded):
 
 
 def solve_generator(model: Model, grid: Grid, starts: list[Array]) -> Solution:
-    """π on the grid. Its doubt is how much it depends on which of `starts` it is reached from."""
+    """π on the grid. Its ``solver_error`` is how much it depends on the choice among `starts`."""
     resolvent = Resolvent(grid, *grid.coefficients(*coefficients_on(model, grid)))
     absorbs = any(grid.wall(*edge) == "absorb" for edge in np.ndindex(2, 2))
     mass, *others = (resolvent.settle(x, _LEAKY_ITERATIONS if absorbs else 5) for x in starts)
-    doubt = max((float(np.abs(other - mass).sum()) for other in others), default=0.0)
+    error = max((float(np.abs(other - mass).sum()) for other in others), default=0.0)
     lost = -float(mass @ resolvent.generator.sum(axis=1)) if absorbs else 0.0
-    return Solution(grid, mass.reshape(grid.shape), doubt, lost)
+    return Solution(grid, mass.reshape(grid.shape), error, lost)

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter, spline_filter1d
 
 from ergosde.arrays import Array
-from ergosde.laws.interval import Interval
+from ergosde.laws.interval import MappedInterval
 
 _PAD = 4
 """Coefficients beyond each edge that a quintic spline reads."""
@@ -27,7 +27,7 @@ _PAD = 4
 class Grid:
     """Nodes at the centres of equal cells in t. An index is t in cells, 0 at the first node."""
 
-    intervals: tuple[Interval, Interval]
+    intervals: tuple[MappedInterval, MappedInterval]
     centre: Array
     """The free coordinates at w = 0."""
     shear: float
@@ -130,7 +130,7 @@ class Solution:
 
     grid: Grid
     mass: Array
-    doubt: float = 0.0
+    solver_error: float = 0.0
     """How far, in total mass, the linear solver may be from a unique answer."""
     lost: float = 0.0
     """The share of paths that one step of the scheme loses, or that the SDE does in unit time."""

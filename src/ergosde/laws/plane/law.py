@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.laws.base import Law, LawError, circular_moments
-from ergosde.laws.interval import Interval
+from ergosde.laws.interval import MappedInterval
 from ergosde.laws.plane.grid import Grid, Solution
 from ergosde.laws.plane.tails import beyond_grid, quantiles
 
@@ -72,8 +72,8 @@ class PlaneLaw(Law):
         values = function(grid.state(grid.offsets_at(index - 0.5)))
         # A jump may lie anywhere between two points, which misplaces at most half of a cell.
         bends = sum(abs(np.diff(values, 2, k, 0, 0))[1:-1, 1:-1] for k in (0, 1))
-        doubt = np.sum(bends * abs(mass[1:-1, 1:-1])) / 4
-        return float(np.sum(values * mass) + (cut == np.inf and np.inf)), float(2 * cut + doubt)
+        curvature = np.sum(bends * abs(mass[1:-1, 1:-1])) / 4
+        return float(np.sum(values * mass) + (cut == np.inf and np.inf)), float(2 * cut + curvature)
 
     def mean(self) -> Array:
         return self._mean.copy()
@@ -161,7 +161,7 @@ class PlaneLaw(Law):
 
         kinds = ds.attrs.get("ends", "open " * 4).split()
         first, second = (
-            Interval(float(low), float(high), (kinds[2 * i], kinds[2 * i + 1]))
+            MappedInterval(float(low), float(high), (kinds[2 * i], kinds[2 * i + 1]))
             for i, (low, high) in enumerate(get("domain"))
         )
         n, m = get("mass").shape
@@ -189,7 +189,7 @@ class PlaneLaw(Law):
             "shear": ((), grid.shear),
             "scale": (vector, grid.scale),
             "ends": (ends, grid.ends),
-            "doubt": ((), self.solution.doubt),
+            "doubt": ((), self.solution.solver_error),
             "lost": ((), self.solution.lost),
             "mean": (vector, self._mean),
             "cov": (matrix, self._cov),
@@ -258,14 +258,14 @@ class PlaneLaw(Law):
         return mean, cov, LawError(cut_mean, cut_cov, float(cut_mean.sum()))
 
     def _error_against(self, coarse: Self | None) -> LawError:
-        """The change from the coarser grid, plus the cut tails, the solver's doubt and rounding.
+        """The change from the coarser grid, plus the cut tails, the solver's error and rounding.
 
         A moment can agree on two grids by accident, so its change is never taken as less than
         the same moment of the absolute difference of the densities.
         """
         if coarse is None:
             return LawError(np.full(2, np.inf), np.full((2, 2), np.inf), np.inf)
-        gap = self.solution.gap(coarse.solution) + (self.solution.doubt + 1e-12) * np.abs(
+        gap = self.solution.gap(coarse.solution) + (self.solution.solver_error + 1e-12) * np.abs(
             self._mass
         )
         size = np.abs(self._offsets)

@@ -9,7 +9,7 @@ from scipy.linalg import solve_continuous_lyapunov
 
 from ergosde.arrays import Array
 from ergosde.errors import EscapeError, NoInvariantLawError
-from ergosde.laws.interval import Interval, interval_of
+from ergosde.laws.interval import MappedInterval, mapped_interval
 from ergosde.laws.plane.generator import describe
 from ergosde.laws.plane.grid import Grid
 from ergosde.laws.plane.tails import hold
@@ -25,8 +25,8 @@ _ANGLES = (np.arange(12) + 0.37) * np.pi / 6
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
 
 
-def _intervals(model: Model) -> tuple[Interval, Interval]:
-    return interval_of(model, 0), interval_of(model, 1)
+def _intervals(model: Model) -> tuple[MappedInterval, MappedInterval]:
+    return mapped_interval(model, 0), mapped_interval(model, 1)
 
 
 def _frame(model: Model) -> tuple[Array, Array]:
@@ -75,7 +75,7 @@ def refuse_invariant_lines(model: Model) -> None:
     """Refuse a line xᵢ = c that no path crosses: differences would couple its two sides."""
     for i, name in enumerate(model.variables):
         for level in invariant_levels(model, i):
-            if interval_of(model, i).low < level < interval_of(model, i).high:
+            if mapped_interval(model, i).low < level < mapped_interval(model, i).high:
                 raise NoInvariantLawError(
                     f"The drift and noise of {name} both vanish on the line {name} = {level:g}, so "
                     "no path crosses it and the long-run law depends on the start. Give the model "
@@ -142,14 +142,14 @@ def _refuse_escape(model: Model, paths: Array) -> None:
         )
 
 
-def _absorbing(model: Model, i: int) -> Interval:
+def _absorbing(model: Model, i: int) -> MappedInterval:
     """The interval, absorbing at each open end that the noise can carry a path across."""
-    interval, kinds = interval_of(model, i), []
+    interval, kinds = mapped_interval(model, i), []
     for end, kind in zip((interval.low, interval.high), interval.kinds, strict=True):
         point = np.where(np.arange(2) == i, end, _frame(model)[0])
         crossed = kind == "open" and np.isfinite(end) and model.diffusion_at(point)[i].any()
         kinds.append("absorb" if crossed else kind)
-    return Interval(interval.low, interval.high, (kinds[0], kinds[1]))
+    return MappedInterval(interval.low, interval.high, (kinds[0], kinds[1]))
 
 
 def first_grid(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid, Array]:

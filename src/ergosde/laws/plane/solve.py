@@ -108,7 +108,7 @@ def _locate(model: Model, solver: Solver, grid: Grid, anchors: Array) -> Solutio
     for attempt in range(36):
         _refuse_collapse(model, grid)
         solution = solver(grid, _starts(grid))
-        if piled and widenings >= 3 and solution.doubt > _ACCEPTABLE:
+        if piled and widenings >= 3 and solution.solver_error > _ACCEPTABLE:
             # The grid is now too wide for mass to cross it within the reach of floating point.
             raise _runaway(model, piled[0])
         fitted, piled = fit_grid(solution, anchors)
@@ -176,7 +176,7 @@ def _refine(
             break
         change = float(solution.gap(previous).sum())
         resolved = np.abs(solution.mass).sum() < 1 + _TARGET
-        if resolved and min(previous.doubt, solution.doubt) > _ACCEPTABLE:
+        if resolved and min(previous.solver_error, solution.solver_error) > _ACCEPTABLE:
             break
         # Moments weigh the tails, which may need more cells than the density does.
         with suppress(UnresolvedLawError):
@@ -187,7 +187,7 @@ def _refine(
             if change < _TARGET and _moments_settled(build(previous, solution)):
                 break
 
-    if solution.doubt > _ACCEPTABLE:
+    if solution.solver_error > _ACCEPTABLE:
         raise UnresolvedLawError(
             "Different starts lead to different laws. Either there is more than one invariant law, "
             "or paths cross between wells too rarely for floating point to weigh them. Restrict "

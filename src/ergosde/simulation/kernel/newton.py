@@ -45,7 +45,7 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
 
     r = residual(point, b, weight)
     y, residuals = [Variable(value) for value in point.x], [Variable(value) for value in r]
-    solved = Variable(_upright(inverse) & _within(r, tolerance(point, b)))
+    solved = Variable(_pivots_positive(inverse) & _within(r, tolerance(point, b)))
     # Estimating the rounding error is left to the few steps that get past the first loop.
     # On a jump, Newton's method would go back and forth for all of them.
     for count, rounding in (2, None), (1 if model.jumps else EXTRA_ITERATIONS, weight):
@@ -59,7 +59,9 @@ def solve(start: Point, b: list[Lanes], weight: Lanes, alive: Lanes) -> tuple[Po
             r = residual(point, b, weight)
             for variable, value in zip(y + residuals, point.x + r, strict=True):
                 variable.set(value)
-            solved.set(done | (_upright(inverse) & _within(r, tolerance(point, b, rounding))))
+            solved.set(
+                done | (_pivots_positive(inverse) & _within(r, tolerance(point, b, rounding)))
+            )
     return start.moved_to([variable.get() for variable in y]), solved.get()
 
 
@@ -167,7 +169,7 @@ def _elimination_order(pattern: tuple[frozenset[int], ...]) -> list[int]:
     return order
 
 
-def _upright(inverse: list[Lanes]) -> Lanes:
+def _pivots_positive(inverse: list[Lanes]) -> Lanes:
     """Whether every pivot is positive.
 
     Past a fold of y − w μ(y), a root belongs to a spurious branch, on which an exploding path would

@@ -12,7 +12,7 @@ from llvmlite import ir
 from ergosde.simulation.kernel.elementary import ONE, log_of_normal, sin_cos_of_small
 from ergosde.simulation.kernel.lanes import Function, Lanes, Operand, Variable
 from ergosde.simulation.kernel.layout import GROUP
-from ergosde.simulation.kernel.task import Task
+from ergosde.simulation.kernel.task import TaskRecord
 
 JUMPS, CROSSINGS = 1 << 20, 2 << 20
 """The streams beside the Brownian one, which is 0 and has the noise's number in its top byte."""
@@ -72,7 +72,7 @@ def _normals(code: Function) -> None:
     in one loop with their transform, registers spill, which costs a quarter more time with AVX2.
     """
     _, out, stride, noise, first_pair, pairs = code.arguments
-    task, width = Task(code), code.width
+    task, width = TaskRecord(code), code.width
     seed, first_path, variance = task.word("seed"), task.word("path"), task.real("variance")
 
     def places(pair: Lanes, part: Lanes) -> list[Lanes]:
@@ -104,7 +104,7 @@ def _add_rows(code: Function) -> None:
 def _draws(code: Function) -> None:
     """draws(task): an exponential wait and a uniform choice for the next jump of each chain."""
     with code.repeat(GROUP // code.width) as part:
-        task = Task(code, part * code.width)
+        task = TaskRecord(code, part * code.width)
         count = task.rows("jumps")[0].bits()
         wait, choice = random_words(task.word("seed"), JUMPS, count, task.paths())
         task.rows("waits")[0] = -log_of_normal(uniform(wait))

@@ -14,7 +14,9 @@ _ITERATIONS = 2200
 _FREE_ITERATIONS = 100
 """For Newton's method without descent, which wanders for ever where there is no root."""
 _POLE = 1e6
-"""A residual that grows by this factor on the way to its change of sign has a pole, not a jump."""
+"""A residual that grows by this factor on the way to its change of sign has a pole, not a jump.
+
+This is not the survey's test: compiled code has only the two ends of its bisection to compare."""
 
 
 @compiled
@@ -36,7 +38,7 @@ def _residual(task: Any, place: Any) -> float:
 @compiled
 def _direction(task: Any) -> bool:
     """Solve for Newton's direction with partial pivoting. Whether the determinant is positive."""
-    d, upright = task.unknowns, True
+    d, positive = task.unknowns, True
     step, r, a = reals(task.direction), reals(task.residual), reals(task.jacobian)
     for i in range(d):
         step[i] = r[i]
@@ -53,7 +55,7 @@ def _direction(task: Any) -> bool:
             a[k * d + j], a[pivot * d + j] = a[pivot * d + j], a[k * d + j]
         if a[k * d + k] == 0.0:
             a[k * d + k] = 1.0
-        upright ^= (pivot != k) ^ (a[k * d + k] < 0.0)
+        positive ^= (pivot != k) ^ (a[k * d + k] < 0.0)
         for i in range(k + 1, d):
             factor = a[i * d + k] / a[k * d + k]
             step[i] -= factor * step[k]
@@ -63,7 +65,7 @@ def _direction(task: Any) -> bool:
         for j in range(k + 1, d):
             step[k] -= a[k * d + j] * step[j]
         step[k] /= a[k * d + k]
-    return upright
+    return positive
 
 
 @compiled

@@ -10,7 +10,7 @@ from ergosde.simulation.kernel import newton, sliding, walls
 from ergosde.simulation.kernel.equation import Equation
 from ergosde.simulation.kernel.lanes import Function, Variable
 from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT
-from ergosde.simulation.kernel.task import Rows, Task
+from ergosde.simulation.kernel.task import Rows, TaskRecord
 from ergosde.simulation.kernel.terms import Terms
 
 
@@ -30,7 +30,7 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
     inside the loop would be neater, but would cost every step its registers.
     """
     _, lane, first, stop = code.arguments
-    task, d, m = Task(code, lane), equation.dimension, equation.noises
+    task, d, m = TaskRecord(code, lane), equation.dimension, equation.noises
     terms, theta, radius = Terms(task, equation), task.real("theta"), task.real("radius")
     state, filled = task.rows("state"), task.word("filled")
     increments = Rows(task.word("increments"), lane)
@@ -64,7 +64,7 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
 def _finish(code: Function, equation: Equation) -> None:
     """finish(task, lane, step): take one lane to its root. Returns ABSORBED, or 0."""
     _, lane, step = code.arguments
-    task, d = Task(code, lane), equation.dimension
+    task, d = TaskRecord(code, lane), equation.dimension
     terms, state = Terms(task, equation), task.rows("state")
     start = terms.at(step, state.read(d))
     end = walls.folded(terms.at(step + 1, task.rows("root").read(d)))
@@ -82,7 +82,7 @@ def _evaluate(code: Function, equation: Equation, on_jumps: bool) -> None:
     whether the iterate is inside the domain.
     """
     _, lane, step = code.arguments
-    task, d = Task(code, lane), equation.dimension
+    task, d = TaskRecord(code, lane), equation.dimension
     if on_jumps and not equation.jumps:
         return code.finish()
     terms, size = Terms(task, equation), d + on_jumps * len(equation.jumps)
@@ -110,7 +110,7 @@ def generate_sums(
     module = ir.Module()
     code = Function(module, "observe", 2, width)
     with code.repeat(GROUP // width) as part:
-        task = Task(code, part * width)
+        task = TaskRecord(code, part * width)
         values = dict(zip(coefficients, task.reals("coefficients", len(coefficients)), strict=True))
         state, totals = task.rows("state").read(equation.dimension), task.rows("total")
         point = Terms(task, equation).at(code.arguments[1], state, **values)

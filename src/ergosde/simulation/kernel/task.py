@@ -29,7 +29,7 @@ class Rows:
             self[i] = value
 
 
-class Task:
+class TaskRecord:
     """The record that is a function's first argument, for the lanes of its group from lane on."""
 
     def __init__(self, code: Function, lane: Operand = 0) -> None:

@@ -8,13 +8,13 @@ from ergosde.model.scope import TIME
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 from ergosde.simulation.kernel.point import Point
-from ergosde.simulation.kernel.task import Task
+from ergosde.simulation.kernel.task import TaskRecord
 
 
 class Terms:
     """Whatever does not change is loaded here, once, and so stays out of the loop over steps."""
 
-    def __init__(self, task: Task, equation: Equation) -> None:
+    def __init__(self, task: TaskRecord, equation: Equation) -> None:
         self.task, self.equation, self.h = task, equation, task.real("h")
         count, d = len(equation.parameter_symbols), equation.dimension
         self._table = [

@@ -9,7 +9,7 @@ from ergosde.simulation.kernel import elementary, noise
 from ergosde.simulation.kernel.equation import bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes, Variable
 from ergosde.simulation.kernel.point import Point
-from ergosde.simulation.kernel.task import Task
+from ergosde.simulation.kernel.task import TaskRecord
 
 _NEVER = 37.0
 """exp(−37) is below the smallest uniform variate, so such a crossing is never drawn."""
@@ -40,7 +40,7 @@ def folded(end: Point) -> Point:
     return end.moved_to(y)
 
 
-def absorbed(task: Task, step: Lanes, start: Point, end: Point) -> Lanes:
+def absorbed(task: TaskRecord, step: Lanes, start: Point, end: Point) -> Lanes:
     """Whether the path met an absorbing end in this step.
 
     Between grid times it is a Brownian bridge, which crosses a wall at distances a and b with
