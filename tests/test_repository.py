@@ -13,14 +13,15 @@ import pytest
 import yaml
 from packaging.requirements import Requirement
 
+from ergosde.fingerprint import DRAWS_ITSELF
 from ergosde.paper.config import PAPER_MODELS, Config
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "config/README.md", *sorted(ROOT.glob("docs/*.md"))]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 LAYERS = [
-    {"model"},
     {"schemes"},
+    {"model"},
     {"simulation"},
     {"graph"},
     {"laws"},
@@ -68,7 +69,9 @@ def test_imports_point_one_way():
             if isinstance(node, ast.ImportFrom):
                 top, other, *_ = [*node.module.split("."), ""]
                 assert top != "snakemake" or own == "cli", path
-                if top == "ergosde" and other in rank and other != own:
+                if other == "plots" and f"{own}.{path.stem}" in DRAWS_ITSELF:
+                    assert node not in tree.body, path
+                elif top == "ergosde" and other in rank and other != own:
                     assert rank[other] < rank.get(own, -1) or own == "__main__", (path, other)
 
 

@@ -84,6 +84,8 @@ def test_a_soft_lock_of_a_dead_process_is_taken_over(tmp_path):
         ("simulation.uniqueness", "study.conditions", True),
         ("report.answers", "study.accuracy.law_records", False),
         ("plots.style", "study.summary", False),
+        ("plots.style", "learned.law", False),
+        ("plots.style", "laws.stationary", False),
         ("laws.line.exact", "simulation.engine", False),
     ],
 )

@@ -9,6 +9,9 @@ _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^ *from ergosde\.?([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _INERT = {"_version", "errors", "files", "fingerprint"}
 """Nearly everything imports these, and no computed value depends on them."""
+DRAWS_ITSELF = {"laws.base", "learned.law"}
+"""The one exception to the order of the layers: these import ``plots`` inside a method ``plot``.
+No computed value depends on that, so the import is not followed."""
 
 
 def _file(module: str) -> Path | None:
@@ -27,6 +30,8 @@ def _source(module: str) -> tuple[bytes, list[str]]:
         raise ValueError(f"ergosde has no module {module}.")
     text, imported = file.read_bytes(), []
     for package, names in _IMPORT.findall(text.decode()):
+        if module in DRAWS_ITSELF and package.startswith("plots."):
+            continue
         inside = [f"{package}.{name}".lstrip(".") for name in re.findall(r"\w+", names)]
         imported += [name for name in inside if name.islower() and _file(name)] or [package]
     for template in sorted(file.parent.glob(f"{file.stem}.[!p]*")):

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -75,9 +74,9 @@ class Law(ABC):
 
     def plot(self) -> "Figure":
         """The density. Matplotlib's global settings stay as they are."""
-        # Not imported by name, or every law would depend on the style of the figures.
-        figure: Figure = import_module("ergosde.plots.laws").draw_law(self)
-        return figure
+        from ergosde.plots.laws import draw_law  # See fingerprint.DRAWS_ITSELF.
+
+        return draw_law(self)
 
     def _attributes(self) -> dict[str, Any]:
         flags = {"leak_is_bound": self.leak_is_bound, "periodic": self.periods.any()}

@@ -1,7 +1,6 @@
 """The learned density, as its user sees it."""
 
 from dataclasses import astuple, dataclass
-from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Self
 
@@ -171,8 +170,9 @@ class LearnedLaw:
 
     def plot(self) -> "Figure":
         """The marginal densities."""
-        # Plots are a higher layer, and Matplotlib is slow to load.
-        return import_module("ergosde.plots.learned").marginals(self)
+        from ergosde.plots.learned import marginals  # See fingerprint.DRAWS_ITSELF.
+
+        return marginals(self)
 
     def to_dataset(self) -> xr.Dataset:
         """Everything needed to rebuild the law, in a form that NetCDF can store."""

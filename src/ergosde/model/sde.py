@@ -23,6 +23,7 @@ from ergosde.model.exact import bind
 from ergosde.model.features import BEYOND_STATE, BOUNDARIES, PLAIN, Feature
 from ergosde.model.parameters import Parameters
 from ergosde.model.regimes import Regimes, generator
+from ergosde.model.roots import roots_in
 from ergosde.model.scope import TIME, Node, Scope
 from ergosde.model.spec import ModelSpec, StudySpec
 
@@ -209,6 +210,11 @@ class Model:
     def has_boundaries(self) -> bool:
         """Whether any end of the domain reflects, absorbs or is joined to the other."""
         return bool(self.features & BOUNDARIES)
+
+    @property
+    def has_roots(self) -> bool:
+        """Whether a formula has a square root, or the like, whose argument may turn negative."""
+        return bool(roots_in(self))
 
     @property
     def periods(self) -> Array:

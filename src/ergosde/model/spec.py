@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from importlib import import_module
 from numbers import Real
 from typing import Annotated, Any, Literal
 
@@ -29,6 +28,7 @@ from ergosde.model.fields import (
     listed,
 )
 from ergosde.model.tokens import is_name, normal_name
+from ergosde.schemes import SCHEMES
 
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64
@@ -44,14 +44,11 @@ _KINDS = {
 _OTHER_WORDS = {"reflecting": "reflect", "absorbing": "absorb", "none": "open"}
 
 
-def _scheme_names() -> list[str]:
-    """Looked up when a study names a scheme, as plug-ins are: no model depends on the schemes."""
-    return list(import_module("ergosde.schemes").SCHEMES)
-
-
 def _scheme(name: str) -> str:
-    if name not in (names := _scheme_names()):
-        raise ValueError(f"{quote(name)} is not one of the schemes {', '.join(map(repr, names))}.")
+    if name not in SCHEMES:
+        raise ValueError(
+            f"{quote(name)} is not one of the schemes {', '.join(map(repr, SCHEMES))}."
+        )
     return name
 
 
@@ -143,7 +140,7 @@ Formula = Annotated[str, BeforeValidator(_formula)]
 SchemeName = Annotated[
     str,
     AfterValidator(_scheme),
-    Field(json_schema_extra=lambda schema: schema.update(enum=_scheme_names())),
+    Field(json_schema_extra=lambda schema: schema.update(enum=list(SCHEMES))),
 ]
 ByName = BeforeValidator(_no_twins)
 Many = Field(max_length=MAX_PARAMETERS)

@@ -31,9 +31,7 @@ def method_for(model: Model, centred: bool = False) -> Method:
 
     centred asks for θ = ½, which neither damps an oscillation nor narrows a fast variable.
     """
-    from ergosde.model.roots import roots_in
-
-    confines = bool(roots_in(model))
+    confines = model.has_roots
     if not (confines or centred):
         return Method(DEFAULT)
     name = next(k for k, s in SCHEMES.items() if s.theta is None and s.confines == confines)

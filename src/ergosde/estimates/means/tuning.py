@@ -19,7 +19,6 @@ from ergosde.estimates.scales import Scales
 from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
 from ergosde.model.features import Feature
-from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
@@ -66,7 +65,7 @@ def first_design(
         centre.tolist(),
         spread.tolist(),
         rough=bool(
-            roots_in(model) or model.features & {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION}
+            model.has_roots or model.features & {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION}
         ),
         period=model.period,
         theta=scales.method.theta,

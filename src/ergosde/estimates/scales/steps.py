@@ -8,7 +8,6 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
-from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import survey_of
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
@@ -79,7 +78,7 @@ class Rates:
         """A rate that some mode stays below at every point; inf where slopes cannot show that."""
         self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))
         # The slope of a square root is infinite at its wall, which no step could resolve.
-        at = sample.mean(axis=0, keepdims=True) if roots_in(model) else x
+        at = sample.mean(axis=0, keepdims=True) if model.has_roots else x
         stretch = np.einsum("niki->nik", frozen.diffusion_jacobian_at(at)) ** 2
         noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
         # Walls, and a drift such as −sign(x), restore without having a slope.
