@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy import sparse, stats
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import as_sample
@@ -82,6 +81,8 @@ def _is_law(x: object) -> bool:
 
 
 def _against_law(sample: Any, name: str, law: Any) -> KSResult:
+    from scipy import stats
+
     if law.dimension != 1:
         raise ErgosdeError(
             f"ks_test takes a law in one dimension only, and this one has {law.dimension}. "
@@ -113,6 +114,8 @@ def _two_samples(a: Any, b: Any, permutations: int, seed: int) -> KSResult:
 
 
 def _on_line(x: Array, y: Array) -> KSResult:
+    from scipy import stats
+
     if max(len(x), len(y)) <= 10_000:
         with warnings.catch_warnings():
             # SciPy only warns when it abandons the exact formula; the result must say so.
@@ -184,6 +187,8 @@ def _gaps_in_plane(points: Array, weights: Counts) -> Counts:
     A sweep from left to right keeps the weights passed so far in a Fenwick tree over heights,
     which costs N log N a column where direct counting costs N².
     """
+    from scipy import stats
+
     size = len(points)
     order = np.argsort(points, axis=0)
     # From SciPy 1.18, ranks are floats.
@@ -216,6 +221,8 @@ def _gaps_in_plane(points: Array, weights: Counts) -> Counts:
 
 def _gaps_in_space(points: Array, weights: Counts) -> Counts:
     """The same in any dimension. Only occupied orthants are visited: at most N, not 2^d."""
+    from scipy import sparse
+
     size, dimension = points.shape
     bits = np.uint64(1) << np.arange(dimension, dtype=np.uint64)
     ones = np.ones(size, weights.dtype)

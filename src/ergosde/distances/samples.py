@@ -3,7 +3,6 @@
 from typing import Literal
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
@@ -16,12 +15,7 @@ def as_sample(x: ArrayLike, name: str) -> Array:
     Shape (n,) means n points in one dimension. A labelled array is read by the names of its
     axes, whatever their order. `name` is what the error messages call `x`.
     """
-    if isinstance(x, xr.Dataset):
-        raise ErgosdeError(
-            f"{name} is a whole dataset. Pass the states at one time, "
-            'such as ensemble["state"].isel(time=-1).'
-        )
-    if isinstance(x, xr.DataArray):
+    if not isinstance(x, np.ndarray):
         x = _points_first(x, name)
     if isinstance(x, np.ma.MaskedArray) and np.ma.is_masked(x):
         raise ErgosdeError(
@@ -56,8 +50,17 @@ def as_sample(x: ArrayLike, name: str) -> Array:
     return points
 
 
-def _points_first(x: xr.DataArray, name: str) -> xr.DataArray:
-    """Order an ensemble's axes as (path, variable), so that no other axis passes for either."""
+def _points_first(x: ArrayLike, name: str) -> ArrayLike:
+    """Order an ensemble's axes as (path, variable), so that no other axis is taken for either."""
+    import xarray as xr
+
+    if isinstance(x, xr.Dataset):
+        raise ErgosdeError(
+            f"{name} is a whole dataset. Pass the states at one time, "
+            'such as ensemble["state"].isel(time=-1).'
+        )
+    if not isinstance(x, xr.DataArray):
+        return x
     if "path" in x.dims and "time" in x.dims:
         if x.sizes["time"] != 1:
             raise ErgosdeError(

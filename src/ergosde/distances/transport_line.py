@@ -8,7 +8,6 @@ where it falls through t, and the distance is the integral of their costs over t
 """
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, UnresolvedLawError
@@ -170,6 +169,8 @@ def _integrate(x: Array, path: Array, r: float, tolerance: float) -> tuple[float
 
 def _costs(x: Array, path: Array, heights: Array, r: float) -> tuple[Array, float]:
     """The least cost of pairing the polygon's rises and falls through each height; the effort."""
+    from scipy.optimize import linear_sum_assignment
+
     levels, order = np.unique(heights, return_inverse=True)
     costs, effort = np.zeros(len(levels)), 0.0
     moving = np.flatnonzero(np.diff(path))

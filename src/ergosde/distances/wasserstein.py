@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
-from ergosde.distances import transport, transport_line, transport_plane
+from ergosde.distances import transport_line
 from ergosde.distances.samples import as_sample
 from ergosde.errors import ErgosdeError
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
-from ergosde.laws.plane.law import PlaneLaw
 
 
 class Distance(NamedTuple):
@@ -55,17 +54,25 @@ def wasserstein_estimate(a: Law | ArrayLike, b: Law | ArrayLike, r: float = 1) -
             value, error = transport_line.from_law(first, second, r)
         case LineLaw(), np.ndarray():
             value, error = transport_line.from_law(first, second[:, 0], r)
+        case np.ndarray(), np.ndarray() if _dimension(first) == 1:
+            value, error = transport_line.between_samples(first[:, 0], second[:, 0], r), 0.0
+        case _:
+            value, error = _beyond_the_line(first, second, r)
+    return Distance(float(value), float(error))
+
+
+def _beyond_the_line(first: Law | Array, second: Law | Array, r: float) -> tuple[float, float]:
+    from ergosde.distances import transport, transport_plane  # These are slow to load.
+    from ergosde.laws.plane.law import PlaneLaw
+
+    match first, second:
         case PlaneLaw(), _ if first.periods.any():
             raise ErgosdeError("With an angle, W_r is computed only in one dimension.")
         case PlaneLaw(), PlaneLaw() | np.ndarray():
-            value, error = transport_plane.from_law(first, second, r)
-        case np.ndarray(), np.ndarray() if _dimension(first) == 1:
-            value, error = transport_line.between_samples(first[:, 0], second[:, 0], r), 0.0
+            return transport_plane.from_law(first, second, r)
         case np.ndarray(), np.ndarray():
-            value, error = transport.between_samples(first, second, r), 0.0
-        case _:
-            raise ErgosdeError("Only laws from stationary_law can be compared. Pass a sample.")
-    return Distance(float(value), float(error))
+            return transport.between_samples(first, second, r), 0.0
+    raise ErgosdeError("Only laws from stationary_law can be compared. Pass a sample.")
 
 
 def _dimension(side: Law | Array) -> int:

@@ -6,7 +6,6 @@ from dataclasses import astuple, dataclass
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
@@ -14,6 +13,7 @@ from ergosde.estimate import Estimate
 from ergosde.model.domain import mean_direction, wrapped
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -103,7 +103,7 @@ class Law(ABC):
         """Independent draws, of shape (n, d)."""
 
     @abstractmethod
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
         """Everything needed to rebuild the law, in a form that NetCDF can store."""
 
 

@@ -8,9 +8,6 @@ from ergosde.laws.base import Law
 from ergosde.laws.line.field import field_of
 from ergosde.laws.line.green import spectral_gap
 from ergosde.laws.line.law import LineLaw
-from ergosde.laws.line.volumes import gap_on_circle
-from ergosde.laws.plane.law import PlaneLaw
-from ergosde.laws.plane.spectrum import gap_on_plane
 from ergosde.laws.stationary import stationary_law
 from ergosde.model.sde import Model
 
@@ -30,7 +27,14 @@ def relaxation_rate(model: Model) -> Rate:
 def rate_towards(model: Model, law: Law) -> Rate:
     """The same, given the model's invariant law."""
     with np.errstate(all="ignore"):
-        if isinstance(law, PlaneLaw):
+        if not isinstance(law, LineLaw):
+            from ergosde.laws.plane.law import PlaneLaw
+            from ergosde.laws.plane.spectrum import gap_on_plane
+
+            assert isinstance(law, PlaneLaw)
             return gap_on_plane(model, law)
-        assert isinstance(law, LineLaw)
-        return gap_on_circle(model) if law.periods[0] else spectral_gap(field_of(model), law)
+        if law.periods[0]:
+            from ergosde.laws.line.volumes import gap_on_circle
+
+            return gap_on_circle(model)
+        return spectral_gap(field_of(model), law)

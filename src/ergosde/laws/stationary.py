@@ -1,26 +1,30 @@
-"""The invariant law of an SDE, or of a scheme for it, without sampling."""
+"""The invariant law of an SDE, or of a scheme for it, without sampling.
+
+Most solvers are imported where they are used: their parts of SciPy take longer to load than a law
+on the line takes to solve.
+"""
 
 from functools import lru_cache
 from math import isfinite
 from numbers import Real
+from typing import TYPE_CHECKING
 
 import numpy as np
-import xarray as xr
 
 from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError
 from ergosde.laws.base import Law
-from ergosde.laws.line.chain import solve_chain
 from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.exact import solve_exact
 from ergosde.laws.line.field import field_of
 from ergosde.laws.line.green import solve_survivors
-from ergosde.laws.line.images import solve_images
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import ThetaStep
-from ergosde.laws.line.volumes import solve_volumes
 from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
 from ergosde.schemes import DEFAULT, SCHEMES
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 SOLVABLE = [name for name, scheme in SCHEMES.items() if scheme.is_theta_method]
 """The schemes whose invariant law can be computed."""
@@ -87,17 +91,21 @@ def is_solvable(model: Model) -> bool:
     return model.dimension in HANDLED and model.features <= HANDLED[model.dimension]
 
 
-def law_from_dataset(ds: xr.Dataset) -> Law:
+def law_from_dataset(ds: "xr.Dataset") -> Law:
     """Rebuild the law whose `to_dataset` gave `ds`."""
+    import xarray as xr
+
     dimension = ds.attrs.get("dimension") if isinstance(ds, xr.Dataset) else None
     remedy = "Pass a dataset made by a law's to_dataset()."
     if dimension not in (1, 2):
         raise ErgosdeError(f"This is not a stored law. {remedy}")
     try:
-        from ergosde.laws.plane.law import PlaneLaw
+        if dimension == 2:
+            from ergosde.laws.plane.law import PlaneLaw
 
-        kind = PlaneLaw if dimension == 2 else CircleLaw if "periodic" in ds.attrs else LineLaw
-        law: Law = kind.from_dataset(ds)
+            law: Law = PlaneLaw.from_dataset(ds)
+        else:
+            law = (CircleLaw if "periodic" in ds.attrs else LineLaw).from_dataset(ds)
         law.leak_is_bound = "leak_is_bound" in ds.attrs
         return law
     except KeyError as error:
@@ -112,6 +120,8 @@ def _is_number(value: object) -> bool:
 def _exact_on_line(model: Model, quasi: bool) -> LineLaw:
     """Kept, since the law at each step starts from it."""
     if model.regimes or model.intervals[0].below == "periodic":
+        from ergosde.laws.line.volumes import solve_volumes
+
         return solve_volumes(model)
     try:
         return solve_exact(field_of(model))
@@ -131,5 +141,9 @@ def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> Lin
             f"{error} A scheme's law is computed only where the SDE has exactly one."
         ) from None
     if model.regimes or model.has_boundaries or exact.leak:
+        from ergosde.laws.line.images import solve_images
+
         return solve_images(model, h, theta, exact)
+    from ergosde.laws.line.chain import solve_chain
+
     return solve_chain(ThetaStep(field_of(model), h, theta), exact)

@@ -8,23 +8,22 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import optimize
 
 from ergosde.arrays import Array
 
 Monomial = tuple[int, ...]
-Terms = dict[Monomial, float]
+Polynomial = dict[Monomial, float]
 
 MAX_BASIS = 200
 _MARGIN = 1e-9  # on G scaled to entries near 1, where rounding moves eigenvalues by under 1e-11
 
 
-def is_positive(terms: Terms, floor: Iterable[Monomial]) -> bool:
+def is_positive(terms: Polynomial, floor: Iterable[Monomial]) -> bool:
     """Whether p ≥ ε Σ m² over the monomials m of `floor`, for some ε > 0, can be proved."""
     return _has_definite_gram(terms, sorted(_halves(terms) | set(floor)))
 
 
-def grows_quadratically(terms: Terms, variables: int) -> bool:
+def grows_quadratically(terms: Polynomial, variables: int) -> bool:
     """Whether p ≥ ε|u|² − C, for some ε > 0 and C, can be proved."""
     basis = _halves(terms)
     if not all(any(0 < m[i] == sum(m) for m in basis) for i in range(variables)):
@@ -45,7 +44,7 @@ def grows_quadratically(terms: Terms, variables: int) -> bool:
     return _has_definite_gram(kept, leading)
 
 
-def _halves(terms: Terms) -> set[Monomial]:
+def _halves(terms: Polynomial) -> set[Monomial]:
     return {tuple(e // 2 for e in m) for m in terms if not any(e % 2 for e in m)}
 
 
@@ -54,7 +53,9 @@ def _code(m: Monomial) -> int:
     return int.from_bytes(bytes(m), "little")
 
 
-def _has_definite_gram(terms: Terms, basis: list[Monomial]) -> bool:
+def _has_definite_gram(terms: Polynomial, basis: list[Monomial]) -> bool:
+    from scipy import optimize
+
     if len(basis) > MAX_BASIS:
         return False
     codes = [_code(m) for m in basis]

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 import numpy as np
 import sympy as sp
-from scipy import optimize
 
 from ergosde.arrays import Array
 from ergosde.model.sde import Model
@@ -191,6 +190,8 @@ def _descend(
 
 
 def _polish(score: Objective, z: Array, value: float) -> tuple[Array, float]:
+    from scipy import optimize
+
     d, step, scale = len(z), 1e-6, abs(value) or 1.0
     stencil = step * np.concatenate([np.zeros((1, d)), np.eye(d), -np.eye(d)])
 

@@ -182,7 +182,7 @@ def _combine(forms: list[Exact], weight: float, kappa: float) -> Exact:
     return {m: value for m, value in total.items() if value}
 
 
-def _rounded(form: Exact) -> certificate.Terms:
+def _rounded(form: Exact) -> certificate.Polynomial:
     return {m: float(sp.Rational(value)) for m, value in form.items()}
 
 

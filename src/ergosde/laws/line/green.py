@@ -7,7 +7,6 @@ L and R. Nothing in K subtracts, so a rate of 10⁻²⁰⁰ comes out as accurat
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
 from scipy.special import logsumexp
 
 from ergosde.arrays import Array
@@ -58,6 +57,8 @@ class _Green:
 
     def leading_value(self) -> float:
         """The eigenvalue's logarithm, by Arnoldi's method, which a close second does not slow."""
+        from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigs
+
         # In these coordinates K is symmetric, and so well conditioned.
         scale = (self.m - np.log(panels.weights(self.edges))) / 2
         ones = self(scale) - scale

@@ -5,10 +5,9 @@ from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from math import comb, inf, isfinite, nan
 from numbers import Integral
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-import xarray as xr
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 from scipy.special import logsumexp
@@ -18,6 +17,9 @@ from ergosde.errors import ErgosdeError, UnresolvedLawError
 from ergosde.laws.base import Law, LawError
 from ergosde.laws.line import panels
 from ergosde.laws.line.quadrature import integral
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 MOMENT_TOLERANCE = 1e-3
 """A moment that refinement changes by a larger share than this is refused."""
@@ -158,13 +160,15 @@ class LineLaw(Law):
         """E X^k for a whole number k: ±inf if it is infinite, and NaN if it is undefined."""
         return self._checked_moment(_whole(k, "k"), 0.0)
 
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
         data = self._stored("") | (self.coarse._stored("coarse_") if self.coarse else {})
         attrs = {"dimension": 1, "variable": self.variables[0]} | self._attributes()
         return xr.Dataset(data, attrs=attrs | ({} if self.h is None else {"h": self.h}))
 
     @classmethod
-    def from_dataset(cls, ds: xr.Dataset) -> Self:
+    def from_dataset(cls, ds: "xr.Dataset") -> Self:
         def read(prefix: str, coarse: Self | None) -> Self:
             left, right = (Tail(*map(float, row)) for row in ds[prefix + "tails"].values)
             law = cls(

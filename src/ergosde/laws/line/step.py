@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import brentq, minimize_scalar
 from scipy.special import logsumexp
 
 from ergosde.arrays import Array
@@ -142,6 +141,7 @@ def _far(step: ThetaStep, end: End) -> _Far:
 
 def _kesten_index(far: dict[int, _Far], log_survival: float) -> float:
     """The order α at which a step multiplies E|G|^α far out by the survival probability."""
+    from scipy.optimize import brentq, minimize_scalar
 
     def excess(order: float) -> float:
         logs = np.array(
