@@ -220,7 +220,7 @@ def _gaps_in_plane(points: Array, weights: Counts) -> Counts:
 
 
 def _gaps_in_space(points: Array, weights: Counts) -> Counts:
-    """The same in any dimension. Only occupied orthants are visited: at most N, not 2^d."""
+    """The gaps in any dimension. Only occupied orthants are visited: at most N, not 2^d."""
     from scipy import sparse
 
     size, dimension = points.shape

@@ -81,7 +81,7 @@ class MappedInterval:
 
 
 def mapped_interval(model: Model, i: int) -> MappedInterval:
-    """Within the domain, and where the model's square roots are real."""
+    """A variable's range: within the domain, and where the model's square roots are real."""
     box, (low, high) = model.intervals[i], natural_bounds(model)[i]
     kinds = box.below if low == box.low else "open", box.above if high == box.high else "open"
     return MappedInterval(float(low), float(high), kinds)

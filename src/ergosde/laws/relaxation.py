@@ -25,7 +25,7 @@ def relaxation_rate(model: Model) -> Rate:
 
 
 def rate_towards(model: Model, law: Law) -> Rate:
-    """The same, given the model's invariant law."""
+    """``relaxation_rate``, given the model's invariant law."""
     with np.errstate(all="ignore"):
         if not isinstance(law, LineLaw):
             from ergosde.laws.plane.law import PlaneLaw

@@ -41,7 +41,7 @@ class LearnedLaw:
     _marginals: Array
 
     h = None
-    """As for every law of the SDE itself: the fit keeps no bias from the samples' step."""
+    """The step is None, as for π itself: the fit keeps no bias from the samples' step."""
 
     @classmethod
     def assemble(
@@ -107,7 +107,7 @@ class LearnedLaw:
         return self._cov.copy()
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """At points (..., d), or of any shape for d = 1. It is −inf outside the domain."""
+        """The log-density at points (..., d), of any shape for d = 1; −inf outside the domain."""
         points, d, density = _reals(x), self.dimension, self._density
         if d > 1 and points.shape[-1:] != (d,):
             raise ErgosdeError(

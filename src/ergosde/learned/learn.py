@@ -31,7 +31,7 @@ _AIM = 0.2
 _SAMPLES, _TRAINING_PATHS = 40_000, 4000
 _DEGREES, _UNITS = (2, 4, 6, 8), (32, 64, 128)
 _MOST_TERMS = 500
-"""For degrees above 4."""
+"""The most terms in a polynomial of degree above 4."""
 _POINTS, _POINTS_PER_PARAMETER = 5000, 8
 _POLYNOMIAL_STEPS, _MOST_STEPS = 12, 50
 _ROUND_WORK = 1.2e11
@@ -98,7 +98,7 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
 
 
 def _samples(simulator: Simulator, settled: Array, rng: np.random.Generator) -> Array:
-    """In random order. The paths first run for a while, to adapt to their finer step."""
+    """Training points in random order, after a burn-in that adapts the paths to a finer step."""
     paths = min(_TRAINING_PATHS, simulator.most_paths)
     saves = np.linspace(simulator.steps / 2, 3 * simulator.steps, _SAMPLES // paths)
     starts = settled[rng.integers(len(settled), size=paths)].T

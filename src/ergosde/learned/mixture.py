@@ -28,7 +28,7 @@ class Mixture:
 
     @classmethod
     def fit(cls, u: Array, rng: np.random.Generator) -> Self:
-        """For whitened samples u."""
+        """The mixture that fits whitened samples u."""
         d, n = u.shape
         upper, table, unit = np.triu_indices(d), monomials(u, 2), np.eye(d)
         means = u[:, rng.choice(n, _COMPONENTS, replace=False)].T

@@ -25,7 +25,7 @@ class Network:
     """
 
     degree: int
-    """At least 2."""
+    """The polynomial's degree, which is at least 2."""
     coefficients: Array
     outer: Array
     inner: Array
@@ -37,7 +37,7 @@ class Network:
 
     @property
     def parameters(self) -> Array:
-        """Those in which f is linear come first."""
+        """All parameters, with those in which f is linear first."""
         return np.concatenate([self.coefficients, self.outer, self.inner.ravel()])
 
     def with_parameters(self, values: Array) -> Self:

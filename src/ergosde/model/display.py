@@ -121,7 +121,7 @@ def _is_comparison(expr: sp.Expr) -> bool:
 
 
 def _shown(expr: sp.Expr, named: dict[sp.Expr, sp.Expr], typeset: bool) -> sp.Expr:
-    """With decimals and names. No function is evaluated again, which rounding could make absurd."""
+    """The expression with decimals and names. No function is evaluated again on rounded values."""
     if expr.is_Rational and (expr.q > 4 or abs(expr) >= 10**15):
         return sp.Float(expr, 15)
     if expr in named or not expr.args:

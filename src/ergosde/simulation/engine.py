@@ -80,7 +80,7 @@ class _Blocks:
         self.cancelled = threading.Event()
         # At first, as if each step solved a dense system at 1 ns an operation.
         self.speed = 1e9 / (10 * run.step_work + d**3)
-        """In path-steps a second."""
+        """The speed so far, in path-steps a second."""
 
     def _start(self, block: slice) -> np.ndarray:
         x0, run = self.result.last[block], self.program.run

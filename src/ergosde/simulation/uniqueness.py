@@ -90,7 +90,7 @@ def safe_step_text(limit: float) -> str:
 def uniqueness_warning(
     model: Model, h: float, theta: float, start: Array, result: Paths
 ) -> str | None:
-    """Only if the paths have been where the implicit equation folds."""
+    """A warning if the paths have been where the implicit equation folds."""
     if not theta or h * theta * expansion_rate(model) < 1:
         return None
     visited = _visited(start, result)

@@ -13,7 +13,7 @@ from ergosde.model.sde import Model
 
 
 def mean_under(law: Law, model: Model, formula: str) -> Mean:
-    """Its value is not finite if the mean does not exist."""
+    """A formula's mean under a law. Its value is not finite if the mean does not exist."""
     expr = model.parse(formula)
     field, rough = model.numeric([expr]), bool(switches(expr))
     switched = {model.parameter_symbols[i] for i in model.regimes.switched} if model.regimes else ()

@@ -16,7 +16,7 @@ from ergosde.model.sde import Model
 
 MAX_DEGREE = 6
 MAX_TERMS = 130
-"""For the monomials in all variables, and again for those near a formula's own."""
+"""The most monomials in all variables, and again in those near a formula's own."""
 MIN_GAIN = 1.5
 """Controls are used if they lower the variance for the same work by this factor."""
 _FAR = 1e3, 1e6

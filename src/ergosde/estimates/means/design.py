@@ -125,7 +125,7 @@ class Design:
 
     @property
     def work(self) -> float:
-        """In path-steps of a 1-D model, pending batches included."""
+        """The work in path-steps of a 1-D model, pending batches included."""
         return self.tuning + sum(map(self.work_of, self.batches))
 
     def step(self, level: int) -> float:
@@ -157,14 +157,14 @@ class Design:
         return work / self.step(level)
 
     def duration(self, batch: Batch) -> float:
-        """Of one path, burn-in included."""
+        """The duration of one path, burn-in included."""
         return 2 * (batch.burn + batch.steps) * self.step(batch.level)
 
     def work_of(self, batch: Batch) -> float:
         return batch.paths * self.duration(batch) * self.rate(batch.level, batch.paired)
 
     def steps_in(self, time: float, level: int) -> int:
-        """At least this time, in whole periods and whole steps of level 0."""
+        """The steps that cover this time, in whole periods and whole steps of level 0."""
         if not self.period:
             return int(max(1, math.ceil(time / self.h)) * 2**level)
         # Steps that divide a delay may not divide the period, so the nearest fit is taken.
@@ -175,7 +175,7 @@ class Design:
     def with_batch(
         self, level: int, paired: bool, time: float = 0.0, lifetime: float = math.inf
     ) -> Self:
-        """With paths that average over at least this time in all.
+        """This design with one more batch, whose paths average over at least this time in all.
 
         Their number grows as their length does. The start's bias, which falls as 1 / length, then
         keeps its proportion to the noise.
@@ -190,6 +190,6 @@ class Design:
         return replace(self, batches=[*self.batches, batch], streams=self.streams + 1)
 
     def restarted(self, **changes: Any) -> Self:
-        """With changes that void the batches so far."""
+        """This design, with changes that void the batches so far."""
         cleared: dict[str, Any] = {"batches": [], "base": 0, "tuning": self.work}
         return replace(self, **cleared | changes)

@@ -28,9 +28,9 @@ from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
 BUDGET = 2e10
-"""In path-steps of a model with one variable: about a minute of one core."""
+"""The default work, in path-steps of a model with one variable: about a minute of one core."""
 USUAL_TOLERANCE = 3e-3
-"""As a share of the formula's standard deviation."""
+"""The default tolerance, as a share of the formula's standard deviation."""
 METHODS = ("auto", "law", "simulation")
 
 
@@ -130,7 +130,10 @@ def _tolerances(formulas: dict[str, str], given: Any) -> dict[str, float | None]
 
 
 def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) -> dict[str, Mean]:
-    """In one dimension the law is quick, so even for a simulation it says which means exist."""
+    """The means that the computed law gives.
+
+    In one dimension the law is quick, so even for a simulation it says which means exist.
+    """
     if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
         return {}
     found = {}

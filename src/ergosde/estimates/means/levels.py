@@ -46,7 +46,7 @@ class Term:
     fine_mean: Array
     fine_variance: Array
     time: float
-    """Averaged over, by all paths."""
+    """The time averaged over, by all paths."""
 
 
 def pooled(design: Design, level: int, paired: bool) -> Term | None:
@@ -93,7 +93,7 @@ def loss_rate(design: Design, level: int) -> float:
 
 
 def loss_bias(design: Design, levels: range) -> Array:
-    """Paths that last to the end shun the exit more than those that have lasted so far."""
+    """The bias from lost paths: survivors to the end shun the exit more than survivors so far."""
     rate = max(loss_rate(design, level) for level in levels)
     reaches = np.array(design.reaches)
     return reaches * rate * design.mixing_time if rate < math.inf else reaches + math.inf
@@ -115,7 +115,7 @@ def least_k(design: Design) -> float:
 
 
 def largest_k(design: Design, before: Term, last: Term) -> Array:
-    """For each formula; inf if the changes do not yet fall."""
+    """The largest plausible k for each formula; inf if the changes do not yet fall."""
     count = len(design.formulas)
     change, earlier = abs(last.mean[:count]), abs(before.mean[:count])
     noise = np.sqrt(last.variance + SLOW**2 * before.variance)[:count] + floor(design, last)

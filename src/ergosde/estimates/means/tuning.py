@@ -45,7 +45,7 @@ class Mean(Estimate):
     step_bias: float = 0.0
     burn_in: float = 0.0
     work: float = 0.0
-    """In path-steps of a model with one variable."""
+    """The work spent, in path-steps of a model with one variable."""
     warning: str | None = None
 
 

@@ -29,7 +29,7 @@ class Scales:
     h: float
     """The coarsest step at which halving it changes the law by only a few per cent."""
     forgetting_time: float
-    """After this the starts cannot be told apart; or, if they can, how long the search ran."""
+    """The time after which the starts cannot be told apart; or else how long the search ran."""
     starts: list[list[float]]
     sample: Array
     """(n, d): the last states seen."""

@@ -18,7 +18,7 @@ PATHS = 2048
 AGREEMENT = 0.07
 """The K-S distance at which two samples count as alike. Chance exceeds it once in 10,000 times."""
 BUDGET = 3e9
-"""For the whole search, in path-steps of a 1-D model: about ten seconds of one core."""
+"""The work of the whole search, in path-steps of a 1-D model: about ten seconds of one core."""
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Runs:
         return self.work + path_steps * self._run(1, 1).step_work <= self.budget
 
     def steps_to(self, time: float, h: float) -> int:
-        """At least so long, and ending as near as can be to the phase of the start."""
+        """The steps that cover this time, and end as near as can be to the phase of the start."""
         if period := self.model.period:
             return round(math.ceil(time / period - 1e-9) * period / h)
         return math.ceil(time / h - 1e-9)

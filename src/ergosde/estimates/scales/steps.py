@@ -97,7 +97,7 @@ class Rates:
         return SHARE / rate if rate else math.inf
 
     def step_limit(self, centred: bool, horizon: float) -> float:
-        """Beyond this a root may not be unique, or the scheme's own dynamics take over."""
+        """The step beyond which a root may not be unique, or the scheme's dynamics take over."""
         rates = [self.expansion, self.spiral]
         if centred:  # With θ = ½, a mode of rate λ that is not resolved fades at 4 / (h² λ).
             rates[1:] = self.turning, (2 * self.fastest / horizon) ** 0.5

@@ -182,7 +182,7 @@ class _Solver:
         return np.union1d(edges, [0.0]) if edges[0] < 0 < edges[-1] else edges
 
     def _growth(self, kernel: Kernel, balance: Balance) -> Array:
-        """How far to stretch each side, for what passes it not to matter to eight moments."""
+        """How far to stretch each side, so that eight moments ignore the mass beyond it."""
         factors, median = 1.5 ** np.arange(16), self.guide.median
         mass = (np.exp(balance.log_density) * panels.weights(kernel.edges)).ravel()
         growth = np.ones(2)

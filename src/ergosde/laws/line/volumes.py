@@ -43,7 +43,7 @@ class CellAxis:
     centre: float
     scale: float
     ends: tuple[float, float]
-    """In the free coordinate."""
+    """The grid's ends, in the free coordinate."""
 
     def t(self, x: Array) -> Array:
         return np.arcsinh((self.interval.free(x) - self.centre) / self.scale)

@@ -121,7 +121,7 @@ class Banded:
 
 
 class Resolvent(Banded):
-    """With a shift just above the rounding error of L in the law's core.
+    """The resolvent of L, with a shift just above the rounding error of L in the law's core.
 
     Far out the shift falls as 1/distance². Mass takes a time of order distance² to diffuse there,
     so a constant one would starve a heavy tail and make its moments look finite.

@@ -147,7 +147,7 @@ class Side:
 
 
 def sides(solution: Solution) -> list[Side]:
-    """Those beyond which the law goes on."""
+    """The sides of the grid beyond which the law goes on."""
     edges = [Side(solution, axis, sign) for axis in range(2) for sign in (-1, 1)]
     return [side for side in edges if not side.wall]
 

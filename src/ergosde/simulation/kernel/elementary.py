@@ -110,7 +110,7 @@ def log(x: Lanes) -> Lanes:
 
 
 def sin_cos_of_small(r: Lanes) -> tuple[Lanes, Lanes]:
-    """For |r| ≤ π/4."""
+    """The sine and the cosine, for |r| ≤ π/4."""
     z = r * r
     return (r * z).times_plus(_fit("sin", z), r), z.times_plus(_fit("cos", z), 1.0)
 

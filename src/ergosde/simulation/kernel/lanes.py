@@ -258,7 +258,7 @@ class Function:
         return self.builder.if_then(flag.value)
 
     def rarely(self, flag: Lanes) -> Any:
-        """The same, with the body kept out of the way of the usual path."""
+        """A branch whose body is kept out of the way of the usual path."""
         return self.builder.if_then(flag.value, likely=False)
 
     def finish(self, result: Operand = 0) -> None:

@@ -73,7 +73,7 @@ def _optimised(source: str, machine: Any) -> Any:
 
 
 def compile_ir(source: str) -> bytes:
-    """In a thread, since a dense model keeps LLVM busy for long, and it does not heed Ctrl-C."""
+    """Object code, compiled in a thread: LLVM can be busy for long, and does not heed Ctrl-C."""
     outcome: Future[bytes] = Future()
 
     def work() -> None:

@@ -12,7 +12,7 @@ from ergosde.simulation.kernel.layout import ROUNDING, TINY, TOLERANCE
 from ergosde.simulation.kernel.point import Point
 
 EXTRA_ITERATIONS = 20
-"""After these, a lane goes to the safeguarded solver."""
+"""The further iterations after which a lane goes to the safeguarded solver."""
 MANY = 5
 """From this many variables on, a correction on the diagonal alone comes first."""
 SERIES_DEGREES = 8, 5, 3

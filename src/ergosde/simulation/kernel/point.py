@@ -73,7 +73,7 @@ class Point:
         return self._known[expr]
 
     def _constant_first(self, items: Sequence[sp.Expr]) -> list[sp.Expr]:
-        """In this order, LLVM moves the arithmetic on parameters out of the loop."""
+        """The items in an order that lets LLVM move arithmetic on parameters out of the loop."""
 
         def rank(item: sp.Expr) -> tuple[bool, bool]:
             used = item.free_symbols

@@ -12,7 +12,7 @@ from ergosde.simulation.kernel.pointers import call, compiled, reals, task_at
 _ITERATIONS = 2200
 """Enough halvings to cross the whole range of float64."""
 _FREE_ITERATIONS = 100
-"""For Newton's method without descent, which wanders for ever where there is no root."""
+"""The limit for Newton's method without descent, which wanders for ever where there is no root."""
 _POLE = 1e6
 """A residual that grows by this factor on the way to its change of sign has a pole, not a jump.
 
