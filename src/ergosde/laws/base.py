@@ -3,18 +3,17 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import astuple, dataclass
-from importlib import import_module
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
 from ergosde.estimate import Estimate
-from ergosde.model.domain import wrapped
+from ergosde.model.domain import mean_direction, wrapped
 
 if TYPE_CHECKING:
+    import xarray as xr
     from matplotlib.figure import Figure
 
 
@@ -75,9 +74,9 @@ class Law(ABC):
 
     def plot(self) -> "Figure":
         """The density. Matplotlib's global settings stay as they are."""
-        # Not imported by name, or every law would depend on the style of the figures.
-        figure: Figure = import_module("ergosde.plots.laws").draw_law(self)
-        return figure
+        from ergosde.plots.laws import draw_law  # See fingerprint.DRAWS_ITSELF.
+
+        return draw_law(self)
 
     def _attributes(self) -> dict[str, Any]:
         flags = {"leak_is_bound": self.leak_is_bound, "periodic": self.periods.any()}
@@ -104,7 +103,7 @@ class Law(ABC):
         """Independent draws, of shape (n, d)."""
 
     @abstractmethod
-    def to_dataset(self) -> xr.Dataset:
+    def to_dataset(self) -> "xr.Dataset":
         """Everything needed to rebuild the law, in a form that NetCDF can store."""
 
 
@@ -121,10 +120,9 @@ def circular_moments(law: Law, lows: Array) -> tuple[Array, Array, Array, Array]
             law.expect(lambda x, f=f, i=i, turn=turn: f(turn * (x[..., i] - lows[i])))  # type: ignore[misc]
             for f in (np.sin, np.cos)
         )
-        mean[i] = lows[i] + np.arctan2(sine.value, cosine.value) % (2 * np.pi) / turn
-        # A uniform law has no mean direction, and then the error is the whole circle.
-        doubt = np.hypot(sine.error, cosine.error) / (np.hypot(sine.value, cosine.value) + 1e-300)
-        mean_error[i] = min(doubt, np.pi) / turn
+        direction = mean_direction(cosine, sine)
+        mean[i] = lows[i] + direction.value % (2 * np.pi) / turn
+        mean_error[i] = direction.error / turn
     for i, j in np.ndindex(d, d):
         product = law.expect(lambda x, k=[i, j]: wrapped(x - mean, law.periods)[..., k].prod(-1))  # type: ignore[misc]
         cov[i, j], cov_error[i, j] = astuple(product)

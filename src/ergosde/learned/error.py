@@ -14,8 +14,9 @@ import numpy as np
 from scipy.linalg import orth
 
 from ergosde.arrays import Array
+from ergosde.estimates.tails import tail_index
 from ergosde.learned.density import Density, Integrals
-from ergosde.learned.equation import Equation
+from ergosde.learned.equation import FokkerPlanck
 from ergosde.learned.monomials import monomials
 from ergosde.learned.paths import Simulator
 
@@ -30,7 +31,7 @@ _COVER = 3.0
 _ALARM = 4.5
 """Standard errors at which one of some forty frequencies contradicts the density."""
 _TAIL_SHARE, _TAIL_MARGIN = 0.01, 1.3
-"""Moment k is in doubt if Hill's index of this share of the points is under 1.3 k."""
+"""Moment k may be infinite if Hill's index of this share of the points is under 1.3 k."""
 
 
 class LearnedError(float):
@@ -59,7 +60,7 @@ class LearnedError(float):
 def judge(
     density: Density,
     integrals: Integrals,
-    equation: Equation,
+    equation: FokkerPlanck,
     simulator: Simulator,
     rng: np.random.Generator,
 ) -> tuple[float, Array, str]:
@@ -103,7 +104,7 @@ def judge(
 
 
 def _summed_residual(
-    density: Density, equation: Equation, simulator: Simulator, x0: Array, seed: int
+    density: Density, equation: FokkerPlanck, simulator: Simulator, x0: Array, seed: int
 ) -> tuple[Array, Array]:
     """Each path's end, and its ∫ r dt by the trapezoid rule."""
     saves = np.unique(np.linspace(0, simulator.steps, _RECORDS + 1).astype(np.int64))
@@ -146,18 +147,18 @@ def _contradiction(
     )
     n = before.shape[1]
     shift = abs((end - start).mean(axis=1))
-    doubt = _ALARM * np.sqrt((end - start).var(axis=1) / n + n**-2.0)
-    doubt += 2 * abs((end - rough).mean(axis=1))  # Enough for a weak order of 0.6.
-    if (shift <= doubt).all():
+    allowed = _ALARM * np.sqrt((end - start).var(axis=1) / n + n**-2.0)
+    allowed += 2 * abs((end - rough).mean(axis=1))  # Enough for a weak order of 0.6.
+    if (shift <= allowed).all():
         return 0.0
     cells = len(density.mixture.shares)
-    return float(max((shift + doubt)[:cells].sum(), 2 * (shift + doubt).max()))
+    return float(max((shift + allowed)[:cells].sum(), 2 * (shift + allowed).max()))
 
 
 def _too_heavy(x: Array) -> np.ndarray:
     """For each monomial up to degree 2, whether its mean may be infinite."""
     x = x[:, np.isfinite(x).all(axis=0)]
-    top = np.sort(abs(x - np.median(x, axis=1, keepdims=True)))
-    top = top[:, -max(int(_TAIL_SHARE * x.shape[1]), 20) :]
-    inverse_index = np.log(top[:, 1:] / top[:, :1]).mean(axis=1, keepdims=True)
-    return ~(np.log(monomials(np.exp(inverse_index), 2))[:, 0] * _TAIL_MARGIN < 1)
+    depth = max(int(_TAIL_SHARE * x.shape[1]), 20) - 1
+    indices = np.array([[tail_index(row, depth).value] for row in x])
+    inverse = np.where(np.isinf(indices), np.nan, 1 / indices)  # Too few points show nothing.
+    return ~(np.log(monomials(np.exp(inverse), 2))[:, 0] * _TAIL_MARGIN < 1)

@@ -1,7 +1,6 @@
 """The learned density, as its user sees it."""
 
 from dataclasses import astuple, dataclass
-from importlib import import_module
 from numbers import Integral
 from typing import TYPE_CHECKING, Self
 
@@ -42,7 +41,7 @@ class LearnedLaw:
     _marginals: Array
 
     h = None
-    """As for every law of the SDE itself: the fit keeps no bias from the samples' step."""
+    """The step is None, as for π itself: the fit keeps no bias from the samples' step."""
 
     @classmethod
     def assemble(
@@ -108,7 +107,7 @@ class LearnedLaw:
         return self._cov.copy()
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """At points (..., d), or of any shape for d = 1. It is −inf outside the domain."""
+        """The log-density at points (..., d), of any shape for d = 1; −inf outside the domain."""
         points, d, density = _reals(x), self.dimension, self._density
         if d > 1 and points.shape[-1:] != (d,):
             raise ErgosdeError(
@@ -171,8 +170,9 @@ class LearnedLaw:
 
     def plot(self) -> "Figure":
         """The marginal densities."""
-        # Plots are a higher layer, and Matplotlib is slow to load.
-        return import_module("ergosde.plots.learned").marginals(self)
+        from ergosde.plots.learned import marginals  # See fingerprint.DRAWS_ITSELF.
+
+        return marginals(self)
 
     def to_dataset(self) -> xr.Dataset:
         """Everything needed to rebuild the law, in a form that NetCDF can store."""

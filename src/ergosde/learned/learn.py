@@ -11,7 +11,7 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quo
 from ergosde.estimates.scales import Scales, find_scales
 from ergosde.learned.chart import Chart
 from ergosde.learned.density import Density, Integrals
-from ergosde.learned.equation import Equation
+from ergosde.learned.equation import FokkerPlanck
 from ergosde.learned.error import judge
 from ergosde.learned.fit import Points, match_scores, polynomial, solve_equation, widened
 from ergosde.learned.law import LearnedLaw
@@ -19,6 +19,7 @@ from ergosde.learned.mixture import Mixture
 from ergosde.learned.monomials import count
 from ergosde.learned.network import Network
 from ergosde.learned.paths import Simulator
+from ergosde.model.features import COEFFICIENTS
 from ergosde.model.sde import Model
 from ergosde.simulation import arguments
 
@@ -30,7 +31,7 @@ _AIM = 0.2
 _SAMPLES, _TRAINING_PATHS = 40_000, 4000
 _DEGREES, _UNITS = (2, 4, 6, 8), (32, 64, 128)
 _MOST_TERMS = 500
-"""For degrees above 4."""
+"""The most terms in a polynomial of degree above 4."""
 _POINTS, _POINTS_PER_PARAMETER = 5000, 8
 _POLYNOMIAL_STEPS, _MOST_STEPS = 12, 50
 _ROUND_WORK = 1.2e11
@@ -63,14 +64,8 @@ def learn_law(
 
 
 def require_learnable(model: Model) -> None:
-    """Refuse, by name, what the equation in `Equation` leaves out."""
-    model.require_plain("a learned density")
-    for name, interval in zip(model.variables, model.intervals, strict=True):
-        for kind in sorted({interval.below, interval.above} - {"open"}):
-            raise ErgosdeError(
-                f"A learned density cannot impose the boundary '{kind}' of {name}. Use "
-                "stationary_law for one or two variables, and expectation for more."
-            )
+    """Refuse, by name, what the equation in `FokkerPlanck` leaves out."""
+    model.require(COEFFICIENTS, "a learned density", "Use expectation for its means.")
     if model.dimension > MOST_VARIABLES:
         raise ErgosdeError(
             f"A density is learned for at most {MOST_VARIABLES} variables, and {model.name} has "
@@ -85,11 +80,11 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
     rng, simulator = np.random.default_rng(seed), Simulator.at(model, scales)
     # Trial fits overflow far out, and paths may touch an end. The error counts both.
     with np.errstate(all="ignore"):
-        x = _samples(simulator, scales.cloud, rng)
+        x = _samples(simulator, scales.sample, rng)
         chart = Chart.around(x, _support(model, x))
         u = chart.forward(x)
         u = u[:, np.isfinite(u).all(axis=0)]
-        equation, mixture, laws = Equation(model, chart), Mixture.fit(u, rng), []
+        equation, mixture, laws = FokkerPlanck(model, chart), Mixture.fit(u, rng), []
         for network in _fits(equation, u, mixture, rng):
             density = Density.capped(chart, network, mixture, u)
             integrals = Integrals.of(density, u, _AIM * tolerance / 2, rng)
@@ -102,11 +97,11 @@ def learn_at(model: Model, scales: Scales, seed: int, tolerance: float = TOLERAN
     return min(reversed(laws), key=lambda law: law.error)
 
 
-def _samples(simulator: Simulator, cloud: Array, rng: np.random.Generator) -> Array:
-    """In random order. The paths first run for a while, to adapt to their finer step."""
+def _samples(simulator: Simulator, settled: Array, rng: np.random.Generator) -> Array:
+    """Training points in random order, after a burn-in that adapts the paths to a finer step."""
     paths = min(_TRAINING_PATHS, simulator.most_paths)
     saves = np.linspace(simulator.steps / 2, 3 * simulator.steps, _SAMPLES // paths)
-    starts = cloud[rng.integers(len(cloud), size=paths)].T
+    starts = settled[rng.integers(len(settled), size=paths)].T
     x = simulator.run(starts, saves.astype(np.int64), int(rng.integers(2**62)))
     x = rng.permutation(x.reshape(len(x), -1), axis=1)
     x = x[:, np.isfinite(x).all(axis=0)]
@@ -131,7 +126,7 @@ def _support(model: Model, x: Array) -> list[tuple[float, float]]:
 
 
 def _fits(
-    equation: Equation, u: Array, mixture: Mixture, rng: np.random.Generator
+    equation: FokkerPlanck, u: Array, mixture: Mixture, rng: np.random.Generator
 ) -> Iterator[Network]:
     """The best polynomial, and then networks of growing width."""
 

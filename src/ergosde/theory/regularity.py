@@ -12,6 +12,7 @@ import sympy as sp
 
 from ergosde.arrays import Array
 from ergosde.bisection import crossing
+from ergosde.model.survey.poles import is_pole
 from ergosde.theory.landscape import REACH, Landscape
 from ergosde.theory.margins import Extremum
 
@@ -52,10 +53,10 @@ def continuous_by_construction(expr: sp.Expr) -> bool:
 def find_faults(land: Landscape) -> Faults:
     """Probe each side of every point where a formula may break, at shrinking distances.
 
-    What the probes cross is added to the landscape's cloud, for the searches to start from.
+    What the probes cross is added to the landscape's sample, for the searches to start from.
     """
     faults = Faults()
-    undefined = land.undefined(land.cloud)
+    undefined = land.undefined(land.sample)
     if len(undefined):
         faults.undefined = undefined[0]
     seeds = []
@@ -107,9 +108,7 @@ def growth_exponent(land: Landscape) -> Extremum:
 
 def _diverges(values: Array) -> bool:
     """Whether some column keeps growing in size as the probes close in."""
-    size = np.abs(values)
-    growing = (size[1:] > 1.2 * size[:-1]) | np.isinf(size[1:])
-    return bool(growing.all(axis=0).any())
+    return bool(is_pole(values[::-1], _OFFSETS[0] / _OFFSETS[1]).any())
 
 
 def _probe_jump(
@@ -138,10 +137,10 @@ def _switches(expr: sp.Expr) -> set[sp.Expr]:
 
 def _suspects(land: Landscape) -> list[tuple[Array, int]]:
     """Zeros of the switches, and ends of the domain, each with an axis to probe along."""
-    size = np.abs(land.cloud)
+    size = np.abs(land.sample)
     # Coordinates of moderate size, none round: a factor that vanished there could hide a fault.
     awkward = np.abs(np.log(size + 1e-300)).max(axis=1) + 1e3 * (size == size.round(3)).any(axis=1)
-    generic = land.cloud[awkward.argmin()]
+    generic = land.sample[awkward.argmin()]
     bases = [generic] if land.dimension == 1 else [generic, np.zeros(land.dimension)]
     suspects = []
     for axis, ends in enumerate(zip(land.low, land.high, strict=True)):

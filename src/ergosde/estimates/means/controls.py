@@ -10,13 +10,13 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.estimates.means.design import CONTROL_WORK, Controls, Design
-from ergosde.model.calculus import switches
+from ergosde.model.features import SMOOTH
 from ergosde.model.roots import natural_bounds, roots_in
 from ergosde.model.sde import Model
 
 MAX_DEGREE = 6
 MAX_TERMS = 130
-"""For the monomials in all variables, and again for those near a formula's own."""
+"""The most monomials in all variables, and again in those near a formula's own."""
 MIN_GAIN = 1.5
 """Controls are used if they lower the variance for the same work by this factor."""
 _FAR = 1e3, 1e6
@@ -25,7 +25,7 @@ _FAR = 1e3, 1e6
 
 def highest_degree(model: Model, design: Design) -> int:
     """The highest for which Lψ surely has a variance, and ψ meets no condition at a wall."""
-    if not model.is_plain or model.has_boundaries or switches(model.mu):
+    if not model.features <= SMOOTH:
         return 0
     centre, spread, d = np.array(design.centre), np.array(design.spread), model.dimension
     for i, ends in enumerate(natural_bounds(model)):

@@ -12,8 +12,9 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quote
-from ergosde.estimates.means import tails, tuning
-from ergosde.estimates.means.averages import Runner
+from ergosde.estimates import tails
+from ergosde.estimates.means import tuning
+from ergosde.estimates.means.averages import RunOptions
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.scales import find_scales
@@ -21,15 +22,15 @@ from ergosde.estimates.scales.search import checked_starts
 from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
-from ergosde.model.frame import as_simulated, inhabited
 from ergosde.model.sde import Model
+from ergosde.model.survey import as_simulated, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
 BUDGET = 2e10
-"""In path-steps of a model with one variable: about a minute of one core."""
+"""The default work, in path-steps of a model with one variable: about a minute of one core."""
 USUAL_TOLERANCE = 3e-3
-"""As a share of the formula's standard deviation."""
+"""The default tolerance, as a share of the formula's standard deviation."""
 METHODS = ("auto", "law", "simulation")
 
 
@@ -91,10 +92,10 @@ def expectation(
         hidden = None if progress is None else not progress
         keys = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
         with tqdm(desc=model.name, disable=hidden, **keys) as bar, threadpool_limits(1, "blas"):  # type: ignore[call-overload]
-            runner = Runner(threads, bar.update, lambda work: setattr(bar, "total", work))
+            options = RunOptions(threads, bar.update, lambda work: setattr(bar, "total", work))
             chosen = {name: (formulas[name], wanted[name]) for name in rest}
             fenced = as_simulated(model, starts)
-            simulated = _simulated(fenced, chosen, seed, budget, starts, runner)
+            simulated = _simulated(fenced, chosen, seed, budget, starts, options)
         for name, mean in simulated.items():
             found[name] = min(mean, found.get(name, mean), key=lambda each: each.error)
     for name, mean in found.items():
@@ -129,12 +130,15 @@ def _tolerances(formulas: dict[str, str], given: Any) -> dict[str, float | None]
 
 
 def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) -> dict[str, Mean]:
-    """In one dimension the law is quick, so even for a simulation it says which means exist."""
+    """The means that the computed law gives.
+
+    In one dimension the law is quick, so even for a simulation it says which means exist.
+    """
     if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
         return {}
     found = {}
     with suppress(*[UnresolvedLawError] * (method != "law")):
-        law = stationary_law(inhabited(model, starts), quasi=True)
+        law = stationary_law(on_support(model, starts), quasi=True)
         if law.leak:
             text = (
                 f"Paths escape after a mean time of {law.lifetime:.3g}: means are the survivors'."
@@ -156,7 +160,7 @@ def _simulated(
     seed: int,
     budget: float,
     starts: Any,
-    runner: Runner,
+    options: RunOptions,
 ) -> dict[str, Mean]:
     if model.regimes and len(model.regimes.closed_classes) > 1:
         raise ErgosdeError(f"The chain of {model.name} is reducible, so it has several laws.")
@@ -164,7 +168,7 @@ def _simulated(
     if scales.status not in ("settled", "point"):
         raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}")
     formulas, tolerances = zip(*wanted.values(), strict=True)
-    design, sample = tuning.first_design(model, formulas, scales, seed, runner)
+    design, sample = tuning.first_design(model, formulas, scales, seed, options)
     for name, values in zip(wanted, np.moveaxis(sample, 2, 0), strict=True):
         if reason := tuning.refusal(values):
             raise ErgosdeError(f"{name} has no long-run mean: {reason}")
@@ -173,5 +177,5 @@ def _simulated(
             warnings.warn(text, ErgosdeWarning, stacklevel=3)
     sizes = zip(tolerances, design.sizes, strict=True)
     tolerance = np.array([given or USUAL_TOLERANCE * (size or 1) for given, size in sizes])
-    design = tuning.refine(design, tolerance, budget, runner)
+    design = tuning.refine(design, tolerance, budget, options)
     return dict(zip(wanted, tuning.results(design, tolerance), strict=True))

@@ -9,16 +9,18 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.estimate import Estimate
-from ergosde.estimates.means import allocation, levels, tails
-from ergosde.estimates.means.averages import FIRST_PATH, Runner, complete
+from ergosde.estimates import tails
+from ergosde.estimates.means import allocation, levels
+from ergosde.estimates.means.averages import RunOptions, complete
 from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
 from ergosde.estimates.scales import Scales
 from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
-from ergosde.model.roots import roots_in
+from ergosde.model.features import Feature
 from ergosde.model.sde import Model
+from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 
 SAMPLE_PATHS, SAMPLE_TIMES = 1024, 32
@@ -43,16 +45,15 @@ class Mean(Estimate):
     step_bias: float = 0.0
     burn_in: float = 0.0
     work: float = 0.0
-    """In path-steps of a model with one variable."""
+    """The work spent, in path-steps of a model with one variable."""
     warning: str | None = None
 
 
 def first_design(
-    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, runner: Runner
+    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, options: RunOptions
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
-    centre, spread = centre_and_spread(scales.cloud, model.periods)
-    ends = {end for box in model.intervals for end in (box.below, box.above)}
+    centre, spread = centre_and_spread(scales.sample, model.periods)
     design = Design(
         model.dynamics(),
         list(quantities),
@@ -60,10 +61,12 @@ def first_design(
         scales.h,
         seed,
         scales.mixing_time,
-        scales.cloud.tolist(),
+        scales.sample.tolist(),
         centre.tolist(),
         spread.tolist(),
-        rough=bool(roots_in(model) or switches(model.mu) or "absorb" in ends),
+        rough=bool(
+            model.has_roots or model.features & {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION}
+        ),
         period=model.period,
         theta=scales.method.theta,
     )
@@ -72,8 +75,8 @@ def first_design(
     run = replace(design.run(1), steps=int(saves[-1]))
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
     sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
-    starts = np.resize(scales.cloud, (paths, model.dimension))
-    found = integrate(run, starts, FIRST_PATH - paths, saves, sums=sums, threads=runner.threads)
+    starts = np.resize(scales.sample, (paths, model.dimension))
+    found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
     if (alive := found.cause == 0).mean() < 0.25:
         raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")
     x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
@@ -95,7 +98,7 @@ def refusal(values: Array) -> str | None:
     if np.isnan(values).any():
         return "it is undefined in places that the paths visit."
     if not tails.has_mean(values.ravel()):
-        index = tails.tail_index(values.ravel())
+        index = tails.tail_index(values.ravel(), tails.DEPTHS[0]).value
         return f"its mean is infinite, or cannot be told from one that is (tail index {index:.2g})."
     return None
 
@@ -127,7 +130,7 @@ def _remembers(design: Design) -> bool:
 
 
 def refine(
-    design: Design, tolerance: Array, budget: float, runner: Runner, pause: float = math.inf
+    design: Design, tolerance: Array, budget: float, options: RunOptions, pause: float = math.inf
 ) -> Design:
     """Add and run batches until the tolerance is met, or the budget spent.
 
@@ -139,8 +142,8 @@ def refine(
         if design.pending:
             if sum(map(design.work_of, design.pending)) > pause:
                 return design
-            runner.planned(design.work)
-            design = complete(design, runner)
+            options.planned(design.work)
+            design = complete(design, options)
         if _remembers(design):
             longer = _opened(design.restarted(mixing_time=LONGER * design.mixing_time))
             if longer.work > budget:
