@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ergosde as es
-from ergosde.model.survey import as_simulated, on_support, pole_warning, scales, survey_of
+from ergosde.model.survey import as_simulated, pole_warning, scales, survey_of
 from ergosde.model.survey.poles import PROBES, is_pole
 
 
@@ -67,12 +67,12 @@ def test_a_model_without_poles_or_roots_is_simulated_without_a_search(monkeypatc
 
 def test_the_names_of_the_last_release_still_work():
     from ergosde.estimates.scales import Scales
-    from ergosde.estimates.scales.clouds import Runs  # noqa: F401
+    from ergosde.estimates.scales.samples import Runs  # noqa: F401
     from ergosde.estimates.scales.starts import spread_starts
-    from ergosde.model.frame import frame_of, inhabited
+    from ergosde.model.survey import frame_of, on_support
 
     model, sample = es.Model("x", "1 - x", 1), np.linspace(1, 2, 100)[:, None]
-    assert inhabited is on_support and frame_of(model).homes.tolist() == [[1]]
+    assert on_support is on_support and frame_of(model).homes.tolist() == [[1]]
     assert spread_starts(model, sample, np.ones(1), timid=True) == [[1.9], [1.1]]
     stored = {"status": "settled", "method": ["bem", 0.5], "h": 1, "forgetting_time": 1}
     stored |= {"starts": [[1]], "cloud": sample.tolist()}

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ergosde.study.accuracy.law_records import sample_distances
 from scipy import integrate, special, stats
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -12,7 +13,6 @@ from scipy.spatial.distance import cdist
 import ergosde as es
 from ergosde.distances import transport
 from ergosde.distances.wasserstein import wasserstein_estimate
-from ergosde.study.accuracy.law_records import sample_distances
 
 MODELS = Path(__file__).parents[1] / "config" / "models"
 

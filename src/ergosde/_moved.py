@@ -1,12 +1,8 @@
 """Modules and names as they are called in earlier releases, so that imports keep working."""
 
-import re
 import sys
-from collections.abc import Callable
-from functools import wraps
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
-from operator import attrgetter
 from types import ModuleType
 from typing import Any
 
@@ -18,27 +14,29 @@ MOVED = {
     "analysis.claims": "paper.claims",
     "analysis.coupling": "study.accuracy.coupling",
     "analysis.fits": "estimates.fits",
-    "analysis.law_records": "study.accuracy.law_records",
-    "analysis.long_run": "study.longrun.long_run",
+    "analysis.law_records": "study.law_records",
+    "analysis.long_run": "study.longrun.settling",
     "analysis.rates": "study.accuracy.rates",
-    "analysis.settling": "study.longrun.settling",
+    "analysis.settling": "study.longrun.ks_tests",
     "analysis.summary": "study.summary",
     "estimates.means.tails": "estimates.tails",
     "estimates.scales.clouds": "estimates.scales.samples",
     "model.frame": "model.survey",
     "simulation.schemes": "schemes",
+    "study.accuracy.law_records": "study.law_records",
+    "study.longrun.long_run": "study.longrun.settling",
+    "study.plain": "answers.base",
     "study.config": "paper.config",
 }
 """A module inside a package that is listed here has moved with it."""
 
 RENAMED = {
-    "estimates.means.averages": {"Runner": "RunOptions"},
-    "estimates.scales.result": {"Scales.cloud": "sample"},
-    "estimates.scales.starts": {"spread_starts(timid)": "keep_inside"},
-    "model.survey": {"frame_of": "survey_of", "inhabited": "on_support"},
-    "model.survey.scales": {"Survey.homes": "equilibria"},
+    "model.survey": {"frame_of": "model.survey:survey_of", "inhabited": "model.survey:on_support"},
+    "study.law_records": {"sample_distances": "study.accuracy.distances:sample_distances"},
+    "study.longrun.settling": {"ks_on_lines": "study.longrun.ks_tests:ks_on_lines"},
+    "study.longrun.verdict": {"Evidence": "study.longrun.evidence:Evidence"},
 }
-"""For each module: an old name, ``Class.attribute`` or ``function(keyword)``, and its new name."""
+"""For each module, names that it had, and where they are now."""
 
 
 class MovedModules:
@@ -66,20 +64,13 @@ class MovedModules:
 
 class _WithOldNames(SourceFileLoader):
     def exec_module(self, module: ModuleType) -> None:
+        renamed = RENAMED[self.name.removeprefix("ergosde.")]
+
+        def old_name(name: str) -> Any:
+            if name not in renamed:
+                raise AttributeError(f"module {self.name!r} has no attribute {name!r}")
+            place, _, new = renamed[name].partition(":")
+            return getattr(import_module(f"ergosde.{place}"), new)
+
         super().exec_module(module)
-        for old, new in RENAMED[self.name.removeprefix("ergosde.")].items():
-            name, *member = re.findall(r"\w+", old)
-            if not member:
-                setattr(module, name, getattr(module, new))
-            elif old.endswith(")"):
-                setattr(module, name, _with_old_keyword(getattr(module, name), member[0], new))
-            else:
-                setattr(getattr(module, name), member[0], property(attrgetter(new)))
-
-
-def _with_old_keyword(function: Callable[..., Any], old: str, new: str) -> Callable[..., Any]:
-    @wraps(function)
-    def call(*arguments: Any, **keys: Any) -> Any:
-        return function(*arguments, **{new if key == old else key: keys[key] for key in keys})
-
-    return call
+        vars(module)["__getattr__"] = old_name

@@ -193,11 +193,9 @@ def minutes(work):
 
 def in_report(figure, category):
     """A figure's PNG and PDF, marked for the page that snakemake --report writes."""
-    labels = {"figure": figure.name}
-    return [
-        report(f"{figure}.{kind}", "../report/figure.rst", category, labels=labels | {"format": kind})
-        for kind in FORMATS
-    ]
+    keys = {"caption": "../report/figure.rst", "category": category}
+    labels = [{"figure": figure.name, "format": kind} for kind in FORMATS]
+    return [report(f"{figure}.{each['format']}", labels=each, **keys) for each in labels]
 
 
 def caption(wildcards, output):

@@ -198,7 +198,10 @@ rule plot_control:
     controller.
     """
     input:
-        settling=expand(RESULTS / "example2{variant}/settling.nc", variant=["", "_uncontrolled", "_printed_controller"]),
+        settling=expand(
+            RESULTS / "example2{variant}/settling.nc",
+            variant=["", "_uncontrolled", "_printed_controller"],
+        ),
         stale=if_stale(FIGURES / "paper/control.png"),
     output:
         in_report(FIGURES / "paper/control", "The paper"),
@@ -265,7 +268,12 @@ rule claims_table:
         table=RESULTS / "paper/claims.json",
         stale=if_stale(RESULTS / "paper/claims.md"),
     output:
-        report(RESULTS / "paper/claims.md", "../report/claims.rst", "The paper", labels={"figure": "claims", "format": "md"}),
+        report(
+            RESULTS / "paper/claims.md",
+            "../report/claims.rst",
+            "The paper",
+            labels={"figure": "claims", "format": "md"},
+        ),
     log:
         LOGS / "paper/claims.md.log",
     localrule: True

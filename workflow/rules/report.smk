@@ -69,7 +69,9 @@ rule studies:
     input:
         answers=RESULTS / "answers.rst",
         figures=figures_of(pipeline.all_studies, FORMATS),
-        paper_figures=with_the_paper(FIGURES / "paper/{name}.{kind}", name=[*PAPER_FIGURES, "delay"], kind=FORMATS),
+        paper_figures=with_the_paper(
+            FIGURES / "paper/{name}.{kind}", name=[*PAPER_FIGURES, "delay"], kind=FORMATS
+        ),
         tables=with_the_paper(RESULTS / "paper/{name}.md", name=["claims", "findings"]),
         # These are asked for outright, so that they run while the pilots do.
         early=files(*(task for graph in pipeline.all_studies.values() for task in graph.early)),

@@ -1,4 +1,4 @@
-"""What every answer is: a typed value that is stored under plain keys, any of which may be refused."""
+"""An answer is a typed value that is stored under plain keys, any of which may be refused."""
 
 import math
 from dataclasses import dataclass

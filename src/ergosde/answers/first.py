@@ -96,7 +96,7 @@ class Observable(Answer):
     reason: str | None = None
 
 
-class Source(Answer):
+class MomentsSource(Answer):
     """Where the moments come from."""
 
     method: str = "ensemble"
@@ -125,7 +125,7 @@ class Moments(Answer):
     mean_bias_se: Vector | Refusal | None = None
     covariance_bias: Matrix | Refusal | None = None
     covariance_bias_se: Matrix | Refusal | None = None
-    moments_from: Source | None = None
+    moments_from: MomentsSource | None = None
     exact_mean: Vector | None = None
     exact_mean_error: Vector | None = None
     exact_covariance: Matrix | None = None

@@ -20,7 +20,8 @@ def init(file: str) -> None:
 
 
 def check(file: str) -> None:
-    from ergosde.simulation.uniqueness import pole_warning, safe_step, safe_step_text
+    from ergosde.model.survey import pole_warning
+    from ergosde.simulation.uniqueness import safe_step, safe_step_text
     from ergosde.study.project import Project
     from ergosde.theory import check_assumptions
 

@@ -5,7 +5,7 @@ TESTS = 201
 DENSITY_TIMES = [0.1, 0.3, 0.5, 4, 10]
 SURFACE_TIME = 4
 LONG_TIME = 90
-EXAMPLES = {
+EXAMPLES: dict[str, tuple[float, list[float], list[list[float]], list[float]]] = {
     "example1": (0.01, [5.0], [[-5.0], [5.0], [15.0]], DENSITY_TIMES),
     "example2": (0.05, [5.0, 5.0], [[5.0, 5.0]], [SURFACE_TIME]),
 }

@@ -78,7 +78,7 @@ def _study(model: Model, answer: FirstAnswer, images: Sequence[Image]) -> dict[s
         "parts": [
             part
             for part in parts
-            if part["lines"] or part["figures"] or has_table.get(part["question"])
+            if part["lines"] or part["figures"] or has_table.get(str(part["question"]))
         ],
         "law_question": LAW,
         "sweep_question": SWEEP,

@@ -10,9 +10,9 @@ ONWARD = 2**55
 """The paths that run on after a study's horizon."""
 REFINED = 2**56
 """The paths that test a verdict at a finer step."""
-HALVING = 2**58
-"""Time averages at h and at h/2."""
 PILOT, PILOT_STRIDE = 2**59, 2**20
 """The k-th ensemble of the search for a model's scales."""
 MEANS, MEANS_STRIDE = 2**60, 2**32
 """The k-th batch of a long-run mean. The sample that tunes them lies just below the first."""
+HALVING_BATCH = 2**20
+"""The k of the batch that measures a step's bias."""

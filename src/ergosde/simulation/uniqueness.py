@@ -6,7 +6,6 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.model.sde import Model
-from ergosde.model.survey import pole_warning as pole_warning  # ALIAS
 from ergosde.simulation.engine import Paths
 
 

@@ -3,7 +3,8 @@
 from ergosde.answers.first import Conditions
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
-from ergosde.simulation.uniqueness import pole_warning, safe_step
+from ergosde.model.survey import pole_warning
+from ergosde.simulation.uniqueness import safe_step
 from ergosde.theory import check_assumptions
 
 

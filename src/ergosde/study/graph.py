@@ -130,7 +130,7 @@ class StudyGraph:
 
     @cached_property
     def plan(self) -> Plan:
-        pilot = self.pilot and Pilot.from_stored(self.resolve(self.pilot))
+        pilot = Pilot.from_stored(self.resolve(self.pilot)) if self.pilot else None
         work = SETTLING_WORK / (4 if self.brief else 1)
         return make_plan(self.sde, self.study, pilot, self.settings.settle_paths, self.folder, work)
 

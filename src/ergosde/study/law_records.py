@@ -17,8 +17,8 @@ from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.relaxation import rate_towards
 from ergosde.laws.stationary import is_solvable, law_from_dataset, stationary_law
-from ergosde.model.frame import inhabited, narrowed
 from ergosde.model.sde import Model
+from ergosde.model.survey import narrowed, on_support
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def exact_law(model: Model, starts: list[list[float]] | None, brief: bool = Fals
     """
     described: dict[str, Any] = {}
     try:
-        region = inhabited(model, starts) if is_solvable(model) else model
+        region = on_support(model, starts) if is_solvable(model) else model
         with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):  # Of the leak.
             law = _law_or_survivors(region, described)
         record = _record(model, law).assign_attrs(described)
@@ -112,7 +112,7 @@ def chain_law(
     try:
         if exact.refusal is not None:
             raise ErgosdeError(exact.refusal.reason)
-        region, quasi = inhabited(model, starts), bool(exact.leak)
+        region, quasi = on_support(model, starts), bool(exact.leak)
         with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):
             return _record(
                 model, stationary_law(region, h, scheme=scheme, theta=theta, quasi=quasi)

@@ -17,7 +17,7 @@ from ergosde.answers.first import Moments, Pilot, Verdict
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.means import averages, tuning
-from ergosde.estimates.means.averages import Runner
+from ergosde.estimates.means.averages import RunOptions
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.design import Design
@@ -45,12 +45,12 @@ def settled_scales(settled: Ensemble, tests: xr.Dataset, pilot: Pilot | None) ->
     found = Scales.from_dict(pilot.scales) if pilot else None
     if found and found.settled:
         return found
-    run, cloud = settled.run, survivors(Judged(settled).read(settled.paths[:2048], -1))
+    run, sample = settled.run, survivors(Judged(settled).read(settled.paths[:2048], -1))
     time = max(np.nan_to_num(tests["burn_in"].max()), 8 * run.h)
     # The step is doubled while it stays far below that time, and divides the delays.
     doublings = (k for k in range(4, -1, -1) if not any(lag % 2**k for lag in run.lags))
     h = run.h * 2 ** next((k for k in doublings if run.h * 2**k < time / 64), 0)
-    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], cloud)
+    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], sample)
 
 
 def _known(
@@ -113,7 +113,7 @@ def prepare(
     for i in (i for i in moving if model.periods[i]):
         angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
         wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
-    scales, runner = settled_scales(settled, tests, pilot), Runner(available_threads())
+    scales, options = settled_scales(settled, tests, pilot), RunOptions(available_threads())
     ends = None if law else plain(_ends(settled, tests))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     state["circles"] = {
@@ -123,7 +123,9 @@ def prepare(
         return state
     simulated, seed = settled.run.symbolic, settled.run.seed
     try:
-        design, sample = tuning.first_design(simulated, list(wanted.values()), scales, seed, runner)
+        design, sample = tuning.first_design(
+            simulated, list(wanted.values()), scales, seed, options
+        )
     except ErgosdeError as error:
         return state | {"refused": dict.fromkeys(wanted, str(error))}
     reasons = [tuning.refusal(values) for values in np.moveaxis(sample, 2, 0)]
@@ -137,7 +139,7 @@ def prepare(
             tolerance[k] = accuracy if accuracy and is_observable else tolerance[k]
             tolerance[k] = tolerance[k] if design.sizes[k] or accuracy else 1e-3
         budget = budget or BUDGET
-        design = tuning.refine(design, tolerance, budget, runner, pause or math.inf)
+        design = tuning.refine(design, tolerance, budget, options, pause or math.inf)
         state |= {"names": names, "tolerance": tolerance.tolist(), "budget": budget}
         state["design"] = _storable(design.to_dict())
     return state
@@ -182,7 +184,7 @@ def part(state: dict[str, Any], number: int, count: int) -> xr.Dataset:
     rows = np.empty((0, 1))
     if "design" in state:
         design = Design.from_dict(state["design"])
-        rows = averages.run_part(design, number - 1, count, Runner(available_threads()))
+        rows = averages.run_part(design, number - 1, count, RunOptions(available_threads()))
     return xr.Dataset({"rows": (("path", "column"), rows)})
 
 
@@ -193,7 +195,9 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
         design, tolerance = Design.from_dict(state["design"]), np.array(state["tolerance"])
         if design.pending:
             design = averages.combine(design, [each["rows"].values for each in parts])
-            design = tuning.refine(design, tolerance, state["budget"], Runner(available_threads()))
+            design = tuning.refine(
+                design, tolerance, state["budget"], RunOptions(available_threads())
+            )
         found = dict(zip(state["names"], tuning.results(design, tolerance), strict=True))
     for key, mean in found.items():
         if (name := key.removeprefix("observable ")) != key:

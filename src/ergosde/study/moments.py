@@ -9,6 +9,7 @@ import xarray as xr
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import Z95
 from ergosde.estimates.means.tuning import Mean
+from ergosde.model.domain import mean_direction
 
 ROUNDING = 1e-9
 """No moment of a computed law is claimed to a smaller share of the law's spread than this."""
@@ -53,10 +54,9 @@ def _turn_to_direction(
     low, period = ends[0], np.ptp(ends)
     radius, turn = period / (2 * np.pi), complex(cosine.value, sine.value)
     shift, error = 0.0, period / 2  # A law that may be uniform has no direction.
-    if abs(turn) > 2 * (doubt := np.hypot(cosine.error, sine.error)):
-        shift = radius * np.angle(turn * np.exp(-1j * centre / radius))
-        across = abs(turn.real) * sine.error + abs(turn.imag) * cosine.error
-        error = radius * across / (abs(turn) * (abs(turn) - doubt)) / Z95
+    if (direction := mean_direction(cosine, sine)).error < np.pi:
+        shift = radius * np.angle(np.exp(1j * (direction.value - centre / radius)))
+        error = radius * direction.error / Z95
     arc = float(values["mean"][i] - centre - shift)
     values["mean"][i], values["mean_se"][i] = low + (centre + shift - low) % period, error
     # Arcs flip at the far side of the circle, which has moved too. A narrow law has no mass there.

@@ -8,10 +8,10 @@ import xarray as xr
 
 from ergosde.answers.base import Cause
 from ergosde.answers.first import Conditions, FirstAnswer, Moments, Verdict
-from ergosde.model.frame import narrowed
 from ergosde.model.sde import Model
+from ergosde.model.survey import narrowed, pole_warning
 from ergosde.schemes import SCHEMES
-from ergosde.simulation.uniqueness import pole_warning, safe_step_text
+from ergosde.simulation.uniqueness import safe_step_text
 from ergosde.study.law_records import LawRecord
 from ergosde.study.plan import Plan
 
@@ -69,17 +69,17 @@ def on_the_law(
         if period and (moments.entry("mean_se", i) or 0) > period / 4:
             yield f"The angle {name} shows no mean direction: its law may be uniform."
     index, error = float(tests["tail_index"]), float(tests["tail_index_se"])
+    heavy = HEAVY_UNDER_SWITCHING if model.regimes else HEAVY_IN_SAMPLES
     if exact.tail_index < HEAVY:
         yield (
             "The law has heavy tails: its moments are finite only below order "
             f"{exact.tail_index:.3g}."
         )
-    elif verdict.has_density and np.isnan(exact.tail_index):
-        if index <= (HEAVY_UNDER_SWITCHING if model.regimes else HEAVY_IN_SAMPLES):
-            yield (
-                f"The tails seem heavy: the outer 1% of the paths has a tail index of {index:.2g} "
-                f"± {error:.1g}. Below 4, the error of the covariance is too small."
-            )
+    elif verdict.has_density and np.isnan(exact.tail_index) and index <= heavy:
+        yield (
+            f"The tails seem heavy: the outer 1% of the paths has a tail index of {index:.2g} "
+            f"± {error:.1g}. Below 4, the error of the covariance is too small."
+        )
 
 
 def on_the_grid(

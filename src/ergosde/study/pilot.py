@@ -4,9 +4,9 @@ import math
 
 from ergosde.answers.first import Pilot, RelaxationRate
 from ergosde.estimates.scales import find_scales
-from ergosde.estimates.scales.clouds import BUDGET
-from ergosde.model.frame import as_simulated
+from ergosde.estimates.scales.samples import BUDGET
 from ergosde.model.sde import Model
+from ergosde.model.survey import as_simulated
 from ergosde.simulation.run import Run
 from ergosde.study.law_records import LawRecord
 

@@ -105,7 +105,7 @@ class _InMemory:
 
 
 def _run_to_files(project: Project, progress: bool | None) -> StudyResult:
-    ((folder, graph),), told = project.studies.items(), []
+    ((folder, graph),), told = project.studies.items(), list[Task]()
 
     def tell(task: Task) -> None:
         if not told and task.simulates:

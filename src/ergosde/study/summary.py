@@ -11,12 +11,10 @@ from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.study import notes
+from ergosde.study.accuracy.step_errors import TOLERANCE
 from ergosde.study.accuracy.tolerance import largest_steps
 from ergosde.study.law_records import LawRecord
 from ergosde.study.plan import make_plan
-
-TOLERANCE = 0.01
-"""The usual tolerance on W₁, as a share of the law's spread."""
 
 
 def first_answer(

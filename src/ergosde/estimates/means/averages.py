@@ -7,7 +7,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.estimates.means.columns import sums_of
-from ergosde.estimates.means.design import Batch, Design, Moments
+from ergosde.estimates.means.design import Batch, BatchResult, Design
 from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 from ergosde.simulation.kernel.layout import GROUP
@@ -29,9 +29,6 @@ class RunOptions:
     threads: int = 1
     progress: Callable[[float], object] = lambda work: None
     planned: Callable[[float], object] = lambda work: None
-
-
-Runner = RunOptions  # ALIAS
 
 
 def _rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Array:
@@ -92,7 +89,7 @@ def _remembers(before: Array, after: Array, negligible: Array) -> bool:
     return bool(np.any(large & (shared > MEMORY_SIGMAS * np.linalg.norm(products, axis=0))))
 
 
-def _moments(design: Design, batch: Batch, rows: Array) -> Moments:
+def _moments(design: Design, batch: Batch, rows: Array) -> BatchResult:
     d, alive = len(design.centre), ~np.isnan(rows).any(axis=1)
     lost, kept = int(np.isnan(rows[:, 0]).sum()), int(alive.sum())
     rows = rows[alive] if kept > 1 else np.zeros((2, rows.shape[1]))
@@ -111,7 +108,7 @@ def _moments(design: Design, batch: Batch, rows: Array) -> Moments:
     remembers = _remembers(fine[:, 1], fine[:, 2], negligible) or _remembers(
         rows[:, -2 * d : -d], rows[:, -d:], 1e-3 * np.array(design.spread)
     )
-    return Moments(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg]
+    return BatchResult(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg]
 
 
 def combine(design: Design, parts: Iterable[Array]) -> Design:

@@ -1,11 +1,12 @@
 """What the kernel sums for a long-run mean: the quantities, the variables' sizes and the controls.
 
-A quantity is a formula, or a list of variables whose standardised values are multiplied.
+A quantity is a formula, a list of variables whose standardised values are multiplied, or a band.
 """
 
 import json
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import TypedDict
 
 import numpy as np
 import sympy as sp
@@ -15,7 +16,16 @@ from ergosde.model.functions import mod
 from ergosde.model.sde import Model
 from ergosde.simulation.program import Sums
 
-Quantity = str | list[int]
+
+class Band(TypedDict):
+    """A standardised variable, clipped to an interval."""
+
+    variable: int
+    low: float
+    high: float
+
+
+Quantity = str | list[int] | Band
 LARGEST_SIZE = 3
 """A variable's size is its distance from the centre in spreads, cut here so that it has a mean."""
 
@@ -65,16 +75,28 @@ def sums_of(
     every: int,
     powers: Sequence[Sequence[int]] = (),
 ) -> Sums:
+    def formula(k: int, quantity: Quantity, z: list[sp.Expr]) -> sp.Expr:
+        if isinstance(quantity, dict):
+            low, high = sp.symbols(f"low{k} high{k}", real=True)
+            above = sp.Max(z[quantity["variable"]], low, evaluate=False)
+            return sp.Min(above, high, evaluate=False)
+        if isinstance(quantity, str):
+            return _parsed(model, quantity)
+        return sp.Mul(*(z[i] for i in quantity))
+
     def formulas() -> list[sp.Expr]:
         z = _standardised(model)[0]
-        own = [
-            _parsed(model, each) if isinstance(each, str) else sp.Mul(*(z[i] for i in each))
-            for each in quantities
-        ]
+        own = [formula(k, each, z) for k, each in enumerate(quantities)]
         return [*own, *(sp.Min(abs(x), LARGEST_SIZE) for x in z), *_generator_terms(model, powers)]
 
     values = {"centre": centre, "scale": np.divide(1, spread), "half": model.periods / 2}
     named = {f"{key}{i}": float(x) for key, row in values.items() for i, x in enumerate(row)}
-    texts = [str(_parsed(model, each)) if isinstance(each, str) else each for each in quantities]
+    texts: list[object] = []
+    for k, each in enumerate(quantities):
+        if isinstance(each, dict):  # Its ends are data, so that other ends compile nothing.
+            named |= {f"low{k}": each["low"], f"high{k}": each["high"]}
+            texts.append(each["variable"])
+        else:
+            texts.append(str(_parsed(model, each)) if isinstance(each, str) else each)
     name = json.dumps([texts, powers, fingerprint("estimates.means.columns")])
     return Sums(name, len(quantities) + model.dimension + len(powers), formulas, every, named)

@@ -21,7 +21,7 @@ COLUMN_WORK, CONTROL_WORK = 0.05, 0.15
 
 
 @dataclass(frozen=True)
-class Moments:
+class BatchResult:
     """What a batch found. Each list has an entry for each formula, and then each variable's size.
 
     A path's result is its time average, less that of its coarse twin if it has one.
@@ -57,7 +57,7 @@ class Batch:
     steps: int
     """Steps in each half of the average."""
     stream: int
-    found: Moments | None = None
+    found: BatchResult | None = None
 
 
 @dataclass(frozen=True)
@@ -107,7 +107,7 @@ class Design:
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         batches = [
-            Batch(**each | {"found": each["found"] and Moments(**each["found"])})
+            Batch(**each | {"found": each["found"] and BatchResult(**each["found"])})
             for each in data["batches"]
         ]
         controls = data["controls"] and Controls(**data["controls"])

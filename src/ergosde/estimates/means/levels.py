@@ -34,7 +34,7 @@ formula that does not change: a damped scheme may never visit the places where i
 
 @dataclass(frozen=True)
 class Term:
-    """All batches of one level, paired or not, pooled. Arrays are as in ``Moments``."""
+    """All batches of one level, paired or not, pooled. Arrays are as in ``BatchResult``."""
 
     mean: Array
     variance: Array

@@ -49,12 +49,10 @@ class Mean(Estimate):
     warning: str | None = None
 
 
-def first_design(
-    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, options: RunOptions
-) -> tuple[Design, Array]:
-    """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
+def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int) -> Design:
+    """A design with no batch yet, which knows nothing of its quantities' sizes."""
     centre, spread = centre_and_spread(scales.sample, model.periods)
-    design = Design(
+    return Design(
         model.dynamics(),
         list(quantities),
         scales.method.scheme,
@@ -69,25 +67,40 @@ def first_design(
         ),
         period=model.period,
         theta=scales.method.theta,
+        sizes=[0.0] * len(quantities),
     )
+
+
+def sample_quantities(
+    design: Design, quantities: Sequence[Quantity], options: RunOptions
+) -> tuple[Array, Array, float, bool]:
+    """States and quantities (time, path, …) of settled paths, the work, and whether all lasted."""
     every = 2 * math.ceil(design.mixing_time / design.h / 2) + 1  # Odd, so that phases vary.
     saves = every * (2 * BURN_IN + np.arange(SAMPLE_TIMES + 1))
     run = replace(design.run(1), steps=int(saves[-1]))
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
-    sums = sums_of(run.symbolic, design.formulas, design.centre, design.spread, every)
-    starts = np.resize(scales.sample, (paths, model.dimension))
+    sums = sums_of(run.symbolic, quantities, design.centre, design.spread, every)
+    starts = np.resize(design.starts, (paths, run.dimension))
     found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
     if (alive := found.cause == 0).mean() < 0.25:
-        raise ErgosdeError(f"The paths of {model.name} are lost too soon to have long-run means.")
+        raise ErgosdeError("The paths are lost too soon to have long-run means.")
     x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
+    return x, values, paths * run.steps * run.step_work, bool(alive.all())
+
+
+def first_design(
+    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, options: RunOptions
+) -> tuple[Design, Array]:
+    """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
+    design = bare_design(model, quantities, scales, seed)
+    x, values, work, all_lasted = sample_quantities(design, quantities, options)
     finite = np.nan_to_num(values, nan=0, posinf=0, neginf=0).reshape(-1, len(quantities))
     sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
     # A formula that has not moved may be the indicator of something rare.
     jumps = [isinstance(each, str) and bool(switches(model.parse(each))) for each in quantities]
     reaches = np.where(reaches > 0, reaches, jumps)
-    work = paths * run.steps * run.step_work
     design = replace(design, sizes=sizes.tolist(), reaches=reaches.tolist(), tuning=work)
-    if alive.all() and np.isfinite(values).all():
+    if all_lasted and np.isfinite(values).all():
         with np.errstate(all="ignore"):
             design = replace(design, controls=fit_controls(model, design, x, values))
     return design, values

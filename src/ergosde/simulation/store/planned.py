@@ -7,8 +7,8 @@ from pathlib import PurePath
 from typing import Any
 
 from ergosde.errors import ErgosdeError
-from ergosde.model.frame import as_simulated
 from ergosde.model.sde import Model
+from ergosde.model.survey import as_simulated
 from ergosde.simulation.engine import available_threads
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.write import write_shard

@@ -11,6 +11,8 @@ from ergosde.model.domain import centre_and_spread, embedded, wrapped
 from ergosde.simulation.store import Ensemble
 
 CHUNK_VALUES = 2**19
+MAX_LOST = 0.01
+"""The errors of a scheme that loses a larger share of paths say nothing of its bias."""
 RUNAWAY = 1e6
 """A path this many times further out than any of the reference's has blown up, though finite."""
 

@@ -9,11 +9,10 @@ from ergosde.answers.first import Conditions
 from ergosde.estimates.fits import BOUNDS, FITTED, as_array, fit_order, local_slopes
 from ergosde.schemes import SCHEMES
 from ergosde.study.accuracy.bias import add_bias
+from ergosde.study.accuracy.coupling import MAX_LOST
 from ergosde.study.accuracy.distances import sampling_floor
 from ergosde.study.law_records import LawRecord
 
-MAX_LOST = 0.01
-"""The errors of a scheme that loses a larger share of paths are not fitted."""
 SATURATED = 0.25
 """Paired paths have parted once their gap has this share of the variance of independent paths'."""
 

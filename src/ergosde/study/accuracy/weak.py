@@ -1,89 +1,69 @@
-"""What halving a step changes in each long-run mean, from time averages on shared noise."""
+"""What halving each scheme's step changes in each long-run mean."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
-from ergosde.estimates.means.columns import Quantity, sums_of
-from ergosde.model.domain import centre_and_spread
-from ergosde.model.sde import Model
-from ergosde.simulation.engine import available_threads, integrate
+from ergosde.estimates.means.columns import Quantity
+from ergosde.estimates.means.halving import halve
+from ergosde.estimates.means.tuning import bare_design
+from ergosde.estimates.scales import Scales
+from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
+from ergosde.study.accuracy.coupling import MAX_LOST
 
 WORK = 2**24
 """For one scheme and step, in steps of all variables together, and at most 8 times this."""
-FEWEST_PATHS, MOST_PATHS = 32, 2048
-SAMPLES = 256
-"""Each path is sampled about this often in a horizon."""
+FEWEST_STATES, MOST_STATES = 32, 2048
+"""Of the reference's last states, from which the paths go on."""
 SPREADING = 100
 """Growth of the spread in the second half of a run, beyond any that a rare well could cause."""
-_FIRST_PATH = 2**58
 
 
-def quantity_names(model: Model) -> list[str]:
-    moments = [f"{kind} of {name}" for kind in ("mean", "variance") for name in model.variables]
-    return [*moments, *model.observables]
-
-
-def _is_spreading(reference: Ensemble, cloud: Array) -> bool:
+def _is_spreading(reference: Ensemble, last: Array) -> bool:
     """Whether the paths are still flying apart, so that they have no long-run means to compare."""
-    before = survivors(
-        reference.read(reference.paths[:MOST_PATHS], (len(reference.times) - 1) // 2)
-    )
-    now, then = (np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (cloud, before))
+    middle = (len(reference.times) - 1) // 2
+    before = survivors(reference.read(reference.paths[:MOST_STATES], middle))
+    now, then = (np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (last, before))
     return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
 
 
 def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> xr.Dataset:
-    """``halving`` is each quantity at h less the same at h/2, by scheme.
+    """Find each quantity's long-run mean at h less the same at h/2, as ``halving``, by scheme.
 
-    Paths go on from the reference's last states. They get a quarter of its horizon to adapt, and
-    are then averaged over at least one.
+    Paths go on from the first reference's last states. They get a quarter of its horizon to adapt,
+    and are then averaged over at least two.
 
     Args:
-        runs: One for each scheme.
+        runs: For each scheme, one ensemble for each seed.
     """
-    runs, reference = runs[:: len(reference)], reference[0]
-    model, d = reference.run.symbolic, reference.dimension
+    first, schemes = reference[0], [each.run for each in runs[:: len(reference)]]
+    model, d = first.run.symbolic, first.dimension
     texts = list(model.source().get("observables", {}).values())
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
-    table = np.full((2, len(runs), len(quantities)), np.nan)
-    cloud = survivors(reference.read(reference.paths[:MOST_PATHS], -1))
-    is_usable = len(cloud) > FEWEST_PATHS and not _is_spreading(reference, cloud)
-    for k, run in enumerate(each.run for each in runs if is_usable):
+    table = np.full((2, len(schemes), len(quantities)), np.nan)
+    last = survivors(first.read(first.paths[:MOST_STATES], -1))
+    is_usable = len(last) > FEWEST_STATES and not _is_spreading(first, last)
+    for k, run in enumerate(schemes if is_usable else []):
+        method, forgetting_time = Method(run.scheme, run.theta), 3 / 16 * first.times[-1]
         with np.errstate(all="ignore"):
-            centre, spread = centre_and_spread(cloud, model.periods)
-        work = WORK * min(8, d) / (3 * run.steps * replace(run, ratio=1).step_work)
-        paths = int(np.clip(work // 4, FEWEST_PATHS, MOST_PATHS))
-        burn, length = run.steps // 4 + 1, int(max(1, work / paths) * run.steps)
-        if model.period:
-            length = round(np.ceil(length * run.h / model.period) * model.period / run.h)
-        every, means = 1 if model.period else max(1, run.steps // SAMPLES), []
-        for split in 1, 2:
-            saves = split * np.array([burn, burn + length])
-            part = replace(run, h=run.h / split, steps=int(saves[1]), ratio=2 // split, radius=None)
-            # A forced model is summed at every step, since the sum over its phase has an error too.
-            stride = every * (1 if model.period else split)
-            sums = sums_of(model, quantities, centre.tolist(), spread.tolist(), stride)
-            x0, threads = np.resize(cloud, (paths, d)), available_threads()
-            found = integrate(part.prepared(), x0, _FIRST_PATH, saves, sums=sums, threads=threads)
-            means.append(found.sums[1, :, : len(quantities)] / np.diff(saves // stride))
-        pairs = np.array(means)[:, np.isfinite(np.add(*means)).all(axis=1)]
-        if pairs.shape[1] >= 0.99 * paths:
-            with np.errstate(all="ignore"):
-                # The variance is E z² − (E z)², which is linearised for its error.
-                first = pairs[..., :d].mean(axis=1, keepdims=True)
-                pairs[..., d : 2 * d] -= first * (2 * pairs[..., :d] - first)
-                changes = (pairs[0] - pairs[1]) * [*spread, *spread**2, *[1] * len(texts)]
-                floor = 1e-10 * np.array([*spread, *spread**2, *abs(pairs[0, :, 2 * d :]).mean(0)])
-                table[:, k] = changes.mean(axis=0), changes.std(axis=0, ddof=1) / paths**0.5 + floor
-    grid, schemes = ("scheme", "quantity"), [each.attributes["scheme"] for each in runs]
+            scales = Scales("settled", method, run.h, forgetting_time, [], last)
+            design = bare_design(model, quantities, scales, run.seed)
+            found = halve(design, WORK * min(8, d))
+            # The variance is E z² − (E z)², where z is the standardised variable.
+            change, error, means = found.change.copy(), found.error.copy(), found.fine[:d]
+            change[d : 2 * d] -= change[:d] * (2 * means + change[:d])
+            error[d : 2 * d] += 2 * abs(means) * error[:d]
+            units = [*design.spread, *np.square(design.spread), *[1] * len(texts)]
+            if found.lost <= MAX_LOST:
+                table[:, k] = np.where(np.isfinite(error), [change * units, error * units], np.nan)
+    names = [f"{kind} of {name}" for kind in ("mean", "variance") for name in model.variables]
+    grid = "scheme", "quantity"
     return xr.Dataset(
         {"halving": (grid, table[0]), "halving_se": (grid, table[1])},
-        {"scheme": schemes, "quantity": quantity_names(model)},
-        {"model": reference.attributes["model"]},
+        {"scheme": [run.scheme for run in schemes], "quantity": [*names, *model.observables]},
+        {"model": first.attributes["model"]},
     )

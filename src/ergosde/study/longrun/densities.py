@@ -45,19 +45,27 @@ def _parts(kind: str, samples: Sequence[Array], edges: Array) -> xr.Dataset:
     return xr.Dataset({f"{kind}_{key}": (dimensions[: v.ndim], v) for key, v in found.items()})
 
 
+def _phases(ensembles: Sequence[Judged]) -> list[Array]:
+    """The surviving paths' states at each phase of the last period, if there is one."""
+    return [
+        survivors(np.vstack([each.at_step("state", each.paths, step) for each in ensembles]))
+        for step in phase_steps(ensembles[0].run)
+    ]
+
+
+def settled_sample(ensembles: Sequence[Judged]) -> Array:
+    """The surviving paths' last states. Over a period, each counts once, at a phase of its own."""
+    phases = _phases(ensembles)
+    parts = [x[k :: len(phases)] for k, x in enumerate(phases)]
+    return np.vstack(parts or [survivors(each.read(each.paths, -1)) for each in ensembles])
+
+
 def estimate_densities(ensembles: Sequence[Judged], exact: Any = None) -> xr.Dataset:
     """Marginal and pair histograms over the central 99.8% of each variable.
 
     They are normalised by the whole sample, so they stand beside a density without rescaling.
     """
-    run = ensembles[0].run
-    phases = [
-        survivors(np.vstack([each.at_step("state", each.paths, step) for each in ensembles]))
-        for step in phase_steps(run)
-    ]
-    last = np.vstack([each.read(each.paths, -1) for each in ensembles])
-    # Over a period, each path counts once, at a phase of its own.
-    sample = np.vstack([x[k :: len(phases)] for k, x in enumerate(phases)] or [survivors(last)])
+    run, phases, sample = ensembles[0].run, _phases(ensembles), settled_sample(ensembles)
     n, d = sample.shape
     low, high = np.quantile(sample, [0.001, 0.999], axis=0)
     pad = np.maximum(0.05 * (high - low), 1e-12 * abs(high) + 1e-100)

@@ -8,8 +8,9 @@ from scipy.special import kolmogi, kolmogorov
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
+from ergosde.estimate import Estimate
 from ergosde.estimates.batches import directions
-from ergosde.estimates.means.tails import tail_index
+from ergosde.estimates.tails import tail_index
 from ergosde.laws.base import Law
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
@@ -55,13 +56,6 @@ def _scale(sample: Array) -> float:
     with np.errstate(all="ignore"):
         widths = np.diff(np.quantile(sample, [0.1587, 0.8413], axis=0), axis=0) / 2
         return float(np.linalg.norm(widths) or np.linalg.norm(sample.std(axis=0)))
-
-
-def _tail_index(sample: Array) -> tuple[float, float]:
-    """The least order at which a variable's moments seem infinite, from its outer 1%."""
-    depth = len(sample) // 100
-    index = min((tail_index(x, depth) for x in sample.T if depth), default=np.inf)
-    return index, index / max(1, depth) ** 0.5
 
 
 def _departure_from_law(sample: Array, law: Law) -> tuple[float, float]:
@@ -138,7 +132,8 @@ def assess_settling(
         finding = "trapped" if law_test[1] < level else "stationary"
 
     last = survivors(np.vstack([each.read(each.paths, -1) for each in ensembles]))
-    index, index_se = _tail_index(last[:, ~collapsed[:d]])
+    indices = (tail_index(x, len(x) // 100) for x in last.T[~collapsed[:d]] if len(x))
+    index = min(indices, key=float, default=Estimate(np.inf, np.inf))
     grid = ("start", "time")
     resolution = kolmogi(level / max(1, len(lines))) * (4 / paths) ** 0.5
     return xr.Dataset(
@@ -157,8 +152,8 @@ def assess_settling(
             "scale": _scale(ends[0][:, :d]),
             "law_statistic": law_test[0],
             "law_pvalue": law_test[1],
-            "tail_index": index,
-            "tail_index_se": index_se,
+            "tail_index": index.value,
+            "tail_index_se": index.error,
         },
         {"time": times, "variable": list(model.variables), "level": [0.1, 0.5, 0.9]},
         {"finding": finding, "paths": paths, "test_level": level}
