@@ -7,5 +7,5 @@ study:
   starts: [5, -5, 15]
   steps: [2^-2, 2^-3, 2^-4, 2^-5, 2^-6, 2^-7, 2^-8, 2^-9]
   t_end: 32
-  paths: 8192
+  paths: 2048  # For each seed: enough for the orders, and for four samples of 1,000 paths.
   seeds: [1, 2]

@@ -10,4 +10,4 @@ study:
   starts: [[5, 5], [-5, -5]]
   steps: [2^-3, 2^-4, 2^-5]
   t_end: 16
-  paths: 8192
+  paths: 4096

@@ -1,7 +1,6 @@
 """The errors and warnings that a user can cause."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class ErgosdeError(Exception):
@@ -46,6 +45,8 @@ def quote(value: object) -> str:
 
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that names the known word nearest to a misspelt one, or nothing."""
+    from difflib import get_close_matches  # Every job's command imports this module.
+
     folded = {name.casefold(): name for name in known}
     close = get_close_matches(str(word)[:100].casefold(), folded, n=1)
     return f" Did you mean {folded[close[0]]!r}?" if close else ""

@@ -1,7 +1,5 @@
 """The one gate through which samples enter an analysis."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -81,6 +79,7 @@ def survivors(state: Array) -> Array:
 
 def ks_distance(a: Array, b: Array) -> float:
     """Between two sorted samples on a line. SciPy's test would spend longer on its p-value."""
-    sides: tuple[Literal["left"], Literal["right"]] = "left", "right"
-    gaps = (a.searchsorted(b, side) / len(a) - b.searchsorted(b, side) / len(b) for side in sides)
-    return float(max(abs(gap).max() for gap in gaps))
+    pooled = np.concatenate([a, b])
+    order = pooled.argsort(kind="stable")  # This only merges the two runs.
+    gaps, pooled = np.where(order < len(a), len(b), -len(a)).cumsum(), pooled[order]
+    return float(abs(gaps[:-1][pooled[:-1] != pooled[1:]]).max(initial=0) / (len(a) * len(b)))

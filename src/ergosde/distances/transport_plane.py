@@ -1,5 +1,6 @@
 """Transport from a law in two dimensions: quadrature, then atoms, then exact transport."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,9 @@ def from_law(law: PlaneLaw, other: PlaneLaw | Array, r: float) -> tuple[float, f
             f"Exact transport from a law in two dimensions allows a sample of {MAX_SAMPLE:,} "
             f"points, not {len(other):,}. Pass fewer points."
         )
-    points, areas, masses = _quadrature(laws)
+    points, areas, masses = _quadrature(*laws)
     error = sum(_law_error(each, points, areas, m, r) for each, m in zip(laws, masses, strict=True))
-    masses /= masses.sum(axis=1, keepdims=True)
+    masses = masses / masses.sum(axis=1, keepdims=True)
 
     if isinstance(other, PlaneLaw):
         value, change = _between_laws(points, masses[0] - masses[1], r)
@@ -86,7 +87,8 @@ def _to_sample(points: Array, mass: Array, sample: Array, r: float) -> tuple[flo
     return value, max(value - lower, upper - value) + quadrature
 
 
-def _quadrature(laws: list[PlaneLaw]) -> tuple[Array, Array, Array]:
+@lru_cache(maxsize=1)  # Each exponent needs the same.
+def _quadrature(*laws: PlaneLaw) -> tuple[Array, Array, Array]:
     """Gauss points in cells that are quartered where the mass is; their areas; each law's mass."""
     axes = [np.unique(lines) for lines in zip(*(law.axes(64) for law in laws), strict=True)]
     centres = _pairs([(axis[1:] + axis[:-1]) / 2 for axis in axes])

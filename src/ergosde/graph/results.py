@@ -19,7 +19,7 @@ from typing import Any
 from ergosde import files
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
-from ergosde.simulation.store import Shards
+from ergosde.simulation.store import BUFFER_VALUES, Shards
 
 STAMP_KEYS = ("identity", "made_from", *files.STAMP)
 
@@ -47,7 +47,10 @@ class Stored:
         if self.is_ensemble:
             shards = Shards(self.files)
             shards.check_complete()
-            return shards, shards.attributes.get("identity")
+            size = len(shards.times) * len(shards.paths) * shards.dimension
+            # Each read of a shard opens and checks it, which costs more than a small one holds.
+            ensemble = shards.in_memory() if size <= BUFFER_VALUES else shards
+            return ensemble, shards.attributes.get("identity")
         if path.suffix == ".nc":
             dataset = files.read_dataset(path)
             return unstamped(dataset), dataset.attrs.get("identity")

@@ -15,6 +15,8 @@ from collections.abc import Callable
 ADDRESS = "ERGOSDE_WORKER"
 """The environment variable that names the worker's socket. If it is empty, none is started."""
 _THREADS = "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"
+_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**28)}
+"""glibc then reuses freed arrays, where it would return their pages and fault them in again."""
 _TAKEN = b"+"
 
 
@@ -58,7 +60,7 @@ def start() -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
-            env=os.environ | dict.fromkeys(_THREADS, "1"),
+            env=_MEMORY | os.environ | dict.fromkeys(_THREADS, "1"),
             cwd=folder,
         )
     os.environ[ADDRESS] = address

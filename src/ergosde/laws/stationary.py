@@ -140,6 +140,12 @@ def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> Lin
         raise type(error)(
             f"{error} A scheme's law is computed only where the SDE has exactly one."
         ) from None
+    return scheme_law_on_line(model, h, theta, exact)
+
+
+@np.errstate(all="ignore")
+def scheme_law_on_line(model: Model, h: float, theta: float, exact: LineLaw) -> LineLaw:
+    """The θ-method's law, given the SDE's."""
     if model.regimes or model.has_boundaries or exact.leak:
         from ergosde.laws.line.images import solve_images
 

@@ -16,8 +16,9 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, NoInvarian
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.relaxation import rate_towards
-from ergosde.laws.stationary import is_solvable, law_from_dataset, stationary_law
+from ergosde.laws.stationary import is_solvable, law_from_dataset, scheme_law_on_line, stationary_law
 from ergosde.model.sde import Model
+from ergosde.schemes.choice import Method
 from ergosde.model.survey import narrowed, on_support
 
 
@@ -112,11 +113,13 @@ def chain_law(
     try:
         if exact.refusal is not None:
             raise ErgosdeError(exact.refusal.reason)
-        region, quasi = on_support(model, starts), bool(exact.leak)
+        region, h, law = on_support(model, starts), float(h), exact.law
         with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):
-            return _record(
-                model, stationary_law(region, h, scheme=scheme, theta=theta, quasi=quasi)
-            )
+            if isinstance(law, LineLaw):
+                law = scheme_law_on_line(region, h, Method(scheme, theta).weight, law)
+            else:
+                law = stationary_law(region, h, scheme=scheme, theta=theta, quasi=bool(exact.leak))
+        return _record(model, law)
     except ErgosdeError as error:
         return _refused(model, error)
 

@@ -99,6 +99,10 @@ class Ensemble(ABC):
     @abstractmethod
     def _field(self, name: str, paths: range, times: slice | int) -> NDArray[Any]: ...
 
+    def in_memory(self) -> "Ensemble":
+        values = {name: self.field(name, self.paths) for name in self.fields}
+        return InMemory(values, self.times, self.paths, self.attributes)
+
     def check_complete(self) -> None:
         expected = self.attributes.get("paths", len(self.paths))
         if len(self.paths) != expected:
