@@ -5,11 +5,23 @@ from difflib import get_close_matches
 
 
 class ErgosdeError(Exception):
-    """A fault in the input or the environment. The message names the cause and the remedy."""
+    """The input or the environment is at fault. The message names the cause and the remedy.
+
+    Example:
+        >>> es.Model("x", "-2x", 1)
+        Traceback (most recent call last):
+        ergosde.errors.InvalidSetting: drift...
+    """
 
 
 class NoInvariantLawError(ErgosdeError):
-    """The process has no invariant law with a density, or more than one."""
+    """The process has no invariant law with a density, or more than one.
+
+    Example:
+        >>> es.stationary_law(es.Model("x", drift=0, diffusion=1))
+        Traceback (most recent call last):
+        ergosde.errors.NoInvariantLawError: ...
+    """
 
 
 class EscapeError(NoInvariantLawError):
@@ -17,11 +29,22 @@ class EscapeError(NoInvariantLawError):
 
 
 class UnresolvedLawError(ErgosdeError):
-    """An invariant law may exist, but the solver cannot resolve it."""
+    """An invariant law may exist, but the solver cannot resolve it.
+
+    Example:
+        >>> es.stationary_law(es.Model("x", "x - x^3", 1), h=2)  # The step is not unique.
+        Traceback (most recent call last):
+        ergosde.errors.UnresolvedLawError: ...
+    """
 
 
 class ErgosdeWarning(UserWarning):
-    """A result was returned, but needs care."""
+    """A result was returned, but needs care.
+
+    Example:
+        >>> import warnings
+        >>> warnings.simplefilter("error", es.ErgosdeWarning)  # Raise each as an exception.
+    """
 
 
 class InvalidSetting(ErgosdeError):

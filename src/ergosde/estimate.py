@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Estimate:
-    """Whatever returns one says what its error covers."""
+    """A ``value`` with its absolute ``error``. The function that gives it says what that covers."""
 
     value: float
     error: float

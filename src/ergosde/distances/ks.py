@@ -63,6 +63,22 @@ def ks_test(
 
     **Limits.** With N pooled points, N × (permutations + 1,000) may reach 5e8 in two dimensions,
     and N² × (permutations + 100) may reach 1e11 in 3 to 64. Larger problems are refused.
+
+    Args:
+        a, b: Samples of shape (n,) or (n, d). In one dimension, one of them may be a law.
+        permutations: The number of relabellings, in two or more dimensions.
+        seed: The seed of the relabellings.
+
+    Returns:
+        The ``statistic``, ``pvalue`` and ``method``; after relabellings, also ``pvalue_se``.
+
+    Raises:
+        ErgosdeError: If the dimensions differ, a sample has NaN or inf, or a limit is exceeded.
+
+    Example:
+        >>> result = es.ks_test([1, 2, 3], [4, 5, 6])
+        >>> result.statistic, round(result.pvalue, 6)  # 2 of the 20 orderings are this far apart.
+        (1.0, 0.1)
     """
     for name, value, least in (("permutations", permutations, 1), ("seed", seed, 0)):
         if isinstance(value, bool) or not isinstance(value, Integral) or value < least:

@@ -22,16 +22,36 @@ class Distance(NamedTuple):
 
 
 def wasserstein(a: Law | ArrayLike, b: Law | ArrayLike, r: float = 1) -> float:
-    """The least E|Y₁ − Y₂|^r over all couplings of a and b, for 0 < r ≤ 1. No root is taken.
+    """Compute W_r, the least E|Y₁ − Y₂|^r over all couplings of two laws or samples.
 
-    Each side is a law, or a sample of shape (n,) or (n, d). `wasserstein_estimate` also gives
-    the error. A sample too large for exact transport is refused, never thinned.
+    Args:
+        a, b: Each is a law from ``stationary_law``, or a sample of shape (n,) or (n, d).
+        r: The exponent, with 0 < r ≤ 1. No root is taken.
+
+    Returns:
+        The distance. ``wasserstein_estimate``, in this module, also gives its error.
+
+    Raises:
+        ErgosdeError: If the dimensions differ, or a sample has NaN or inf. A sample too large for
+            exact transport is refused too, never thinned.
+
+    Example:
+        >>> es.wasserstein([0, 1], [3, 4])
+        3.0
     """
     return wasserstein_estimate(a, b, r).value
 
 
 def wasserstein_estimate(a: Law | ArrayLike, b: Law | ArrayLike, r: float = 1) -> Distance:
-    """`wasserstein`, with an estimate of its absolute error."""
+    """Give the ``value`` of ``wasserstein`` for ``a``, ``b`` and ``r``, and its ``error``.
+
+    The error is numerical, and leaves out sampling noise. The refusals are ``wasserstein``'s.
+
+    Example:
+        >>> from ergosde.distances.wasserstein import wasserstein_estimate
+        >>> wasserstein_estimate([0], [4], r=0.5)
+        Distance(value=2.0, error=0.0)
+    """
     if isinstance(r, bool) or not isinstance(r, Real) or not 0 < float(r) <= 1:
         raise ErgosdeError(f"r must be a number with 0 < r ≤ 1, not {r!r}.")
     r = float(r)

@@ -63,9 +63,14 @@ class Law(ABC):
         return 6 * abs(self.lifetime - self.coarse.lifetime) + 1e-8 * self.lifetime
 
     def expect(self, function: Callable[[Array], Array], rough: bool = False) -> Estimate:
-        """The mean of a function of points (..., d), which is inf or NaN if it does not exist.
+        """Give the mean of a ``function``, from points (..., d) to values (...), as an estimate.
 
-        rough says that the function jumps. The error is from refining the grid.
+        Its ``value`` is inf or NaN if the mean does not exist, and its ``error`` is from refining
+        the grid. Set ``rough`` if the function jumps.
+
+        >>> law = es.stationary_law(es.Model("x", "2 - x", 1))
+        >>> round(law.expect(lambda x: x[..., 0] ** 2).value, 6)
+        4.5
         """
         with np.errstate(all="ignore"):
             value, error = self._integral(function, rough)
@@ -73,7 +78,10 @@ class Law(ABC):
         return Estimate(value, error + 4 * abs(value - before) if np.isfinite(before) else np.inf)
 
     def plot(self) -> "Figure":
-        """The density. Matplotlib's global settings stay as they are."""
+        """Draw the density, and give the figure. Matplotlib's global settings stay as they are.
+
+        >>> es.stationary_law(es.Model("x", "2 - x", 1)).plot().savefig("law.pdf")
+        """
         from ergosde.plots.laws import draw_law  # See fingerprint.DRAWS_ITSELF.
 
         return draw_law(self)
@@ -88,23 +96,45 @@ class Law(ABC):
 
     @abstractmethod
     def mean(self) -> Array:
-        """Shape (d,). An infinite moment is inf, and an undefined one NaN."""
+        """Give the mean, of shape (d,): ±inf if it is infinite, and NaN if it is undefined.
+
+        An angle's mean is circular. On the line, a moment that the grid does not resolve raises
+        ``UnresolvedLawError``.
+
+        >>> es.stationary_law(es.Model("x", "2 - x", 1)).mean().round(6).tolist()
+        [2.0]
+        """
 
     @abstractmethod
     def cov(self) -> Array:
-        """Shape (d, d). An infinite moment is inf, and an undefined one NaN."""
+        """Give the covariance, of shape (d, d). It is inf or NaN, or raises, as ``mean`` does.
+
+        >>> es.stationary_law(es.Model("x", "2 - x", 1)).cov().round(6).tolist()
+        [[0.5]]
+        """
 
     @abstractmethod
     def pdf(self, x: ArrayLike) -> Array:
-        """The density at x: any shape for d = 1, shape (..., 2) for d = 2."""
+        """Give the density at each point of ``x``: any shape for d = 1, and (..., 2) for d = 2.
+
+        >>> print(es.stationary_law(es.Model("x", "2 - x", 1)).pdf(2).round(4))  # 1 / √π
+        0.5642
+        """
 
     @abstractmethod
     def sample(self, n: int, seed: int = 0) -> Array:
-        """Independent draws, of shape (n, d)."""
+        """Give ``n`` independent draws, of shape (n, d). The same ``seed`` gives the same draws.
+
+        >>> es.stationary_law(es.Model("x", "2 - x", 1)).sample(100, seed=1).shape
+        (100, 1)
+        """
 
     @abstractmethod
     def to_dataset(self) -> "xr.Dataset":
-        """Everything needed to rebuild the law, in a form that NetCDF can store."""
+        """Give an xarray dataset that NetCDF can store, and that ``law_from_dataset`` reads back.
+
+        >>> es.stationary_law(es.Model("x", "2 - x", 1)).to_dataset().to_netcdf("law.nc")
+        """
 
 
 def circular_moments(law: Law, lows: Array) -> tuple[Array, Array, Array, Array]:

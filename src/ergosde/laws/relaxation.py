@@ -13,10 +13,21 @@ from ergosde.model.sde import Model
 
 
 def relaxation_rate(model: Model) -> Rate:
-    """The generator's spectral gap, for one or two variables.
+    """Compute the generator's spectral gap, the rate at which the SDE forgets its start.
 
-    The distance to the invariant law falls like exp(−rate · t), so a simulation needs several times
-    1 / rate. Where the spectrum is continuous the result says so, and its value may be 0.
+    Args:
+        model: A ``Model`` with one or two variables, whose coefficients depend on the state alone.
+
+    Returns:
+        An estimate with ``value`` and ``error``. A simulation needs several times 1 / ``value``. If
+        ``continuous`` is true, it is the foot of a continuous spectrum, and 0 means no gap.
+
+    Raises:
+        ErgosdeError: If the model is of another kind, or its law or its gap cannot be computed.
+
+    Example:
+        >>> round(es.relaxation_rate(es.Model("x", "-3*x", 1)).value, 6)
+        3.0
     """
     if not isinstance(model, Model):
         raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")

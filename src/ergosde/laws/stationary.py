@@ -40,17 +40,30 @@ def stationary_law(
     theta: float = 0.5,
     quasi: bool = False,
 ) -> Law:
-    """The SDE's invariant law π or, given a step h, the scheme's invariant law π̂_h.
+    """Compute the SDE's invariant law π, or a scheme's invariant law π̂_h, without sampling.
 
-    π solves the stationary Fokker–Planck equation, and π̂_h is the fixed point of the scheme's
-    transition kernel. `theta` is the implicit share of the drift under ``scheme="theta"``.
-    The model must have one or two variables, or one and regimes.
+    Args:
+        model: A ``Model`` with one or two variables, or with one and regimes.
+        h: A step size, for π̂_h: the fixed point of the scheme's transition kernel. By default the
+            law is π, which solves the stationary Fokker–Planck equation.
+        scheme: "bem", "euler" or "theta".
+        theta: The implicit share of the drift in the scheme "theta".
+        quasi: Whether to give the survivors' law if paths escape or die out. Its ``lifetime`` is
+            the mean time to escape.
 
-    With `quasi`, a model whose paths escape or die out gets the law of the survivors, whose
-    `lifetime` is the mean time to escape.
+    Returns:
+        A law with ``mean``, ``cov``, ``pdf``, ``sample``, ``expect``, ``plot`` and ``error``. In
+        one dimension it also has ``cdf``, ``sf``, ``ppf`` and ``moment``.
 
-    Raises `NoInvariantLawError` if there is no law with a density, or more than one, and
-    `UnresolvedLawError` if there may be one that the solver cannot resolve.
+    Raises:
+        NoInvariantLawError: If there is no law with a density, or more than one.
+        UnresolvedLawError: If there may be a law that the solver cannot resolve.
+        ErgosdeError: If an argument is wrong, or the model has a feature such as a delay.
+
+    Example:
+        >>> law = es.stationary_law(es.Model("x", "-x", 1), h=0.5)
+        >>> law.cov().round(6).tolist()  # BEM's variance is 1 / (2 + h).
+        [[0.4]]
     """
     if not isinstance(model, Model):
         raise ErgosdeError(
@@ -92,7 +105,15 @@ def is_solvable(model: Model) -> bool:
 
 
 def law_from_dataset(ds: "xr.Dataset") -> Law:
-    """Rebuild the law whose `to_dataset` gave `ds`."""
+    """Give back the law from ``stationary_law`` whose ``to_dataset`` made the dataset ``ds``.
+
+    Any other dataset raises an ``ErgosdeError``.
+
+    Example:
+        >>> from ergosde.laws.stationary import law_from_dataset
+        >>> law_from_dataset(es.stationary_law(es.Model("x", "2 - x", 1)).to_dataset()).variables
+        ('x',)
+    """
     import xarray as xr
 
     dimension = ds.attrs.get("dimension") if isinstance(ds, xr.Dataset) else None

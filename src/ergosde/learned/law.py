@@ -101,13 +101,27 @@ class LearnedLaw:
         return f"<LearnedLaw of {', '.join(self.variables)}: {self.form}, {quality}>"
 
     def mean(self) -> Array:
+        """Give the mean, of shape (d,). Its error is ``error.mean``.
+
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).mean().round(2).tolist()
+        [2.0]
+        """
         return self._mean.copy()
 
     def cov(self) -> Array:
+        """Give the covariance, of shape (d, d). Its error is ``error.cov``.
+
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).cov().round(2).tolist()
+        [[0.5]]
+        """
         return self._cov.copy()
 
     def logpdf(self, x: ArrayLike) -> Array:
-        """The log-density at points (..., d), of any shape for d = 1; −inf outside the domain."""
+        """Give the logarithm of ``pdf`` at each point of ``x``. It is −inf outside the domain.
+
+        >>> print(es.learn_law(es.Model("x", "2 - x", 1)).logpdf(2).round(2))  # −log √π
+        -0.57
+        """
         points, d, density = _reals(x), self.dimension, self._density
         if d > 1 and points.shape[-1:] != (d,):
             raise ErgosdeError(
@@ -124,10 +138,19 @@ class LearnedLaw:
         return logs.reshape(points.shape[:-1] if d > 1 else points.shape)
 
     def pdf(self, x: ArrayLike) -> Array:
+        """Give the density at each point of ``x``: any shape for d = 1, and otherwise (..., d).
+
+        >>> print(es.learn_law(es.Model("x", "2 - x", 1)).pdf(2).round(2))  # 1 / √π
+        0.56
+        """
         return np.exp(self.logpdf(x))
 
     def marginal_pdf(self, i: int | str, x: ArrayLike) -> Array:
-        """The density of one variable, given by its number or its name, at x of any shape."""
+        """Give the density of variable ``i``, a number or a name, at each ``x`` of any shape.
+
+        >>> print(es.learn_law(es.Model("x", "2 - x", 1)).marginal_pdf("x", 2).round(2))  # 1 / √π
+        0.56
+        """
         k, points = self._index(i), _reals(x)
         if self.dimension == 1:
             return self.pdf(points)
@@ -138,7 +161,10 @@ class LearnedLaw:
         return np.where(np.isnan(points), np.nan, values)
 
     def axes(self, n: int, tail: float = 1e-4) -> tuple[Array, ...]:
-        """n evenly spaced points per variable, which leave out that much mass at each end."""
+        """Give ``n`` evenly spaced points per variable, with the mass ``tail`` beyond each end.
+
+        >>> (x,) = es.learn_law(es.Model("x", "2 - x", 1)).axes(100, tail=0.01)
+        """
         cdfs, result = self._marginals.cumsum(axis=1), []
         for axis, nodes, cdf in zip(self._density.chart.axes, self._nodes, cdfs, strict=True):
             low, high = axis.back(np.interp([tail, 1 - tail], cdf / cdf[-1], nodes))
@@ -156,7 +182,13 @@ class LearnedLaw:
         )
 
     def sample(self, n: int, seed: int = 0) -> Array:
-        """Independent draws, of shape (n, d), by rejection under the cap."""
+        """Give ``n`` independent draws from ``seed``, of shape (n, d), by rejection sampling.
+
+        A fit that is too poor to draw from raises ``UnresolvedLawError``.
+
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).sample(100, seed=1).shape
+        (100, 1)
+        """
         n, rng = whole(n, "n", 0), np.random.default_rng(whole(seed, "seed", 0, 64))
         if not self._mass > _LEAST_ACCEPTANCE:
             raise UnresolvedLawError("This fit is too poor to draw from. Use simulate.")
@@ -169,13 +201,19 @@ class LearnedLaw:
         return self._density.chart.back(np.concatenate(draws, axis=1)[:, :n]).T
 
     def plot(self) -> "Figure":
-        """The marginal densities."""
+        """Draw each variable's marginal density, and give the Matplotlib figure.
+
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).plot().savefig("marginals.pdf")
+        """
         from ergosde.plots.learned import marginals  # See fingerprint.DRAWS_ITSELF.
 
         return marginals(self)
 
     def to_dataset(self) -> xr.Dataset:
-        """Everything needed to rebuild the law, in a form that NetCDF can store."""
+        """Give an xarray dataset that NetCDF can store, and that ``from_dataset`` reads back.
+
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).to_dataset().to_netcdf("learned.nc")
+        """
         density, error = self._density, self.error
         chart, network, mixture = density.chart, density.network, density.mixture
         data = {
@@ -202,7 +240,11 @@ class LearnedLaw:
 
     @classmethod
     def from_dataset(cls, ds: xr.Dataset) -> Self:
-        """The law that `to_dataset` stored."""
+        """Give back the law whose ``to_dataset`` made ``ds``, or else raise an ``ErgosdeError``.
+
+        >>> law = es.learn_law(es.Model("x", "2 - x", 1))
+        >>> copy = type(law).from_dataset(law.to_dataset())
+        """
         remedy = "Pass a dataset made by a learned law's to_dataset()."
         if not isinstance(ds, xr.Dataset) or ds.attrs.get("kind") != "learned":
             raise ErgosdeError(f"This is not a stored learned law. {remedy}")

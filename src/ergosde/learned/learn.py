@@ -43,14 +43,25 @@ _WORTH_JUDGING = 1e-3
 def learn_law(
     model: Model, seed: int = 0, *, tolerance: float = TOLERANCE, starts: ArrayLike | None = None
 ) -> LearnedLaw:
-    """The SDE's invariant density, fitted to BEM samples and then to the Fokker–Planck equation.
+    """Fit the SDE's invariant density to BEM samples, and then to the Fokker–Planck equation.
 
     Args:
+        model: A ``Model`` of up to 12 variables, with no boundary, delay, regimes or forcing.
+        seed: The seed of the samples and of the fit.
         tolerance: The L¹ error above which the law is `poor`, with a warning. The fit stops
             early once its error is a fifth of this.
         starts: Points from which to look for the long run, if the model's own do not find it.
 
-    Raises `UnresolvedLawError` if the paths do not settle, or settle on no density.
+    Returns:
+        A ``LearnedLaw``, whose ``error`` is its estimated L¹ distance to the invariant law.
+
+    Raises:
+        UnresolvedLawError: If the paths do not settle, or settle on no density.
+        ErgosdeError: If an argument is wrong, or the model is of another kind.
+
+    Example:
+        >>> es.learn_law(es.Model("x", "2 - x", 1)).poor
+        False
     """
     if not isinstance(model, Model):
         raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")

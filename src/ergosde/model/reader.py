@@ -11,7 +11,23 @@ from ergosde.model.yamlfile import YamlFile
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read a model from a YAML file. The file's stem is the model's name."""
+    """Read a model from a YAML file, whose keys are the arguments of ``Model``.
+
+    Args:
+        path: The file. Its stem becomes the model's name.
+
+    Returns:
+        A ``Model``.
+
+    Raises:
+        ErgosdeError: If the file cannot be read, or a key is wrong.
+
+    Example:
+        >>> with open("cubic.yaml", "w") as file:
+        ...     print("{variables: x, drift: -x^3, diffusion: 1}", file=file)
+        >>> es.load_model("cubic.yaml").name
+        'cubic'
+    """
     if not isinstance(path, str | os.PathLike):
         raise ErgosdeError(f"Expected the path of a model file, not {quote(path)}.")
     file = YamlFile(Path(path))

@@ -35,14 +35,47 @@ _FEATURE_OF_END = {
 
 
 class Model:
-    """The SDE dX = μ(X) dt + g(X) dW. The arguments are the keys of a model file.
+    """The SDE dX = μ(X) dt + g(X) dW, with d variables and m noises.
 
-    ``mu`` (d × 1, always in Itô form) and ``g`` (d × m, for independent noises) are SymPy matrices
-    in ``symbols``, ``parameter_symbols``, ``time`` and the symbols of ``delays``. Those are named
-    x0, x1, … and p0, p1, …, so that no user's text reaches generated code.
+    The arguments are the keys of a model file; docs/model-file.md gives the syntax of formulas. A
+    bare value stands for a list of one, and a number may be a formula of the parameters.
 
-    ``parameter_table`` has the values of ``parameter_symbols``, with a row for each regime: first
-    ``parameters``, then those that switch, then the weights that correlate the noises.
+    Args:
+        variables: The names of the variables.
+        drift: μ, as one formula for each variable, in a list or by name.
+        diffusion: g, as a flat list for diagonal noise, or as d rows of m formulas. By name, a
+            variable that is left out has no noise.
+        parameters: Numbers by name.
+        domain: An interval for each variable that needs one, as in ``{"x": [0, "inf"]}``.
+        calculus: "ito" (the default), or "stratonovich", which is converted to Itô.
+        study: The model's own settings for ``run_study``.
+        name: What messages and results call the model.
+        other: Any of the keys below.
+
+    Keyword Args:
+        definitions: Named formulas, which other formulas may use.
+        correlation: The m × m correlation matrix of the noises.
+        boundary: By variable, "reflect", "absorb" or "periodic", or a pair for the two ends.
+        regimes: A Markov chain's ``rates``, and ``parameters`` with a value for each regime.
+        period: The period of the formulas in the time ``t``.
+        observables: Named formulas, whose long-run means a study and ``expectation`` give.
+        format_version: The version of the file format, which is 1.
+
+    Attributes:
+        dimension, noises: d and m.
+        mu, g: SymPy matrices of the Itô drift (d × 1) and of g for independent noises, in
+            ``symbols``, ``parameter_symbols``, ``time`` and the symbols of ``delays``. Those are
+            named x0, x1, … and p0, p1, …, so that no user's text reaches generated code.
+        parameter_table: The values of ``parameter_symbols``, with a row for each regime: first
+            ``parameters``, then those that switch, then the weights that correlate the noises.
+
+    Raises:
+        ErgosdeError: If a key is missing, unknown or wrong. The message names the key.
+
+    Example:
+        >>> model = es.Model(["x", "v"], drift=["v", "-v - x^3"], diffusion=[[0], [1]])
+        >>> model.dimension, model.noises
+        (2, 1)
     """
 
     time = TIME
@@ -240,7 +273,11 @@ class Model:
         return variants.as_json(self._spec)
 
     def to_dict(self) -> dict[str, Any]:
-        """The SDE as strict JSON data, without the study. ``Model(**data)`` rebuilds it."""
+        """Give the SDE as strict JSON data, without the study. ``Model(**data)`` rebuilds it.
+
+        >>> es.Model("x", "-a*x", 1, parameters={"a": "1/2"}).to_dict()["parameters"]
+        {'a': 0.5}
+        """
         return variants.in_numbers(self, self._numbers)
 
     def dynamics(self) -> dict[str, Any]:
@@ -248,7 +285,13 @@ class Model:
         return {key: value for key, value in self.to_dict().items() if key != "observables"}
 
     def with_parameters(self, /, **values: Any) -> "Model":
-        """This model with other values, and all that is derived from them anew. It has no sweep."""
+        """Give a copy with other ``values`` of its parameters, by name, and with no sweep.
+
+        Derived parameters are computed anew. An unknown name raises an ``ErgosdeError``.
+
+        >>> es.Model("x", "-b*x", 1, {"a": 1, "b": "2*a"}).with_parameters(a=3).parameters["b"]
+        6.0
+        """
         study = variants.study_without(self._spec.study, "sweep")
         return Model(**variants.with_parameters(self.source(), values), study=study, name=self.name)
 
@@ -332,7 +375,11 @@ class Model:
 
     @cached_property
     def diffusion_at(self) -> Field:
-        """g at points (..., d), with shape (..., d, m)."""
+        """Give g, of shape (..., d, m), for the arguments that ``drift_at`` takes.
+
+        >>> es.Model("x", "-x", "x^2").diffusion_at([3]).tolist()
+        [[9.0]]
+        """
         return self.numeric(self.g)
 
     @cached_property
@@ -345,7 +392,14 @@ class Model:
         return self.numeric(jacobian(list(self.g), self.symbols))
 
     def drift_at(self, x: ArrayLike, **terms: Any) -> Array:
-        """μ at points (..., d), with shape (..., d). For the terms, see ``Field``."""
+        """Give the Itô drift at points ``x`` (..., d), in that shape. It is NaN where undefined.
+
+        ``terms`` are the time ``t``, the ``delayed`` values (..., delays) and the ``regime``. A
+        wrong shape, or the lack of a term that the drift uses, raises an ``ErgosdeError``.
+
+        >>> es.Model("x", "t - x^3", 1).drift_at([[0], [2]], t=1).tolist()
+        [[1.0], [-7.0]]
+        """
         return self._drift(x, **terms)[..., 0]
 
     def diffusion_jacobian_at(self, x: ArrayLike, **terms: Any) -> Array:

@@ -45,10 +45,15 @@ def simulate(
     progress: bool | None = None,
     regime0: int | None = None,
 ) -> xr.Dataset:
-    """Simulate paths of the model from x0, with step h, up to t_end.
+    """Simulate an ensemble of paths with a fixed step size.
 
     Args:
-        x0: One point, or one for each path.
+        model: A ``Model``.
+        x0: One starting point, or one for each path.
+        h: The step size.
+        t_end: The horizon, which must be a whole number of steps.
+        paths: The number of paths.
+        seed: From 0 to 2⁶⁴ − 1. Runs with the same seed and path numbers are dependent.
         scheme: "bem", "theta", "euler", "tamed", "truncated", "milstein", or "confined", which
             keeps the paths of a model with square roots.
         theta: For the schemes "theta" (½ by default) and "confined" (1).
@@ -65,9 +70,17 @@ def simulate(
         regime0: The regime at time 0, if the model has any; by default 0.
 
     Returns:
-        ``state`` (time, path, variable), and ``failed``, ``failure_time`` and ``failure_cause``
-        (path). With regimes, also ``regime`` (time, path). A path that is absorbed at a boundary
-        is marked as failed, with that cause, and raises nothing.
+        An xarray dataset of ``state`` (time, path, variable), and ``failed``, ``failure_time`` and
+        ``failure_cause`` (path). With regimes, it also has ``regime`` (time, path).
+
+    Raises:
+        ErgosdeError: If an argument is wrong, or a path fails and ``on_failure`` is "raise". A path
+            that is absorbed at a boundary is marked as failed, with that cause, and raises nothing.
+
+    Example:
+        >>> ensemble = es.simulate(es.Model("x", "2 - x", 1), x0=0, h=0.1, t_end=10, paths=10_000)
+        >>> round(float(ensemble["state"].sel(time=10).mean()), 1)
+        2.0
     """
     if not isinstance(model, Model):
         raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")

@@ -30,8 +30,21 @@ def check_assumptions(model: Model, *, h: float = 1.0) -> AssumptionReport:
     Each verdict says whether it is proved or only searched numerically. A polynomial model on
     the line is always decided exactly. The result is the same on every call.
 
-    Many constants are feasible. Those returned aim at step limits h* and h** of at least `h`,
-    and a smaller `h` buys a sharper moment bound. The verdicts do not depend on it.
+    Args:
+        model: A ``Model`` with no boundary, delay, regimes or forcing.
+        h: A step in (0, 1]. The constants aim at step limits h* and h** of at least this, and a
+            smaller one buys a sharper moment bound. The verdicts do not depend on it.
+
+    Returns:
+        An ``AssumptionReport``, with ``holds``, ``conditions`` and ``constants``, to print or read.
+
+    Raises:
+        ErgosdeError: If ``h`` is out of range, or the model is of another kind.
+
+    Example:
+        >>> report = es.check_assumptions(es.Model("x", "1 - x - 2*x^3", "x^2"))
+        >>> report.holds, report.contractive, report.q, report.l2_max
+        (False, True, 3.0, 4.0)
     """
     if not isinstance(model, Model):
         raise ErgosdeError(

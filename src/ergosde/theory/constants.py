@@ -61,14 +61,27 @@ class Constants:
         return min(self.h_moment, (self.l1 - 2) / (4 * (self.lambda1 - self.c)))
 
     def second_moment_bound(self, model: Model, x0: ArrayLike) -> float:
-        """Lemma 4.1: E|X̂|² < |x₀|² + ‖g(x₀)‖² + c₁/(λ₁ − c₂) at every step, if h ≤ h_moment."""
+        """Give Lemma 4.1's bound on E|X̂|² at every step, for the checked ``model`` from ``x0``.
+
+        It is |x₀|² + ‖g(x₀)‖² + c₁/(λ₁ − c₂), and holds if h ≤ ``h_moment``.
+
+        >>> model = es.Model("x", "-x", 1)
+        >>> es.check_assumptions(model).constants.second_moment_bound(model, 5) > 5**2 + 1
+        True
+        """
         x, g = _start(model, x0)
         return float(x @ x + np.sum(g**2) + self.c1 / (self.lambda1 - self.c2))
 
     def second_moment_envelope(self, model: Model, x0: ArrayLike, h: float, t: ArrayLike) -> Array:
-        """The sharper bound on E|X̂ₜ|² from the proof of Lemma 4.1, at times t on the step grid.
+        """Give the sharper bound on E|X̂ₜ|² from Lemma 4.1's proof, at times ``t`` on the step grid.
 
-        With α = c₁/(λ₁ − c₂), it is α + (|x₀|² + h‖g(x₀)‖² − α) (1 + 2h(λ₁ − c₂))^(−t/h).
+        For the checked ``model`` from ``x0``, it is α + (|x₀|² + h‖g(x₀)‖² − α) (1 + 2hρ)^(−t/h),
+        with ρ = λ₁ − c₂ and α = c₁/ρ. A step ``h`` above ``h_moment`` raises an ``ErgosdeError``.
+
+        >>> model = es.Model("x", "-x", 1)
+        >>> k = es.check_assumptions(model).constants
+        >>> print(k.second_moment_envelope(model, 5, h=0.1, t=0).round(6))
+        25.1
         """
         _check_step(h, self.h_moment, "Lemma 4.1")
         x, g = _start(model, x0)
@@ -87,11 +100,23 @@ class Constants:
         *,
         as_printed: bool = False,
     ) -> Array:
-        """Lemma 4.2: a bound on √E|X̂ₜ − Ŷₜ|² for two starts driven by the same noise.
+        """Give Lemma 4.2's bound on √E|X̂ₜ − Ŷₜ|² for two paths driven by the same noise.
 
-        It is √(|x₀ − y₀|² + h‖g(x₀) − g(y₀)‖²) e^(−ξ₁t), which is what the lemma's proof
-        establishes. `as_printed` gives the published prefactor √(1 + c) |x₀ − y₀| instead. That
-        one follows only if h‖g(x₀) − g(y₀)‖² ≤ c|x₀ − y₀|², and some models exceed it.
+        Args:
+            model: The model that was checked.
+            x0, y0: The two starts.
+            h: The step size. One above ``h_contraction`` raises an ``ErgosdeError``.
+            t: Times on the step grid.
+            as_printed: Whether to use the published prefactor √(1 + c) |x₀ − y₀|. It follows only
+                if h‖g(x₀) − g(y₀)‖² ≤ c|x₀ − y₀|², and some models exceed it.
+
+        Returns:
+            √(|x₀ − y₀|² + h‖g(x₀) − g(y₀)‖²) e^(−ξ₁t), which the lemma's proof establishes.
+
+        Example:
+            >>> model = es.Model("x", "-x", 1)
+            >>> print(es.check_assumptions(model).constants.contraction_bound(model, 5, -5, 0.1, 0))
+            10.0
         """
         _check_step(h, self.h_contraction, "Lemma 4.2")
         (x, gx), (y, gy) = _start(model, x0), _start(model, y0)

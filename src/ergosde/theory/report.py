@@ -80,7 +80,11 @@ class AssumptionReport:
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data for strict JSON, in which an infinite value is the string "inf"."""
+        """Give the report as data for strict JSON, in which an infinite value is the string "inf".
+
+        >>> es.check_assumptions(es.Model("x", "-x", 1)).to_dict()["l1_max"]
+        'inf'
+        """
         verdict = {"holds": self.holds, "evidence": self.evidence, "summary": self.summary}
         return _plain(verdict | vars(self))
 

@@ -52,13 +52,15 @@ def expectation(
     threads: int | None = None,
     progress: bool | None = None,
 ) -> Mean | dict[str, Mean]:
-    """The long-run mean of a formula, with an error that covers noise, step bias and burn-in.
+    """Estimate the long-run mean of a formula, to a tolerance.
 
     Args:
-        formula: In the model's names. A dict of formulas gives a dict of results. By default, the
-            model's ``observables``.
+        model: A ``Model`` of any dimension.
+        formula: A formula in the model's names, an observable's name, or a dict of formulas. By
+            default, the model's ``observables``.
         tolerance: The 95% half-width to reach, or one for each name. By default, 0.3% of the
             formula's standard deviation.
+        seed: The seed of any simulation.
         method: "law" solves the Fokker–Planck equation, and "simulation" averages over time.
             "auto" takes the law where it can be solved to the tolerance.
         budget: The most work, in path-steps of a model with one variable. If it does not reach
@@ -66,6 +68,17 @@ def expectation(
         starts: Points from which to look for the long run, if the model's own do not find it.
         threads: By default, all that the process may use. Results do not depend on it.
         progress: Whether to show a bar; by default, after two seconds on a terminal.
+
+    Returns:
+        An estimate with ``value``, ``error``, ``method`` and ``work``; or a dict of them, unless
+        ``formula`` is text. A simulation's error is ``noise`` + ``step_bias`` + ``burn_in``.
+
+    Raises:
+        ErgosdeError: If an argument is wrong, the paths do not settle, or the mean is not finite.
+
+    Example:
+        >>> round(es.expectation(es.Model("x", "2 - x", 1), "x^2").value, 6)
+        4.5
     """
     if not isinstance(model, Model):
         raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")

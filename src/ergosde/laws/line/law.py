@@ -128,15 +128,29 @@ class LineLaw(Law):
         return values.reshape(shape)[()]
 
     def cdf(self, x: ArrayLike) -> Array:
-        """P(X ≤ x)."""
+        """Give P(X ≤ x) at each ``x``, in an array of any shape.
+
+        >>> print(es.stationary_law(es.Model("x", "2 - x", 1)).cdf(2).round(6))
+        0.5
+        """
         return self._mass_beyond(0, x)
 
     def sf(self, x: ArrayLike) -> Array:
-        """P(X > x), which stays accurate far into the right tail."""
+        """Give P(X > x) at each ``x``. Unlike 1 − ``cdf``, it stays accurate in the right tail.
+
+        >>> print(f"{es.stationary_law(es.Model('x', '-x', 1)).sf(6):.2e}")  # erfc(6) / 2
+        1.08e-17
+        """
         return self._mass_beyond(1, x)
 
     def ppf(self, q: ArrayLike) -> Array:
-        """The quantiles. Those of 0 and 1 are the ends of the computed support."""
+        """Give the quantile of each probability ``q``. One outside [0, 1] raises ``ErgosdeError``.
+
+        The quantiles of 0 and 1 are the ends of the computed support.
+
+        >>> es.stationary_law(es.Model("x", "-x", "sqrt(2)")).ppf([0.025, 0.975]).round(2).tolist()
+        [-1.96, 1.96]
+        """
         levels, shape = _flat(q, "q")
         if np.any((levels < 0) | (levels > 1)):
             raise ErgosdeError("ppf takes probabilities. Pass values of q between 0 and 1.")
@@ -157,7 +171,11 @@ class LineLaw(Law):
         return np.array([[self._checked_moment(2, mean) if isfinite(mean) else nan]])
 
     def moment(self, k: int) -> float:
-        """E X^k for a whole number k: ±inf if it is infinite, and NaN if it is undefined."""
+        """Give E X^k for a whole number ``k`` ≥ 0. It is inf or NaN, or raises, as ``mean`` does.
+
+        >>> round(es.stationary_law(es.Model("x", "-x", 1)).moment(4), 6)
+        0.75
+        """
         return self._checked_moment(_whole(k, "k"), 0.0)
 
     def to_dataset(self) -> "xr.Dataset":

@@ -92,7 +92,12 @@ class PlaneLaw(Law):
         return np.maximum(self.solution.density(points), 0)
 
     def marginal_pdf(self, i: int, x: ArrayLike) -> Array:
-        """The density of variable i (0 or 1) at x, of any shape."""
+        """Give the density of variable ``i`` (0 or 1) at each ``x``, in an array of any shape.
+
+        >>> law = es.stationary_law(es.Model(["x", "v"], ["v", "-v - x"], {"v": 1}))
+        >>> print(law.marginal_pdf(0, 0.0).round(3))  # 1 / √π
+        0.564
+        """
         if i not in (0, 1):
             raise ErgosdeError(f"There is no variable {i!r}. Use 0 or 1, for {self.variables}.")
         values = np.asarray(x, dtype=np.float64)
@@ -102,9 +107,11 @@ class PlaneLaw(Law):
         return np.where(np.isnan(values), np.nan, np.maximum(density, 0).reshape(values.shape))
 
     def axes(self, n: int) -> tuple[Array, Array]:
-        """n increasing points per variable, which leave out about 1e-7 of the mass at each end.
+        """Give ``n`` ≥ 2 increasing points per variable, over all but about 1e-7 of each tail.
 
         They are evenly spaced unless a tail is long, in which case they thin out along it.
+
+        >>> x, v = es.stationary_law(es.Model(["x", "v"], ["v", "-v - x"], {"v": 1})).axes(100)
         """
         if not isinstance(n, int | np.integer) or n < 2:
             raise ErgosdeError(f"axes needs a whole number of points, at least 2, not {n!r}.")
@@ -145,7 +152,11 @@ class PlaneLaw(Law):
 
     @classmethod
     def from_dataset(cls, ds: xr.Dataset) -> Self:
-        """The law that `to_dataset` stored."""
+        """Give back the law whose ``to_dataset`` made ``ds``, or else raise an ``ErgosdeError``.
+
+        >>> law = es.stationary_law(es.Model(["x", "v"], ["v", "-v - x"], {"v": 1}))
+        >>> copy = type(law).from_dataset(law.to_dataset())
+        """
         if ds.attrs.get("dimension") != 2 or "mass" not in ds:
             raise ErgosdeError(
                 "This dataset does not hold a law in two dimensions. Pass one that "

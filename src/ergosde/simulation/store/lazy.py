@@ -52,7 +52,22 @@ def _latest_split(folder: Path) -> list[Path]:
 
 
 def open_ensemble(source: PathLike | Iterable[PathLike]) -> "xr.Dataset":
-    """Open an ensemble as one lazy dataset: from its folder, one file, or a list of shards."""
+    """Open a stored ensemble as one dataset, which reads only the values that are asked for.
+
+    Args:
+        source: The ensemble's folder, one file, or a list of shards.
+
+    Returns:
+        An xarray dataset, laid out as that of ``simulate``.
+
+    Raises:
+        ErgosdeError: If a shard is missing or damaged, or is from a run with other settings.
+
+    Example:
+        >>> es.simulate(es.Model("x", "-x", 1), x0=0, h=0.1, t_end=1, paths=100).to_netcdf("all.nc")
+        >>> es.open_ensemble("all.nc")["state"].shape
+        (2, 100, 1)
+    """
     import dask.array
     import xarray as xr
 
