@@ -48,6 +48,9 @@ def run(arguments: argparse.Namespace, rest: list[str]) -> int:
     parser, parsed = parse_args(flags + rest)
     is_plain = parsed.quiet is None and not (arguments.verbose or _asks_for_text(parsed))
 
+    if not (parsed.executor or parsed.profile or any("--max-jobs-per" in word for word in rest)):
+        # The limit is meant for schedulers. Its timers pile up, and soon keep a whole core busy.
+        parsed.max_jobs_per_timespan = None
     is_whole = not (_asks_for_text(parsed) or parsed.targets or parsed.until or parsed.omit_from)
     printer = _Printer(project)
     if is_whole and not project.paper.is_covered:
