@@ -1,11 +1,11 @@
 PYTHON ?= python3
-CORES ?= 8
+CORES ?= all
 BIN := .venv/bin
 UV := .tools/bin/uv
 
 .PHONY: all test lint test-wheel test-cluster bench score fuzz lock schema
 
-# The jobs of `snakemake --cores 8`, with one display of progress in place of its account of each.
+# The jobs of `snakemake --cores all`, with one display of progress in place of its account of each.
 all: .venv/ready
 	$(BIN)/ergosde run --configfile config/config.yaml --cores $(CORES)
 
@@ -18,7 +18,7 @@ lint: .venv/ready
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow/rules
-	$(BIN)/snakemake --lint
+	scripts/lint-workflow $(BIN)/snakemake
 
 test-wheel: $(UV)
 	UV=$(UV) PYTHON=$(PYTHON) scripts/check-wheel

@@ -30,7 +30,7 @@ def main() -> None:
         model = Path(scratch, "model.yaml")
         model.write_text(MODEL)
         ensembles = Project({"models": [str(model)]}).plan("model").ensembles.values()
-        shard_work = int(sum(each.work(each.paths) for each in ensembles) / wanted)
+        shard_work = int(sum(each.work for each in ensembles) / wanted)
         command = [sys.executable, "-m", "ergosde", "run", model.name]
         command += ["--config", f"shard_work={shard_work}", "--dry-run"]
         begin = time.perf_counter()

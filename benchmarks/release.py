@@ -1,11 +1,10 @@
-"""This checkout against the first release, in turns: ``python -m benchmarks.release``.
+"""This checkout against the latest release, in turns: ``python -m benchmarks.release``.
 
 It needs the git history. The release runs in this environment, from a copy of its source.
 """
 
 import argparse
 import compileall
-import json
 import os
 import shutil
 import subprocess
@@ -17,10 +16,9 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.machine import describe
-from benchmarks.table import figure, section, spread
-from ergosde.paper.config import PAPER_MODELS
+from benchmarks.table import section, spread
 
-RELEASE = "4072116"
+RELEASE = "16dc850"
 ROOT = Path(__file__).parents[1]
 MODEL = """variables: [x]
 parameters: {sigma: 0.5}
@@ -36,10 +34,12 @@ for line in sys.stdin:
     es.simulate(models[name], w.x0, w.h, w.h * w.steps, w.paths, threads=1)
     print(time.process_time() - began, flush=True)
 """
-FIGURES = "density settling approach strong sampled wasserstein"
-TARGETS = [f"figures/{name}/{kind}.png" for name in PAPER_MODELS for kind in FIGURES.split()]
-TARGETS += [f"figures/paper/{name}.png" for name in ("ks_example1", "ks_example2", "control")]
-TARGETS += ["paper", "results/paper/claims.md", "figures/example1_from_15/schemes.png"]
+STUDY = "import ergosde as es; result = es.run_study('cubic.yaml'); "
+WAYS = {
+    "`print(es.run_study(model))`": ["-c", STUDY + "print(result)"],
+    "`es.run_study(model).summary`": ["-c", STUDY + "result.summary"],
+    "`ergosde run`": ["-m", "ergosde", "run", "cubic.yaml"],
+}
 
 
 def environment(source: Path) -> dict[str, str]:
@@ -57,45 +57,26 @@ def seconds(source: Path, folder: Path, *arguments: str) -> float:
     return time.perf_counter() - began
 
 
-def studies(old: Path, scratch: Path, repeats: int) -> list[list[str]]:
-    run, ways = ("-m", "ergosde", "run", "cubic.yaml"), {}
-    ways["The release's `ergosde run`"] = old, scratch / "old", *run
-    ways["`ergosde run`"] = ROOT, scratch / "new", *run
-    ways["`es.run_study`"] = (
-        ROOT,
-        scratch / "api",
-        "-c",
-        "import ergosde as es; es.run_study('cubic.yaml')",
-    )
-    times = np.array([[seconds(*way) for way in ways.values()] for _ in range(repeats + 1)])[1:]
-    rows = [
-        [
-            f"{name}, on the README's model",
-            spread(own, unit=" s"),
-            spread(times[:, 0] / own, unit="×"),
-        ]
-        for name, own in zip(ways, times.T, strict=True)
-    ]
-    summaries = (scratch / name / "results/cubic/summary.json" for name in ("old", "new"))
-    before, now = (error_bars(json.loads(file.read_text())) for file in summaries)
-    widest = max(before, key=lambda key: now[key] / before[key])
+def row(measure: str, before: np.ndarray, now: np.ndarray) -> list[str]:
     return [
-        *rows,
-        [
-            f"The error bar that narrowed least: {widest}",
-            "",
-            f"{before[widest] / now[widest]:.2f}×",
-        ],
+        measure,
+        *(spread(each, unit=" s") for each in (before, now)),
+        spread(before / now, unit="×"),
     ]
 
 
-def error_bars(summary: dict) -> dict[str, float]:
-    bars = {key: np.max(summary[key]) for key in ("mean_se", "covariance_se", "resolution")}
-    for key in "wasserstein_order", "strong_order":
-        bars[key] = summary[key]["high"] - summary[key]["low"]
-    for row in summary["steps"]:
-        bars |= {f"{key} at h = {row['h']}": row[key] for key in row if key.endswith("_se")}
-    return bars
+def studies(old: Path, scratch: Path, repeats: int) -> list[list[str]]:
+    """The first round, which compiles the kernels, is left out."""
+    rounds = [
+        [
+            [seconds(source, scratch / "study", *way) for source in (old, ROOT)]
+            for way in WAYS.values()
+        ]
+        for _ in range(repeats + 1)
+    ]
+    return [
+        row(name, *times) for name, times in zip(WAYS, np.moveaxis(rounds[1:], 0, 2), strict=True)
+    ]
 
 
 def kernels(old: Path, repeats: int) -> list[list[str]]:
@@ -116,34 +97,25 @@ def kernels(old: Path, repeats: int) -> list[list[str]]:
             a, b = np.array([[ask(p, name) for p in (before, now)] for _ in range(repeats + 1)])[
                 1:
             ].T
-            rows.append(
-                [f"`simulate`, on {workload.title}", spread(b, 1e3, " ms"), spread(a / b, unit="×")]
-            )
+            rows.append(row(f"`simulate`, on {workload.title}", a, b))
     return rows
 
 
-def pipeline(old: Path, scratch: Path) -> list[list[str]]:
-    before, now = (
-        seconds(
-            source,
-            scratch / "make",
-            "-m",
-            "snakemake",
-            "-s",
-            str(source / "Snakefile"),
-            "--cores",
-            "8",
-            *TARGETS,
-        )
-        for source in (old, ROOT)
-    )
-    return [["The release's figures and claims, once", f"{figure(now)} s", f"{before / now:.2f}×"]]
+def pipeline(old: Path, scratch: Path, rounds: int) -> list[list[str]]:
+    """What each Makefile runs, in an empty folder. The first round compiles the kernels."""
+    ways = [
+        (old, "-m", "snakemake", "-s", str(old / "Snakefile"), "--cores", "8"),
+        (ROOT, "-m", "ergosde", "run", "--configfile", str(ROOT / "config/config.yaml")),
+    ]
+    times = [[seconds(way[0], scratch / "make", *way[1:]) for way in ways] for _ in range(rounds)]
+    return [row("`make`", *np.transpose(times[1:] or times))]
 
 
 def main() -> None:
     parser, parts = argparse.ArgumentParser(description=__doc__), ["kernels", "studies", "pipeline"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=2, help="of make; 1 if kernels are warm")
     arguments, machine, rows = parser.parse_args(), describe(["snakemake"]), []
     with TemporaryDirectory() as name:
         scratch, old = Path(name), Path(name, "release")
@@ -153,8 +125,10 @@ def main() -> None:
             compileall.compile_dir(source / "src", quiet=1)
         rows += kernels(old, 7 * arguments.repeats) if "kernels" in arguments.parts else []
         rows += studies(old, scratch, arguments.repeats) if "studies" in arguments.parts else []
-        rows += pipeline(old, scratch) if "pipeline" in arguments.parts else []
-    print(section(f"Against release {RELEASE}", machine, ["Measure", "Time", "Gain"], rows))
+        rows += pipeline(old, scratch, arguments.rounds) if "pipeline" in arguments.parts else []
+    print(
+        section(f"Against release {RELEASE}", machine, ["Measure", "Release", "Now", "Gain"], rows)
+    )
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """Each job's CPU time and peak memory as a study grows: ``python -m benchmarks.scaling``."""
 
 import argparse
-import json
+import pickle
 import subprocess
 import sys
 from collections import defaultdict
@@ -24,10 +24,10 @@ CAP_MB = 1000
 
 # Each job runs in a process of its own, as on a cluster, and reports the kernel's own count.
 PROBE = """
-import json, sys, time
+import pickle, sys, time
 from ergosde.graph.jobs import run_job
 
-run_job(json.load(sys.stdin))
+run_job(pickle.load(sys.stdin.buffer))
 with open("/proc/self/status") as status:
     peak = next(int(line.split()[1]) for line in status if line.startswith("VmHWM"))
 print(time.process_time(), peak * 1024e-6)
@@ -48,11 +48,9 @@ def measure(folder: Path, paths: int, done: set[str]) -> dict[str, Usage]:
     kinds: dict[str, Usage] = defaultdict(Usage)
     for task in in_order([project.studies["model"].summary]):
         for file in task.files(project.storage) if task.identity not in done else []:
-            job = json.dumps(task.job(project.storage, file))
+            job = pickle.dumps(task.job(project.storage, file))
             command = [sys.executable, "-c", PROBE]
-            seconds, megabytes = map(
-                float, subprocess.check_output(command, input=job.encode()).split()
-            )
+            seconds, megabytes = map(float, subprocess.check_output(command, input=job).split())
             usage = kinds[task.function.partition(":")[2]]
             usage.seconds, usage.megabytes = (
                 usage.seconds + seconds,

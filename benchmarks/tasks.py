@@ -1,7 +1,6 @@
 """The work that is timed. Each function prepares a task, inside a worker."""
 
 import ctypes
-import json
 import subprocess
 import sys
 from collections.abc import Sequence
@@ -15,10 +14,9 @@ from benchmarks.peers import PEERS, Solver
 from benchmarks.timing import Task
 from benchmarks.workloads import WORKLOADS
 from ergosde.arrays import Array
-from ergosde.graph.task import Storage
+from ergosde.graph import results
 from ergosde.simulation import engine, program
 from ergosde.simulation.kernel.layout import GROUP, TASK, allocate, record
-from ergosde.study.ensembles import Simulation
 
 FEATURES = {
     "plain": {},
@@ -128,15 +126,18 @@ def kernel(name: str, paths: int, steps: int) -> Task:
 
 def job(name: str, paths: int, steps: int, folder: Path) -> Task:
     """The same paths as ``kernel``, through the process that the workflow's rule starts."""
-    run = _run(name, steps)
-    task = Simulation("benchmark", run, 0, list(WORKLOADS[name].x0), paths, [steps])
-    described = task.job(Storage(str(folder), "", "", 1), str(folder / "all.nc"))
-    arguments = [sys.executable, "-m", "ergosde.graph.jobs", str(folder / "log")]
-    return command(arguments, json.dumps(described))
+    workload, model = WORKLOADS[name], folder / "model.json"
+    results.write([str(model)], workload.model(), {"identity": ""})
+    flags = {"model": model, "purpose": "benchmark", "scheme": "bem", "theta": 1, "h": workload.h}
+    flags |= {"seed": 0, "x0": list(workload.x0), "steps": steps, "paths": paths, "save": steps}
+    words = [f"--{key}={value}" for key, value in (flags | {"out": folder / "all.nc"}).items()]
+    return command(
+        [sys.executable, "-m", "ergosde.job", "simulation.store.planned:simulate", *words]
+    )
 
 
-def command(arguments: Sequence[str], text: str = "") -> Task:
+def command(arguments: Sequence[str]) -> Task:
     def run(seed: int) -> None:
-        subprocess.run(arguments, input=text.encode(), check=True, stdout=subprocess.DEVNULL)
+        subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
 
     return run

@@ -23,7 +23,7 @@ LAYERS = [
     {"schemes"},
     {"model"},
     {"simulation"},
-    {"graph"},
+    {"graph", "answers"},
     {"laws"},
     {"distances"},
     {"estimates"},
@@ -32,6 +32,7 @@ LAYERS = [
     {"report"},
     {"study"},
     {"paper"},
+    {"job"},
     {"cli", "__main__"},
 ]
 

@@ -80,9 +80,8 @@ def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(profile, 
     assert {job["partition"] for job in jobs.values()} == {"other"}
     cancelled = jobs.pop(busy[0])
     assert cancelled["state"] == "CANCELLED"
-    assert [job["state"] for job in jobs.values()] == [
-        "COMPLETED"
-    ] * 5  # Two shards, two steps, the means.
+    # Two shards; a halving and a comparison for each of two steps; the checks, means and step.
+    assert [job["state"] for job in jobs.values()] == ["COMPLETED"] * 9
     assert tuple(2 * amount for amount in request(cancelled)) in map(request, jobs.values())
 
     remote = tmp_path / "the out" / "results" / NAME

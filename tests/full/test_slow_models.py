@@ -1,9 +1,9 @@
-"""More of tests/test_real_models.py, which takes minutes."""
+"""More of tests/study/test_real_models.py, which takes minutes."""
 
 import numpy as np
 import pytest
 from scipy import special, stats
-from test_real_models import IN_UNITS, SMALL, check_in_other_units
+from study.test_real_models import IN_UNITS, SMALL, check_in_other_units
 
 import ergosde as es
 from benchmarks.models.score import CASES, faults

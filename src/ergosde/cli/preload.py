@@ -4,18 +4,21 @@ import gc
 import pkgutil
 import socket
 import sys
+from contextlib import suppress
 from io import BytesIO
 
 import ergosde
-from ergosde import job
+from ergosde import ErgosdeError, files, job
+from ergosde.fingerprint import dependencies
 from ergosde.graph import worker
 
 
 def preload() -> None:
-    """Import the package but for its compiler, and use the libraries that load on first use."""
+    """Import the package, and use the libraries that load on first use."""
     for module in pkgutil.walk_packages(ergosde.__path__, "ergosde."):
         if not any(part in module.name for part in (".cli", ".kernel.", "__main__")):
             __import__(module.name)
+        dependencies(module.name)  # A job's stamp is then that of the code which was loaded.
     for name in "netCDF4", "ot", "platformdirs", "psutil", "scipy.stats":
         __import__(name)
 
@@ -28,9 +31,12 @@ def preload() -> None:
     for kind in kinds:
         kind.model_rebuild()
         kinds += kind.__subclasses__()
-    ergosde.Model("x", "x - x^3/2", "sqrt(1 + x^2)").drift_jacobian_at([1.0])
+    model = ergosde.Model("x", "x - x^3/2", "sqrt(1 + x^2)")
+    model.drift_jacobian_at([1.0])
     xr.backends.list_engines()
-    xr.Dataset({"y": ("x", [1.0])}, {"x": [0.0]}).astype(float)
+    with suppress(ErgosdeError):  # Each job will meet the same fault, and report it.
+        files.write_dataset("first.nc", ergosde.simulate(model, 0, 0.125, 1, 1, threads=1))
+        files.read_dataset("first.nc")
     figure = note_figure("")
     figure.text(0, 0, r"$W_1 = 10^{-1}$")
     for suffix in "png", "pdf":

@@ -16,10 +16,15 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, NoInvarian
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.relaxation import rate_towards
-from ergosde.laws.stationary import is_solvable, law_from_dataset, scheme_law_on_line, stationary_law
+from ergosde.laws.stationary import (
+    is_solvable,
+    law_from_dataset,
+    scheme_law_on_line,
+    stationary_law,
+)
 from ergosde.model.sde import Model
-from ergosde.schemes.choice import Method
 from ergosde.model.survey import narrowed, on_support
+from ergosde.schemes.choice import Method
 
 
 @dataclass(frozen=True)

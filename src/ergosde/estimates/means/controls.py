@@ -71,7 +71,7 @@ def _candidates(model: Model, design: Design, most: int) -> list[list[list[int]]
     for each in design.formulas:
         if isinstance(each, str):
             each = [i for i, x in enumerate(model.symbols) if model.parse(each).has(x)]
-        used |= set(each)
+        used |= set(map(int, each))
     powers, sets = _monomials(d, list(range(d)), most), []
     for _ in range(2):
         sets.append(sorted(powers))

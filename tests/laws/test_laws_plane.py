@@ -13,7 +13,7 @@ import ergosde as es
 from ergosde.laws.plane.law import PlaneLaw
 from ergosde.laws.plane.solve import solve_plane
 
-EXAMPLE2 = Path(__file__).parents[1] / "config" / "models" / "example2.yaml"
+EXAMPLE2 = Path(__file__).parents[2] / "config" / "models" / "example2.yaml"
 INF = float("inf")
 
 

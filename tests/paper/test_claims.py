@@ -101,19 +101,12 @@ def test_an_infinite_moment_does_not_pass_for_a_bounded_one_in_two_dimensions(mo
 
 
 def figure_verdicts():
-    paper, value = Pipeline({"paper_paths": 400}).paper, Runner(None, 1).value
-    rows = [
-        *examples.figure1_claims(
-            value(paper.first[0]), [*map(value, paper.first[1:])], [0.1, 4, 10]
-        )
-    ]
-    rows += [
-        row
-        for n in (2, 3)
-        for row in examples.ks_claims(n, value(paper.data[f"ks_example{n - 1}"]))
-    ]
+    paper, value = Pipeline({"paper_paths": 400}).paper, Runner(None).value
+    (first, *long), (second, _) = paper.ensembles
+    rows = [*examples.figure1_claims(value(first), [*map(value, long)], [0.1, 4, 10])]
+    rows += [row for n in (2, 3) for row in examples.ks_claims(n, value(paper.tests[n - 2]))]
     law = es.stationary_law(es.load_model(bundled_model("example2")))
-    rows.append(examples.figure4_claim(value(paper.second[0]), 4, law))
+    rows.append(examples.figure4_claim(value(second), 4, law))
     return {row["id"]: row["verdict"] for row in rows}
 
 

@@ -4,6 +4,7 @@ import html
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -14,7 +15,19 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-ROOT = Path(__file__).parents[1]
+import ergosde as es
+from ergosde.paper.config import PAPER_MODELS
+
+ROOT = Path(__file__).parents[2]
+TEXT = "".join(path.read_text() for path in [ROOT / "Snakefile", *ROOT.glob("workflow/rules/*")])
+RULES = set(re.findall(r"^(?:rule|checkpoint) (\w+):", TEXT, re.MULTILINE))
+RELEASED = {
+    *("all", "studies", "paper", "model", "assumptions", "exact_law", "chain_law", "pilot"),
+    *("simulate", "simulate_short", "settling", "compare", "means", "means_design", "means_part"),
+    *("sweep", "learn", "costs", "rates", "summary", "paper_data", "ks_procedures", "claims"),
+    *("claims_table", "findings", "findings_table", "answers", "html_report", "plot_study"),
+    *("plot_schemes", "plot_paper", "plot_findings"),
+}
 NAME = "gl_1.5 (copy) <img src=x onerror=alert(1)> $(touch PWNED) {{7*7}} `x`_"
 MODEL = """
 variables: [x_]
@@ -80,6 +93,8 @@ def test_a_run_gives_the_answers_and_the_files(copy):
     assert abs(summary["mean"][0]) < 4 * summary["mean_se"][0]
     assert summary["wasserstein_order"]["low"] < 1 < summary["wasserstein_order"]["high"]
     assert len(copy.printed.partition("Does it settle?")[0].splitlines()) < 10
+    first, rest = copy.printed.split(", continued\n")
+    assert "BEM with h = " in first and "Order of W₁" in rest and "Does it settle?" not in rest
     assert "Does it settle?\n  Yes." in copy.printed and str(copy.summary) in copy.printed
     assert Counter(path.suffix for path in copy.out.glob("figures/*/*")) == {".png": 7, ".pdf": 7}
     assert not list(copy.out.parent.rglob("PWNED"))
@@ -146,6 +161,95 @@ def test_a_second_run_has_nothing_to_do(copy):
     assert not jobs(copy.run("-n"))
 
 
+def test_python_gives_the_same_numbers_and_the_same_stamps(copy):
+    assert es.run_study(copy.model).summary == json.loads(copy.summary.read_text())
+
+
+def test_a_job_writes_only_what_it_declares_and_its_log_says_what_it_did(copy):
+    table = [line.split("\t") for line in copy.run("--summary").splitlines() if "\t" in line][1:]
+    declared = {name for row in table for name in (row[0], row[3])}
+    found = [path for top in ("results", "figures") for path in (copy.out / top).rglob("*")]
+    written = {str(path.relative_to(copy.out)) for path in found if path.is_file()}
+    assert written - declared == {"results/.lock"}
+    for name, log in ((row[0], (copy.out / row[3]).read_text()) for row in table):
+        command, description, *_ = log.splitlines()
+        assert "ergosde.job" in command and len(description) > 20 and f"Wrote {name}" in log
+
+
+@pytest.mark.parametrize("rule", ["simulate_short", "compare"])
+def test_a_printed_command_works_when_it_is_pasted(copy, tmp_path, rule):
+    shutil.copytree(copy.out, out := tmp_path / "out")
+    printed = copy.run("-n", "-p", "--forcerun", rule)
+    block = printed[re.search(rf"rule {rule}:", printed).start() :]
+    file, command = (re.search(rf"{key}: (.*)", block)[1] for key in ("output", "Shell command"))
+    assert len(command) < 2000 and "printf" not in command
+    (out / file).unlink()
+    subprocess.run(command, shell=True, cwd=out, check=True)
+    xr.testing.assert_identical(xr.load_dataset(out / file), xr.load_dataset(copy.out / file))
+
+
+def test_a_job_refuses_an_input_that_was_made_with_other_settings(copy, tmp_path):
+    shutil.copytree(copy.out, out := tmp_path / "out")
+    (log,) = out.glob("results/logs/*/distances/h0.25.log")
+    (laws,) = out.glob("results/*/laws")
+    shutil.copy(laws / "h0.125.nc", laws / "h0.25.nc")
+    command = [sys.executable, *shlex.split(log.read_text().partition("\n")[0])[1:]]
+    done = subprocess.run(command, cwd=out, capture_output=True, text=True)
+    assert done.returncode == 1 and "other settings" in done.stderr
+
+
+def test_the_stamps_decide_what_reruns_when_snakemakes_records_are_lost(copy, tmp_path):
+    shutil.copytree(copy.out, out := tmp_path / "out", ignore=shutil.ignore_patterns(".snakemake"))
+    dry_run = "-m", "ergosde", "run", copy.model, "--out", out, "-n"
+    assert not jobs(copy.python(*dry_run))
+    planned = jobs(copy.python(*dry_run, "--config", "paths=1000"))
+    assert (planned["simulate_short"], planned["compare"], planned["ks_tests"]) == (9, 3, 0)
+
+
+def test_every_rule_has_a_description(copy):
+    listed = copy.python("-m", "snakemake", "--list-rules")
+    assert set(re.findall(r"^(\w+) \(\s*\S", listed, re.MULTILINE)) == RULES > RELEASED
+
+
+def test_the_rule_graph_in_the_docs_has_only_rules_and_edges_that_there_are(copy):
+    page = (ROOT / "docs/architecture.md").read_text().split("```mermaid")[1].split("```")[0]
+    drawn = {
+        (a, b)
+        for sources, targets in re.findall(r"(.*) --> (.*)", page)
+        for a in re.findall(r"\w+", sources)
+        for b in re.findall(r"\w+", targets)
+    }
+    graph = copy.run("--rulegraph")
+    names = dict(re.findall(r'(\d+)\[label = "(\w+)"', graph))
+    edges = {(names[a], names[b]) for a, b in re.findall(r"(\d+) -> (\d+)", graph)}
+    assert len(drawn) > 25 and drawn <= edges
+
+
+@pytest.mark.slow
+def test_every_rule_runs(tmp_path):
+    """The paper at a small size, and a model that learns its law and splits its means."""
+    drift = "[1 - x, x - y, y - z]"
+    study = "{learn: true, budget: 4e8, accuracy: 1e-3}"
+    keys = f"variables: [x, y, z]\ndrift: {drift}\ndiffusion: [1, 1, 1]\nobservables: {{p: x > 1}}"
+    (tmp_path / "own.yaml").write_text(f"{keys}\nstudy: {study}")
+    settings = "steps=[1/8]", "paths=256", "exponents=1", "shard_work=1e8", "paper_paths=100"
+    command = [
+        "-m",
+        "ergosde",
+        "run",
+        *PAPER_MODELS,
+        "own.yaml",
+        "--verbose",
+        "--config",
+        *settings,
+    ]
+    done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    assert set(jobs(done.stderr)) == RULES - {"paper", "studies"}  # These two have no command.
+    mean = es.open_study(tmp_path / "results/own").summary["observables"]["p"]
+    assert abs(mean["value"] - 0.5) < 2 * mean["error"] < 0.01
+
+
 def test_editing_the_solver_simulates_again(copy):
     with copy.edited(copy.root / "src/ergosde/simulation/kernel/layout.py", "1e-12", "1e-13"):
         assert jobs(copy.run("-n", "--config", "starts=1", "t_end=4"))["simulate_short"] == 10
@@ -184,7 +288,7 @@ def test_the_paper_target_and_reruns_in_a_clone(copy):
         assert not jobs(copy.python(*dry_run))
     with copy.edited(copy.root / "config/models/example2.yaml", "10 - 3*x1", "10 - 4*x1"):
         planned = copy.python(*dry_run)
-    assert jobs(planned)["simulate_short"] == 2 and "owner=paper/example1" not in planned
+    assert jobs(planned)["simulate_short"] == 2 and "model=paper/example1" not in planned
 
 
 def test_a_config_file_replaces_the_bundled_models(copy, tmp_path):

@@ -6,7 +6,7 @@ import ergosde as es
 from ergosde.estimate import to_digits, with_error
 from ergosde.estimates.batches import BATCHES, LineDistance
 from ergosde.estimates.fits import fit_order
-from ergosde.study.longrun.settling import ks_on_lines
+from ergosde.study.longrun.ks_tests import ks_on_lines
 
 
 def line_distance(x, y):

@@ -5,7 +5,9 @@ import xarray as xr
 import ergosde as es
 from ergosde.estimates.scales import find_scales
 from ergosde.report.answers import answers
-from ergosde.study.longrun.verdict import Evidence, decide
+from ergosde.study.law_records import LawRecord
+from ergosde.study.longrun.evidence import Evidence
+from ergosde.study.longrun.verdict import TABLE, VERDICTS, Fact, decide
 from ergosde.study.pilot import run_pilot
 
 
@@ -42,19 +44,19 @@ def test_verdicts(drift, diffusion, starts, verdict):
 @pytest.mark.parametrize(("drift", "rate"), [("-1e8*(x - 5)", 1e8), ("-1e-4*x", 1e-4)])
 def test_the_pilot_finds_the_scales_of_a_model(drift, rate):
     chosen = run_pilot(scalar(drift, 1))
-    assert 0.25 <= chosen["steps"][0] * rate <= 0.5 and 8 <= chosen["t_end"] * rate <= 64
-    assert 4 < np.ptp(chosen["starts"]) * (2 * rate) ** 0.5 < 10
+    assert 0.25 <= chosen.steps[0] * rate <= 0.5 and 8 <= chosen.t_end * rate <= 64
+    assert 4 < np.ptp(chosen.starts) * (2 * rate) ** 0.5 < 10
 
 
 def test_the_pilot_waits_for_a_slow_variable_beside_a_fast_one():
     model = es.Model(variables=["x", "y"], drift=["y - x", "-100*y"], diffusion=[0.5, "sqrt(200)"])
     deviation = (1 / 8 + 1 / 101) ** 0.5  # From the Lyapunov equation.
-    assert 4 < np.ptp(np.array(run_pilot(model)["starts"])[:, 0]) / deviation < 10
+    assert 4 < np.ptp(np.array(run_pilot(model).starts)[:, 0]) / deviation < 10
 
 
 def test_the_pilot_starts_in_both_of_two_separate_wells(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
-    assert np.prod(run_pilot(scalar("x - x^3", 0.1))["starts"]) < 0
+    assert np.prod(run_pilot(scalar("x - x^3", 0.1)).starts) < 0
 
 
 @pytest.mark.parametrize(
@@ -166,11 +168,52 @@ def test_the_pilot_waits_for_a_slow_mode_that_every_variable_shares_with_a_fast_
 def test_a_bound_on_the_leak_is_no_evidence_of_an_early_escape():
     times = np.linspace(0, 10, 11)
     settling = xr.Dataset(
-        {"failed": (("start", "time"), [0 * times]), "burn_in": 1.0, "degenerate": False},
+        {
+            "failed": (("start", "time"), [0 * times]),
+            "burn_in": 1.0,
+            "degenerate": False,
+            "scale": 1,
+        },
         {"time": times},
         {"finding": "stationary", "paths": 3000},
     )
     exact = xr.Dataset({"law_leak": 1e6}, attrs={"leak_is_bound": 1})
-    verdict = decide(Evidence(scalar("-x", 1), settling, exact, None, None, [], None))
-    assert verdict.name == "metastable" and verdict.lifetime.is_bound
-    assert verdict.lifetime.value == pytest.approx(3000 * 5 / 3)  # The rule of three.
+    found = Evidence(scalar("-x", 1), settling, LawRecord(exact), xr.Dataset(), None, [], None)
+    assert decide(found.gather())[0] == "metastable"
+    assert found.lifetime() == (pytest.approx(3000 * 5 / 3), None)  # The rule of three.
+
+
+ROWS = [
+    ("REDUCIBLE STEADY", "starts_differ", "reducible"),
+    ("RUNS_AWAY STEADY", "unsettled", "attracts every start"),
+    ("RUNS_AWAY LAW_RULED_OUT STEADY", "no_law", "no single solution"),
+    ("LOSES_PATHS LAW_EXISTS STEPS_CHOSEN", "stationary", "the scheme loses paths"),
+    ("LOSES_PATHS LAW_EXISTS STEADY", "failed", "Use smaller steps"),
+    ("LOSES_PATHS STEPS_CHOSEN", "failed", "Over 1%"),
+    ("COLLAPSED", "point", "collapses"),
+    ("COLLAPSED LAW_SOLVED", "unsettled", "still changing"),
+    ("STEADY LAW_RULED_OUT ESCAPES", "metastable", "escape"),
+    ("STEADY LAW_RULED_OUT DEGENERATE", "stationary", "same law"),
+    ("STEADY STEP_DEPENDENT STEPS_CHOSEN", "undecided", "budget"),
+    ("STEADY STEP_DEPENDENT", "step_dependent", "refined"),
+    ("STEADY ESCAPES SHORT_LIVED", "failed", "die out"),
+    ("STEADY FORCED", "periodic", "period"),
+    ("STEADY FORCED ESCAPES", "metastable", "escape"),
+    ("STARTS_DIFFER HORIZON_CHOSEN SETTLES_LATER", "stationary", "too slowly"),
+    ("STARTS_DIFFER HORIZON_CHOSEN", "undecided", "budget"),
+    ("STARTS_DIFFER HORIZON_CHOSEN LAW_RULED_OUT", "starts_differ", "different places"),
+    ("TRAPPED LAW_EXISTS SETTLES_LATER", "trapped", "has an invariant law"),
+    ("", "unsettled", "still changing"),
+]
+
+
+@pytest.mark.parametrize(("facts", "verdict", "words"), ROWS)
+def test_the_table_from_evidence_to_verdict(facts, verdict, words):
+    name, text = decide({Fact[each] for each in facts.split()})
+    assert name == verdict and words in text
+
+
+def test_those_cases_reach_every_row_and_every_verdict():
+    cases = [{Fact[each] for each in facts.split()} for facts, *_ in ROWS]
+    deciding = {next(i for i, row in enumerate(TABLE) if row.applies(facts)) for facts in cases}
+    assert deciding == set(range(len(TABLE))) and {row[1] for row in ROWS} == set(VERDICTS)

@@ -16,7 +16,7 @@ from ergosde.graph.task import Storage
 from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation
 
-FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
+FORMAT1 = Path(__file__).parents[1] / "fixtures" / "format1"
 MODEL = es.Model(variables=["x", "y"], drift=["1 - x", "x - y^3"], diffusion=["1.5*sqrt(x)", 1])
 
 
@@ -77,7 +77,7 @@ def test_a_missing_shard(folder, name, message):
 
 def test_shards_of_other_settings(tmp_path, folder):
     with pytest.raises(es.ErgosdeError, match="other settings"):
-        results.read(str(folder), ensemble(seed=1).identity, 3)
+        results.Stored(sorted(folder.iterdir()), is_ensemble=True).read(ensemble(seed=1).identity)
     shutil.copy(stored(tmp_path, ensemble(seed=1), 4000)[1], folder)
     with pytest.raises(es.ErgosdeError, match="different settings"):
         es.open_ensemble(folder)

@@ -12,7 +12,7 @@ from scipy import optimize, stats
 import ergosde as es
 from ergosde.theory import certificate
 
-MODELS = Path(__file__).parents[1] / "config" / "models"
+MODELS = Path(__file__).parents[2] / "config" / "models"
 
 
 @cache

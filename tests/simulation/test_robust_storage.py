@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from test_store import ensemble, stored
+from simulation.test_store import ensemble, stored
 
 import ergosde as es
 from ergosde import files, locks
@@ -19,7 +19,7 @@ from ergosde.fingerprint import dependencies
 from ergosde.laws.stationary import law_from_dataset
 from ergosde.study.ensembles import Simulation
 
-FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
+FORMAT1 = Path(__file__).parents[1] / "fixtures" / "format1"
 
 
 def python(code, *arguments, **environment):
@@ -82,7 +82,7 @@ def test_a_soft_lock_of_a_dead_process_is_taken_over(tmp_path):
     ("module", "task", "depends"),
     [
         ("simulation.uniqueness", "study.conditions", True),
-        ("report.answers", "study.accuracy.law_records", False),
+        ("report.answers", "study.law_records", False),
         ("plots.style", "study.summary", False),
         ("plots.style", "learned.law", False),
         ("plots.style", "laws.stationary", False),
@@ -93,8 +93,8 @@ def test_a_result_depends_on_exactly_the_code_that_made_it(module, task, depends
     assert (module in dependencies(task)) == depends
 
 
-@pytest.mark.parametrize("folder", ["study", "study2d"])
-def test_a_study_of_the_first_release_opens_whole(folder, tmp_path):
+@pytest.mark.parametrize("folder", ["study", "study2d", "study_16dc850"])
+def test_a_study_of_an_earlier_release_opens_whole(folder, tmp_path):
     result = es.open_study(FORMAT1 / folder)
     assert result.summary == json.loads((FORMAT1 / folder / "summary.json").read_text())
     result.write_report(tmp_path / "report.html")
@@ -102,6 +102,19 @@ def test_a_study_of_the_first_release_opens_whole(folder, tmp_path):
     for file in (FORMAT1 / folder).glob("laws/*.nc"):
         record = files.read_dataset(file)
         assert law_from_dataset(record).mean() == pytest.approx(record["law_mean"].values)
+
+
+def test_an_earlier_releases_study_gives_typed_answers():
+    result = es.open_study(FORMAT1 / "study_16dc850")
+    mean, variance = result.moments["x"].mean, result.moments["x"].variance
+    assert (mean.value, variance.value) == pytest.approx((0.6169678, 0.0787485), abs=1e-7)
+    assert result.burn_in == result.summary["burn_in"] > 0 and result.step is None
+    assert "Long-run mean of high" in str(result) and "a = 0.5: stationary" in str(result)
+    assert {"sweep", "schemes", "weak"} <= set(result.figures)
+    stored = es.open_ensemble(FORMAT1 / "study_16dc850/ensembles/rate/bem/h0.125/start0/seed1")
+    keys = {"save_at": stored["time"].values, "noise_step": 2**-7, "seed": 1}
+    again = es.simulate(result.model, stored.attrs["x0"], 0.125, keys["save_at"][-1], 256, **keys)
+    np.testing.assert_allclose(stored["state"], again["state"], rtol=1e-9)
 
 
 @pytest.mark.slow

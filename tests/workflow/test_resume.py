@@ -3,13 +3,10 @@
 import random
 import signal
 import subprocess
-import sys
 import time
-from pathlib import Path
 
 import pytest
 
-sys.path.append(str(Path(__file__).parents[1]))
 from benchmarks.kills import Study, disturb
 
 # The pilot and the analyses would take most of the time.

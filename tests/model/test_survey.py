@@ -65,16 +65,11 @@ def test_a_model_without_poles_or_roots_is_simulated_without_a_search(monkeypatc
     assert as_simulated(model) is model and as_simulated(model, [[1]]) is model
 
 
-def test_the_names_of_the_last_release_still_work():
-    from ergosde.estimates.scales import Scales
-    from ergosde.estimates.scales.samples import Runs  # noqa: F401
-    from ergosde.estimates.scales.starts import spread_starts
-    from ergosde.model.survey import frame_of, on_support
+def test_names_of_the_last_release_still_import():
+    from ergosde.model.frame import frame_of, inhabited
 
-    model, sample = es.Model("x", "1 - x", 1), np.linspace(1, 2, 100)[:, None]
-    assert on_support is on_support and frame_of(model).homes.tolist() == [[1]]
-    assert spread_starts(model, sample, np.ones(1), timid=True) == [[1.9], [1.1]]
-    stored = {"status": "settled", "method": ["bem", 0.5], "h": 1, "forgetting_time": 1}
-    stored |= {"starts": [[1]], "cloud": sample.tolist()}
-    found = Scales.from_dict(stored)
-    assert found.cloud is found.sample and found.to_dict() == stored
+    from ergosde.study.longrun.settling import ks_on_lines
+
+    model = es.Model("x", "x*(1 - x)", "x/2")
+    assert frame_of(model).equilibria.tolist() == [[1]] and inhabited(model).bounds[0][0] == 0
+    assert ks_on_lines.__module__ == "ergosde.study.longrun.ks_tests"

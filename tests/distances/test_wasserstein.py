@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ergosde.study.accuracy.law_records import sample_distances
 from scipy import integrate, special, stats
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
@@ -13,8 +12,9 @@ from scipy.spatial.distance import cdist
 import ergosde as es
 from ergosde.distances import transport
 from ergosde.distances.wasserstein import wasserstein_estimate
+from ergosde.study.accuracy.distances import sample_distances
 
-MODELS = Path(__file__).parents[1] / "config" / "models"
+MODELS = Path(__file__).parents[2] / "config" / "models"
 
 
 @cache

@@ -12,14 +12,12 @@ import ergosde as es
 from ergosde.plots import density, evolution, parts, rates, style, sweep
 from ergosde.plots.catalogue import FIGURES
 
-FORMAT1 = Path(__file__).parent / "fixtures" / "format1"
+FORMAT1 = Path(__file__).parents[1] / "fixtures" / "format1"
 
 
 def opened(folder):
     result = es.open_study(FORMAT1 / folder)
-    facts = {"stationary": 1, "simulation_settled": 1, "method": "BEM"}
-    facts["verdict_text"] = result.summary["verdict_text"]
-    settling = result.data("settling").copy(deep=True).assign_attrs(facts)
+    settling = result.data("settling").copy(deep=True)
     return result, settling
 
 
