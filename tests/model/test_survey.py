@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ergosde as es
+from ergosde.estimates.scales import Scales
 from ergosde.model.survey import as_simulated, pole_warning, scales, survey_of
 from ergosde.model.survey.poles import PROBES, is_pole
 
@@ -63,6 +64,12 @@ def test_a_model_without_poles_or_roots_is_simulated_without_a_search(monkeypatc
     monkeypatch.setattr(scales, "find_equilibria", lambda model: pytest.fail("searched"))
     model = es.Model("x", "x - x^3 + 1/(1 + a)", "x", {"a": 1})
     assert as_simulated(model) is model and as_simulated(model, [[1]]) is model
+
+
+def test_scales_keep_their_stored_keys():
+    stored = {"status": "settled", "method": ["bem", 0.5], "h": 1, "forgetting_time": 1}
+    stored |= {"starts": [[1]], "cloud": [[1.0], [2.0]]}
+    assert Scales.from_dict(stored).to_dict() == stored
 
 
 def test_names_of_the_last_release_still_import():

@@ -78,7 +78,7 @@ def result_of_checkpoint(task):
     if found := re.fullmatch(r"(.*)/attempts/(\d+)/verdict.json", task.key):
         checkpoints.verdict.get(model=found[1], attempt=found[2])
     else:
-        checkpoints.pilot.get(model=task.key.removesuffix("/pilot.json"))
+        checkpoints.pilot.get(model=task.key.rpartition("/")[0])
     return pipeline.read(task)
 
 

@@ -7,8 +7,8 @@ rule plot_study:
     """
     Errors against the step size h.
 
-    wasserstein: W_r(π̂_h, π) against h, with W₁ in the first panel, its fitted order, and Monte Carlo
-        estimates beside it.
+    wasserstein: W_r(π̂_h, π) against h, with W₁ in the first panel, its fitted order, and
+        Monte Carlo estimates beside it.
     sampled: W₁ between each rate ensemble and its reference.
     strong, weak: the errors of paths, and of long-run means.
     """

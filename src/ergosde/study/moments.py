@@ -12,7 +12,7 @@ from ergosde.estimates.means.tuning import Mean
 from ergosde.model.domain import mean_direction
 
 ROUNDING = 1e-9
-"""No moment of a computed law is claimed to a smaller share of the law's spread than this."""
+"""No moment is claimed to a smaller share of the law's spread than this."""
 
 
 def _keys(values: Mapping[str, Any], finite: int, evidence: str) -> dict[str, Any]:
@@ -101,6 +101,9 @@ def from_means(
             turn = found[f"cos {i}"], found[f"sin {i}"]
             arcs[i] = _turn_to_direction(values, i, *turn, circle, design["centre"][i])
     values["covariance"] += np.outer(arcs, arcs)
+    spread = np.sqrt(abs(values["covariance"].diagonal()))  # Exact controls leave only rounding.
+    values["mean_se"] += ROUNDING * spread
+    values["covariance_se"] += ROUNDING * np.outer(spread, spread)
     if design and means:
         batches = design["batches"]
         source = {

@@ -114,6 +114,9 @@ class StudyResult:
         Returns:
             An xarray dataset; or the summary, or the model, under those names.
 
+        Raises:
+            ErgosdeError: If the study has no such dataset.
+
         Example:
             >>> result = es.run_study(es.Model("x", "2 - x", 1), starts=[0, 4])
             >>> result.data("settling")["x0"].values.tolist()
@@ -132,6 +135,9 @@ class StudyResult:
 
         Returns:
             A Matplotlib figure.
+
+        Raises:
+            ErgosdeError: If the study has no such figure.
 
         Example:
             >>> es.run_study(es.Model("x", "2 - x", 1)).plot("density").savefig("density.pdf")
