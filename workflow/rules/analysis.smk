@@ -1,9 +1,12 @@
 # From formulas and stored ensembles to numbers. Nothing here simulates.
 # common.smk explains stale=, plan= and the command.
 #
-# Does it settle?    settle ensembles → ks_tests → verdict → first_answer
-# How fast in h?     exact_law and chain_law → wasserstein → rates
-#                    rate and reference ensembles → compare → rates
+# A study's settings are the study block of its model file, such as config/models/example1.yaml.
+# The config overrides them, and a pilot chooses the rest. snakemake -np prints each job's.
+#
+# Does it settle?   settle ensembles → ks_tests → verdict → first_answer
+# W₁ against h      exact_law and chain_law → wasserstein → rates → plot_study
+#                   rate and reference ensembles → simulate_halving and compare → rates
 
 
 rule assumptions:
@@ -197,8 +200,8 @@ rule wasserstein:
 
 rule compare:
     """
-    At one step size: each scheme's errors against the reference, and Monte Carlo estimates of W_r
-    to π.
+    At one step size: each scheme's errors against the reference (strong, and in W₁), and Monte
+    Carlo estimates of W_r to π.
     """
     input:
         runs=rate_ensembles,

@@ -1,11 +1,14 @@
 # The figures and claims of Liu, Mao and Wu. common.smk explains stale=, plan= and the command.
 #
-# Rule simulate_short makes these ensembles, with BEM, from config/models/example1.yaml and
-# example2.yaml. Each has paper_paths paths (1,000), and the seed paper_seed (1).
+# results/paper/example1 holds the paper's own experiments on config/models/example1.yaml, and
+# results/example1 our study of the same model. Likewise for example2.
 #
-#   Example  h     "early": saves every step to 201h   "long": saves t = 90
-#   5.1      0.01  from 5, to t = 10                    from −5, 5 and 15
-#   5.2      0.05  from (5, 5), to t = 10.05            from (5, 5)
+# Rule simulate_short makes the experiments' ensembles, by the backward Euler–Maruyama method (bem).
+# Each has paper_paths paths (1,000) and the seed paper_seed (1). ergosde/paper/experiments.py sets:
+#
+#   Example  h     "early": saves steps 0 to 201, and the times drawn   "long": saves t = 90
+#   5.1      0.01  from 5                                               from −5, 5 and 15
+#   5.2      0.05  from (5, 5)                                          from (5, 5)
 #
 # Figure 2: the early ensemble of Example 5.1 → paper_data → plot_paper.
 
@@ -152,16 +155,16 @@ rule plot_paper:
 rule ks_procedures:
     """Set a valid K-S test, against independent settled paths, beside the published one."""
     input:
-        published=lambda wildcards: RESULTS / f"paper/fig{int(wildcards.number) + 1}.nc",
-        early=lambda wildcards: early(wildcards.number),
-        long=lambda wildcards: long(wildcards.number),
-        stale=if_stale(RESULTS / "paper/ks_example{number}.nc"),
+        published=lambda wildcards: RESULTS / f"paper/fig{int(wildcards.example) + 1}.nc",
+        early=lambda wildcards: early(wildcards.example),
+        long=lambda wildcards: long(wildcards.example),
+        stale=if_stale(RESULTS / "paper/ks_example{example}.nc"),
     output:
-        RESULTS / "paper/ks_example{number}.nc",
+        RESULTS / "paper/ks_example{example}.nc",
     log:
-        LOGS / "paper/ks_example{number}.log",
+        LOGS / "paper/ks_example{example}.log",
     wildcard_constraints:
-        number="1|2",
+        example="1|2",
     priority: 1
     localrule: True
     threads: 1
@@ -175,14 +178,14 @@ rule ks_procedures:
 rule plot_findings:
     """Draw the two K-S procedures, with the time at which each first passes."""
     input:
-        tests=RESULTS / "paper/ks_example{number}.nc",
-        stale=if_stale(FIGURES / "paper/ks_example{number}.png"),
+        tests=RESULTS / "paper/ks_example{example}.nc",
+        stale=if_stale(FIGURES / "paper/ks_example{example}.png"),
     output:
-        in_report(FIGURES / "paper/ks_example{number}", "The paper"),
+        in_report(FIGURES / "paper/ks_example{example}", "The paper"),
     log:
-        LOGS / "paper/figures/ks_example{number}.log",
+        LOGS / "paper/figures/ks_example{example}.log",
     wildcard_constraints:
-        number="1|2",
+        example="1|2",
     localrule: True
     threads: 1
     params:

@@ -7,13 +7,14 @@ rule plot_study:
     """
     Errors against the step size h.
 
-    wasserstein: W_r(π̂_h, π) against h, with W₁ in the first panel, its fitted order, and
-        Monte Carlo estimates beside it.
-    sampled: W₁ between each rate ensemble and its reference.
+    wasserstein: the main result. W_r(π̂_h, π) against h, with W₁ in the first panel, its fitted
+        order, and Monte Carlo estimates beside it.
+    sampled: W₁ from each rate ensemble to its reference at h/16, and not to π.
     strong, weak: the errors of paths, and of long-run means.
     """
     input:
         rates=RESULTS / "{model}/rates.nc",
+        # For the verdict: a study that does not settle gets a note in place of the figure.
         summary=RESULTS / "{model}/summary.json",
         stale=if_stale(FIGURES / "{model}/{figure}.png"),
     output:

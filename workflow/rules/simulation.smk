@@ -79,7 +79,9 @@ rule simulate:
     One shard of an ensemble, for one model, scheme, step size, start and seed.
 
     It steps the paths from x0, and stores their states at the steps in --save. The paths do not
-    depend on the split into shards.
+    depend on the split into shards. --theta is the drift's implicit weight, for the schemes that
+    leave it open. Ensembles share their noise if they share --seed and --stream, and each increment
+    sums --ratio of a finer run's.
     """
     input:
         model=RESULTS / "{model}/model.json",
