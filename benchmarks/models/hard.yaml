@@ -209,3 +209,67 @@ washboard:
     domain: {theta: [-pi, pi]}
     boundary: {theta: periodic}
     observables: {cosine: cos(theta), sine: sin(theta)}
+
+conserved_total:
+  source: An isomerisation, whose total is conserved
+  truth: {mean: [100, 300], variance: [75, 75]}
+  keys:
+    variables: [A, B]
+    drift: [B - 3*A, 3*A - B]
+    diffusion: [[-sqrt(3*A), sqrt(B)], [sqrt(3*A), -sqrt(B)]]
+    study: {starts: [[350, 50]]}
+
+sphere:
+  source: A dipole in a field, with the density exp(2z) on the unit sphere
+  truth: {mean: [0, 0, 0.537315], variance: [.nan, .nan, 0.173978]}
+  slack: 3.0e-06
+  keys:
+    variables: [x, y, z]
+    calculus: stratonovich
+    drift: [-x*z, -y*z, x^2 + y^2]
+    diffusion: [[0, z, -y], [-z, 0, x], [y, -x, 0]]
+    study: {starts: [[0, 0, 1], [0.6, 0, -0.8]]}
+
+two_machines:
+  source: Two generators, whose common angle wanders for ever
+  verdict: unsettled
+  truth: {mean: [.nan, .nan, 0, 0], variance: [.nan, .nan, 0.01, 0.01], flow: 0.5}
+  keys: &machines
+    variables: [a1, a2, w1, w2]
+    drift: [w1, w2, 0.5 - 0.08*w1 - 4*sin(a1 - a2), -0.5 - 0.08*w2 - 4*sin(a2 - a1)]
+    diffusion: {w1: 0.04, w2: 0.04}
+    observables: {flow: 4*sin(a1 - a2)}
+
+two_machines_periodic:
+  source: The same, with both angles on their circles
+  truth: {mean: [.nan, .nan, 0, 0], variance: [.nan, .nan, 0.01, 0.01], flow: 0.5}
+  keys:
+    <<: *machines
+    domain: {a1: [-pi, pi], a2: [-pi, pi]}
+    boundary: {a1: periodic, a2: periodic}
+
+free_phase:
+  source: An oscillator whose phase diffuses very slowly
+  truth: {mean: [0, 0, 1], variance: [0.5, 0.5, 2.5e-05]}
+  keys:
+    variables: [x, y, n]
+    definitions: {gain: 1 - x^2 - y^2}
+    drift: [gain*(x - 3*y), gain*(y + 3*x), 2*(1 - n)]
+    diffusion: [0.01, 0.01, 0.01]
+
+three_wells:
+  source: Underdamped motion in Müller and Brown's potential
+  truth: {mean: [-0.483567, 1.288143, 0, 0], variance: [0.120638, 0.174282, 15, 15]}
+  slack: 5.0e-06
+  keys:
+    variables: [x, y, u, v]
+    parameters: {kT: 15}
+    definitions:
+      A: -200*exp(-(x - 1)^2 - 10*y^2)
+      B: -100*exp(-x^2 - 10*(y - 0.5)^2)
+      C: -170*exp(-6.5*(x + 0.5)^2 + 11*(x + 0.5)*(y - 1.5) - 6.5*(y - 1.5)^2)
+      D: 15*exp(0.7*(x + 1)^2 + 0.6*(x + 1)*(y - 1) + 0.7*(y - 1)^2)
+      Ux: -2*(x - 1)*A - 2*x*B + (11*(y - 1.5) - 13*(x + 0.5))*C + (1.4*(x + 1) + 0.6*(y - 1))*D
+      Uy: -20*y*A - 20*(y - 0.5)*B + (11*(x + 0.5) - 13*(y - 1.5))*C + (0.6*(x + 1) + 1.4*(y - 1))*D
+    drift: [u, v, -Ux - u, -Uy - v]
+    diffusion: {u: sqrt(2*kT), v: sqrt(2*kT)}

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks.models import literature
+from benchmarks.models import higher, literature
 from benchmarks.models.truth import Case
 
 HARD = {
     name: Case(**entry | {"truth": entry["truth"].copy})
     for name, entry in yaml.safe_load(Path(__file__).with_name("hard.yaml").read_text()).items()
 }
-CASES = literature.CASES | HARD
+CASES = literature.CASES | HARD | higher.CASES
 USEFUL = 0.03
 """An answer counts only if its 95% half-width is within this share of its scale."""
 
@@ -45,14 +45,21 @@ def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
         return np.array(summary.get(key), dtype=float)
 
     found, names = [], case.model("any").variables
-    variance, variance_se = (
-        np.diag(np.broadcast_to(array(k), (len(names),) * 2))
-        for k in ("covariance", "covariance_se")
-    )
+    if marginals := summary.get("marginals"):  # Only some variables settle.
+        mean, mean_se, variance, variance_se = (
+            np.array([marginals.get(name, {}).get(key) for name in names], dtype=float)
+            for key in ("mean", "mean_se", "variance", "variance_se")
+        )
+    else:
+        mean, mean_se = array("mean"), array("mean_se")
+        variance, variance_se = (
+            np.diag(np.broadcast_to(array(k), (len(names),) * 2))
+            for k in ("covariance", "covariance_se")
+        )
     for key, truth in case.truth().items():
         simulated = summary.get("moments_from", {}).get("method") != "law"
         if key == "mean":
-            value, error, scale = array("mean"), 1.96 * array("mean_se"), variance**0.5
+            value, error, scale = mean, 1.96 * mean_se, variance**0.5
         elif key == "variance":
             value, error, scale = variance, 1.96 * variance_se, variance
         elif key == "lifetime":

@@ -66,6 +66,12 @@ def quote(value: object) -> str:
     return text if len(text) <= 70 else f"{text[:60]}…{text[-5:]}"
 
 
+def listed(words: Iterable[str], joint: str = "and") -> str:
+    """Words as in a sentence: a, b and c."""
+    *rest, last = [*words] or [""]
+    return f"{', '.join(rest)} {joint} {last}" if rest else last
+
+
 def suggest(word: object, known: Iterable[str]) -> str:
     """A sentence that names the known word nearest to a misspelt one, or nothing."""
     from difflib import get_close_matches  # Every job's command imports this module.

@@ -185,6 +185,10 @@ def test_a_bound_on_the_leak_is_no_evidence_of_an_early_escape():
 
 ROWS = [
     ("REDUCIBLE STEADY", "starts_differ", "reducible"),
+    ("NEEDS_A_START STEADY", "undecided", "Give study.starts"),
+    ("LEVELS_DIFFER STEADY", "starts_differ", "level set"),
+    ("FREE_DIRECTION HORIZON_CHOSEN", "unsettled", "shift"),
+    ("FREE_DIRECTION LOSES_PATHS", "failed", "Over 1%"),
     ("RUNS_AWAY STEADY", "unsettled", "attracts every start"),
     ("RUNS_AWAY LAW_RULED_OUT STEADY", "no_law", "no single solution"),
     ("LOSES_PATHS LAW_EXISTS STEPS_CHOSEN", "stationary", "the scheme loses paths"),

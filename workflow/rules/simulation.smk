@@ -81,7 +81,7 @@ rule simulate:
     It steps the paths from x0, and stores their states at the steps in --save. The paths do not
     depend on the split into shards. --theta is the drift's implicit weight, for the schemes that
     leave it open. Ensembles share their noise if they share --seed and --stream, and each increment
-    sums --ratio of a finer run's.
+    sums --ratio of a finer run's. --rotated spreads the starts along a free phase.
     """
     input:
         model=RESULTS / "{model}/model.json",
@@ -106,7 +106,7 @@ rule simulate:
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
         " --stream {params.plan[stream]:q} --ratio {params.plan[ratio]:q}"
-        " --save {params.plan[save]:q}" + OUT
+        " --rotated {params.plan[rotated]:q} --save {params.plan[save]:q}" + OUT
 
 
 rule simulate_short:
@@ -132,7 +132,7 @@ rule simulate_short:
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
         " --stream {params.plan[stream]:q} --ratio {params.plan[ratio]:q}"
-        " --save {params.plan[save]:q}" + OUT
+        " --rotated {params.plan[rotated]:q} --save {params.plan[save]:q}" + OUT
 
 
 rule simulate_checks:

@@ -50,6 +50,15 @@ class RelaxationRate(Answer):
     continuous: bool
 
 
+class Part(Answer):
+    """Some of a model's variables and observables."""
+
+    variables: list[str]
+    observables: list[str] = []
+    horizon: Number
+    """About the least time that the rest, or a free phase, needs to settle; None if it never does."""
+
+
 class Verdict(Answer):
     """Whether the paths settle, and how soon."""
 
@@ -69,6 +78,14 @@ class Verdict(Answer):
     lifetime_is_lower_bound: bool = False
     period: Number = None
     regime_shares: list[float] = []
+    conserved: list[str] = []
+    settled_part: Part | None = None
+    """What settles, if the whole state does not. The burn-in is then that part's."""
+    free_phase: Part | None = None
+    """The variables of a phase along which the starts were spread, since it diffuses slowly."""
+
+    def settles(self, variable: str) -> bool:
+        return self.stationary or bool(self.settled_part and variable in self.settled_part.variables)
 
     @property
     def has_density(self) -> bool:
@@ -114,6 +131,13 @@ class ByRegime(Answer):
     variance_se: Matrix
 
 
+class Marginal(Answer):
+    mean: Number
+    mean_se: Number
+    variance: Number
+    variance_se: Number
+
+
 class Moments(Answer):
     """The law's mean and covariance, and the observables' long-run means."""
 
@@ -130,6 +154,8 @@ class Moments(Answer):
     exact_mean_error: Vector | None = None
     exact_covariance: Matrix | None = None
     exact_covariance_error: Matrix | None = None
+    marginals: dict[str, Marginal] = {}
+    """For each variable that settles, if the whole state does not."""
     regimes: ByRegime | None = None
     observables: dict[str, Observable] = {}
 
@@ -153,14 +179,14 @@ class VariableMoments:
     variance: Estimate | None
 
     @classmethod
-    def of(cls, moments: Moments, i: int) -> "VariableMoments":
-        def estimate(key: str) -> Estimate | None:
-            value, error = moments.entry(key, i), moments.entry(f"{key}_se", i)
-            if value is None:
-                return None
-            return Estimate(value, math.inf if error is None else Z95 * error)
+    def of(cls, moments: Moments, i: int, name: str) -> "VariableMoments":
+        def estimate(value: Number, error: Number) -> Estimate | None:
+            return None if value is None else Estimate(value, math.inf if error is None else Z95 * error)
 
-        return cls(estimate("mean"), estimate("covariance"))
+        own = moments.marginals.get(name)
+        keys = "mean", "mean_se", "covariance", "covariance_se"
+        found = list(dict(own).values()) if own else [moments.entry(key, i) for key in keys]
+        return cls(estimate(*found[:2]), estimate(*found[2:]))
 
 
 class StepSize(Answer):

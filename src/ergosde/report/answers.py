@@ -8,9 +8,11 @@ from typing import Any
 from ergosde.answers.base import Refusal
 from ergosde.answers.first import FirstAnswer, RelaxationRate, StepSize, Verdict
 from ergosde.answers.summary import Order, Summary
+from ergosde.errors import listed
 from ergosde.estimate import Rate, to_digits
 from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
 from ergosde.report.tables import moments_table, point, settings_table, sweep_table
+from ergosde.schemes.choice import Method
 
 WATCH = "What should I watch for?"
 _HEADLINES = {
@@ -47,9 +49,10 @@ def answers(found: FirstAnswer | dict[str, Any], tabulated: bool = False) -> dic
         tabulated: Whether to leave out what ``tables`` shows.
     """
     answer = Summary.from_stored(found) if isinstance(found, dict) else found
+    has_law = answer.stationary or answer.exact_mean or answer.settled_part
     result = {
         SETTLES: list(_settles(answer)),
-        LAW: list(_law(answer, tabulated)) if answer.stationary or answer.exact_mean else [],
+        LAW: list(_law(answer, tabulated)) if has_law else [],
         HORIZON: list(_horizon(answer)),
         STEP: list(_step(answer)),
         WATCH: answer.law_notes,
@@ -61,9 +64,15 @@ def answers(found: FirstAnswer | dict[str, Any], tabulated: bool = False) -> dic
     return {question: lines for question, lines in result.items() if lines}
 
 
-def _settles(found: Verdict) -> Iterator[str]:
+def _settles(found: FirstAnswer) -> Iterator[str]:
     word = "Not in this simulation." if found.law_evidence else "No."
     yield f"{_WORDS.get(found.verdict, 'Yes.' if found.stationary else word)} {found.verdict_text}"
+    if found.conserved and found.stationary:
+        yield f"It conserves {listed(found.conserved)}. This is the law on the starts' level set."
+    if part := found.settled_part:
+        rest = listed(name for name in found.variables if name not in part.variables)
+        time = f"need at least about t = {part.horizon:.1g}" if part.horizon else "never settle"
+        yield f"These settle: {listed([*part.variables, *part.observables])}. These {time}: {rest}."
     if found.lifetime_is_lower_bound:
         yield f"The mean time to escape is at least {found.lifetime:.2g}."
     elif found.lifetime:
@@ -93,7 +102,7 @@ def _law(answer: FirstAnswer, tabulated: bool) -> Iterator[str]:
 
 
 def _horizon(found: Verdict) -> Iterator[str]:
-    if isinstance(found.burn_in, float) and found.simulation_settled:
+    if isinstance(found.burn_in, float) and (found.simulation_settled or found.settled_part):
         yield (
             f"Until t = {found.burn_in:.3g}. From then on, no start can be told from the end of "
             f"the run, at a resolution of {found.resolution:.2g} in the K-S distance."
@@ -110,11 +119,11 @@ def _step(answer: FirstAnswer) -> Iterator[str]:
     if isinstance(step := answer.step, StepSize):
         observables = ", and each observable within its accuracy" * bool(answer.observables)
         yield (
-            f"{answer.method} with h = {step.h:.10g}. Each variable's law is then within "
+            f"{Method(step.scheme, step.theta)} with h = {step.h:.10g}. Each variable's law is then within "
             f"{100 * step.error:.2g}% of its spread in W₁{observables}."
         )
         yield _CHECKED[step.method]
-    elif answer.has_density and step is not None:
+    elif (answer.has_density or answer.settled_part) and step is not None:
         yield step.reason
 
 

@@ -6,6 +6,8 @@ from ergosde.answers.first import FirstAnswer, Moments
 from ergosde.answers.summary import Summary
 from ergosde.estimate import to_digits
 
+_AVERAGES = "From time averages, extrapolated to h = 0, ± one standard error."
+
 
 @dataclass(frozen=True)
 class Table:
@@ -29,6 +31,12 @@ def moment(found: Moments, key: str, i: int) -> str:
 
 
 def moments_table(answer: FirstAnswer) -> Table | None:
+    if own := answer.marginals:
+        rows = [
+            [name, to_digits(each.mean, each.mean_se), to_digits(each.variance, each.variance_se)]
+            for name, each in own.items()
+        ]
+        return Table(rows, ["", "Mean", "Variance"], _AVERAGES)
     if not (answer.exact_mean or answer.mean):
         return None
     note = "These are the survivors'. " * (answer.verdict == "metastable")
@@ -36,7 +44,7 @@ def moments_table(answer: FirstAnswer) -> Table | None:
     if answer.exact_mean or not (source := answer.moments_from):
         note += "From the Fokker–Planck equation, without sampling."
     elif source.method == "time averages":
-        note += "From time averages, extrapolated to h = 0, ± one standard error."
+        note += _AVERAGES
     else:
         note += f"From {source.paths:,} paths at h = {source.h:.3g}, ± one standard error."
     rows = [

@@ -23,6 +23,7 @@ class Simulation(Task):
         stream: Ensembles of one seed share their noise only if they share this.
         folder: The study's folder in the results.
         model: As the user gave it. By default, the run's own.
+        rotated: Whether to spread the starts along the model's rotations.
     """
 
     in_background = True
@@ -38,6 +39,7 @@ class Simulation(Task):
         stream: int = 0,
         folder: str = "model",
         model: Model | None = None,
+        rotated: bool = False,
     ) -> None:
         super().__init__(
             f"{folder}/ensembles/{purpose}/{run.scheme}/h{run.h!r}/start{start}/seed{run.seed}",
@@ -48,6 +50,7 @@ class Simulation(Task):
             paths=paths,
             save=save_steps,
             stream=stream,
+            rotated=rotated or None,
             **{
                 key: getattr(run, key) for key in ("scheme", "theta", "h", "seed", "steps", "ratio")
             },

@@ -23,7 +23,7 @@ from ergosde.laws.stationary import (
     stationary_law,
 )
 from ergosde.model.sde import Model
-from ergosde.model.survey import narrowed, on_support
+from ergosde.model.survey import conserved_from, inside_walls, narrowed, on_support
 from ergosde.schemes.choice import Method
 
 
@@ -91,7 +91,12 @@ def exact_law(model: Model, starts: list[list[float]] | None, brief: bool = Fals
         brief: Whether to leave out the relaxation rate.
     """
     described: dict[str, Any] = {}
+    if conserved := conserved_from(model, starts):
+        error = ErgosdeError(f"{conserved[0].text} is conserved, so the law has no density.")
+        return _refused(model, error).assign_attrs(unsolvable=1)
     try:
+        if starts and model.dimension == 2 and not inside_walls(model, np.array(starts)).all():
+            raise ErgosdeError("A start lies beyond a wall that no path crosses.")
         region = on_support(model, starts) if is_solvable(model) else model
         with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):  # Of the leak.
             law = _law_or_survivors(region, described)

@@ -31,6 +31,7 @@ from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.densities import by_regime, moments_of_parts
 from ergosde.study.longrun.times import Judged
 from ergosde.study.moments import from_law, from_means
+from ergosde.study.part import gaps_between_starts, of_a_part, settled_observables, spread_variables
 
 PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
@@ -40,17 +41,17 @@ MAX_PAIRED = 12
 """With more variables, covariances between two of them come from the ends of the long runs."""
 
 
-def settled_scales(settled: Ensemble, tests: xr.Dataset, pilot: Pilot | None) -> Scales:
+def settled_scales(settled: Ensemble, tests: xr.Dataset, verdict: Verdict, pilot: Pilot | None) -> Scales:
     """Those that the long runs show, or the pilot's if it alone saw the paths settle."""
     found = Scales.from_dict(pilot.scales) if pilot else None
-    if found and found.settled:
+    if found and (found.settled or verdict.settled_part):
         return found
     run, sample = settled.run, survivors(Judged(settled).read(settled.paths[:2048], -1))
     time = max(np.nan_to_num(tests["burn_in"].max()), 8 * run.h)
     # The step is doubled while it stays far below that time, and divides the delays.
     doublings = (k for k in range(4, -1, -1) if not any(lag % 2**k for lag in run.lags))
     h = run.h * 2 ** next((k for k in doublings if run.h * 2**k < time / 64), 0)
-    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], sample)
+    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], sample, rotates=bool(verdict.free_phase))
 
 
 def _known(
@@ -90,9 +91,10 @@ def prepare(
         pause: Stop before a round of more work than this, for other jobs to share it.
     """
     known = _known(model, starts, verdict, exact)
-    if not verdict.stationary:
+    if not (verdict.stationary or verdict.settled_part):
         return {"known": known}
-    settled, law, texts = starts[0], exact.law, model.source().get("observables", {})
+    settled, law, texts = starts[0], exact.law, settled_observables(model, verdict)
+    law = law if verdict.stationary else None
     wanted: dict[str, Quantity] = {}
     for name, text in texts.items():
         if law:
@@ -104,7 +106,7 @@ def prepare(
             ):
                 continue
         wanted[f"observable {name}"] = text
-    moving = [] if law else np.flatnonzero(~tests["collapsed"].values).tolist()
+    moving = [] if law else spread_variables(model, tests, verdict)
     pairs = combinations_with_replacement(moving, 2)
     factors = [[i] for i in moving] + [
         [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
@@ -113,9 +115,11 @@ def prepare(
     for i in (i for i in moving if model.periods[i]):
         angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
         wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
-    scales, options = settled_scales(settled, tests, pilot), RunOptions(available_threads())
+    scales, options = settled_scales(settled, tests, verdict, pilot), RunOptions(available_threads())
     ends = None if law else plain(_ends(settled, tests))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
+    if verdict.settled_part:
+        state["gaps"] = plain(gaps_between_starts(model, starts, verdict.settled_part))
     state["circles"] = {
         str(i): list(model.bounds[i]) for i in np.flatnonzero(model.periods).tolist()
     }
@@ -209,7 +213,8 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
             result["observables"].setdefault(name, refusal)
     if state.get("ends"):
         refused, circles = state.get("refused", {}), state["circles"]
-        result |= from_means(state["ends"], state.get("design"), found, refused, circles)
+        moments = from_means(state["ends"], state.get("design"), found, refused, circles)
+        result |= of_a_part(moments, result, state["gaps"]) if "gaps" in state else moments
     return Moments(**result)
 
 

@@ -8,8 +8,9 @@ import xarray as xr
 
 from ergosde.answers.base import Cause
 from ergosde.answers.first import Conditions, FirstAnswer, Moments, Verdict
+from ergosde.errors import listed
 from ergosde.model.sde import Model
-from ergosde.model.survey import narrowed, pole_warning
+from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls
 from ergosde.schemes import SCHEMES
 from ergosde.simulation.uniqueness import safe_step_text
 from ergosde.study.law_records import LawRecord
@@ -27,7 +28,12 @@ MISS = 5
 
 def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
     scheme = SCHEMES[tests.attrs["scheme"]]
-    if scheme.confines:
+    if scheme.conserves:
+        yield (
+            f"The study's method is {verdict.method}: plain BEM would drift off the level set. In "
+            "simulate, it is scheme='conserving'."
+        )
+    elif scheme.confines:
         yield (
             f"The study's method is {verdict.method}: plain BEM would lose paths at the square "
             "roots. In simulate, it is scheme='confined'."
@@ -37,7 +43,18 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
             "The study takes θ = ½, since BEM would damp this model's oscillations or fast "
             "variables unless its steps were far shorter."
         )
-    if tests.sizes["start"] == 1:
+    if phase := verdict.free_phase:
+        yield (
+            f"The phase of {listed(phase.variables)} is free, so the law is uniform along it, and "
+            "the study spread its starts that way. From one start, that takes until about "
+            f"t = {phase.horizon:.1g}."
+        )
+    if verdict.settled_part:
+        yield (
+            "What settles had the same law from every start, and its errors cover the gaps between "
+            "them. It could still change where the rest has not yet been."
+        )
+    if tests.sizes["start"] == 1 and verdict.verdict != "undecided":
         yield "With one start, the study cannot tell whether other starts settle elsewhere."
     if tests.attrs["role"] != "settle":
         horizon, h = float(tests["time"][-1]), tests.attrs["h"]
@@ -63,6 +80,9 @@ def on_the_law(
         region = region or narrowed(model, simulated)
     if not verdict.stationary:
         return
+    walls = [f"{wall.text} > 0" for wall in slanted_walls(model)] if not verdict.conserved else []
+    if walls and inside_walls(model, tests["x0"].values).all():
+        region = " and ".join(filter(None, [region, *walls]))
     if region:
         yield f"This is the law of paths that start with {region}, as they stay."
     for i, (name, period) in enumerate(zip(model.variables, model.periods, strict=True)):

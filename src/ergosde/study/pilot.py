@@ -35,6 +35,7 @@ def run_pilot(
     budget = BUDGET / 8 if rate else BUDGET
     scales = find_scales(as_simulated(model, starts), starts, budget=budget)
     settles, time = scales.status in ("settled", "point"), scales.forgetting_time
+    settles |= scales.settling is not None
     if rate and scales.status == "slow":
         settles, time = True, max(time, 3 / rate)
     step_work = Run(model.dynamics(), scales.method.scheme, scales.h, 1, 0).step_work

@@ -13,6 +13,7 @@ from ergosde.estimates.scales.steps import longest_step, require_long_run
 from ergosde.model.checks import check_observable
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
+from ergosde.model.survey import conserved_from
 from ergosde.schemes import DEFAULT, SCHEMES
 from ergosde.schemes.choice import Method, method_for
 from ergosde.simulation.grid import step_of, whole_ratio
@@ -49,6 +50,8 @@ class Plan:
     settle_step: float
     chosen: list[str]
     """The keys that the pilot run chose."""
+    rotated: bool = False
+    """Whether the starts are spread along the model's rotations."""
     compares: bool = False
     """Whether the user has asked for further schemes."""
     sweep: dict[str, list[float]] | None = None
@@ -97,7 +100,8 @@ class Plan:
         self, purpose: str, run: Run, start: int, paths: int, saves: list[int], stream: int = 0
     ) -> Simulation:
         x0 = self.starts[start]
-        return Simulation(purpose, run, start, x0, paths, saves, stream, self.folder, self.sde)
+        keys: dict[str, Any] = {"folder": self.folder, "model": self.sde, "rotated": self.rotated}
+        return Simulation(purpose, run, start, x0, paths, saves, stream, **keys)
 
     @property
     def long_run(self) -> Run:
@@ -181,14 +185,16 @@ def make_plan(
     pilot = pilot or sketch(model)
     t_end = study.t_end or max(pilot.t_end, 8 * min(study.steps or [0]))
     steps, starts = sorted(study.steps or pilot.steps, reverse=True), study.starts or pilot.starts
+    if pilot.scales and not starts[1:] and conserved_from(model, study.starts):
+        starts = pilot.starts  # It adds others on the level set.
     if study.t_end and not study.steps and not model.delays:  # Shrink them to divide the horizon.
         count = max(8, -(-t_end // steps[0]))
         steps = [t_end / count * h / steps[0] for h in steps]
-    baseline, settle_step = method_for(model), steps[-1]
+    baseline, settle_step = method_for(model, starts=study.starts), steps[-1]
     if not study.steps:
         if pilot.scales and study.theta is None:
             baseline = Method(*pilot.scales["method"])
-        rate = (len(starts) + 1) * t_end * Run(model.dynamics(), DEFAULT, 1, 1, 0).step_work
+        rate = (len(starts) + 1) * t_end * Run(model.dynamics(), baseline.scheme, 1, 1, 0).step_work
         affordable = [h for h in steps if settle_paths * rate / h <= settling_work]
         settle_step = min(affordable or steps[:1])
         while (
@@ -210,6 +216,7 @@ def make_plan(
         settle_paths=settle_paths,
         settle_step=settle_step,
         chosen=pilot_keys(study),
+        rotated=bool(pilot.scales.get("rotates")),
         compares=bool(set(study.schemes or []) - {DEFAULT}),
         sweep=study.sweep,
         learn=bool(study.learn),

@@ -69,12 +69,17 @@ class StudyResult:
         time = self._verdict.burn_in
         return time if isinstance(time, float) else None
 
+    @property
+    def conserved(self) -> list[str]:
+        """The conserved quantities, as formulas. The study is of the starts' level set."""
+        return self._verdict.conserved
+
     @cached_property
     def moments(self) -> dict[str, VariableMoments | None]:
         """By variable: its ``mean`` and ``variance`` as estimates; None if it does not settle."""
         found = Moments.from_stored(self._source.get("means"))
         return {
-            name: VariableMoments.of(found, i) if self._verdict.stationary else None
+            name: VariableMoments.of(found, i, name) if self._verdict.settles(name) else None
             for i, name in enumerate(self.model.variables)
         }
 
@@ -86,6 +91,11 @@ class StudyResult:
         """
         step = Advice.from_stored(self._source.get("step")).step
         return step if isinstance(step, StepSize) else None
+
+    @cached_property
+    def answer(self) -> dict[str, Any]:
+        """The keys of ``summary`` that ``print`` shows, which need no grid of steps."""
+        return dict(self._source.get("answer"))
 
     @cached_property
     def summary(self) -> dict[str, Any]:
@@ -166,8 +176,8 @@ class StudyResult:
 
     @cached_property
     def _first(self) -> FirstAnswer:
-        keys = self._source.get("answer")  # Earlier releases named steps only on their grids.
-        return (FirstAnswer if "step" in keys else Summary).from_stored(keys)
+        # Earlier releases named steps only on their grids.
+        return (FirstAnswer if "step" in self.answer else Summary).from_stored(self.answer)
 
     def __repr__(self) -> str:
         return as_text(self._first)

@@ -8,6 +8,7 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.means.columns import sums_of
 from ergosde.estimates.means.design import Batch, BatchResult, Design
+from ergosde.model.survey import rotations_of
 from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 from ergosde.simulation.kernel.layout import GROUP
@@ -43,14 +44,13 @@ def _rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Ar
     for twin in range(1 + batch.paired)[::-1]:
         level, saves = batch.level - twin, edges // (1 + twin)
         run = replace(design.run(level, 1 + twin), steps=int(saves[-1])).prepared()
-        scales, every = (design.centre, design.spread), design.stride(level)
-        powers = controls.powers if controls else []
+        every = design.stride(level)
         result = integrate(
             run,
             starts,
             streams.MEANS + batch.stream * streams.MEANS_STRIDE + paths.start,
             saves,
-            sums=sums_of(run.symbolic, design.formulas, *scales, every, powers),
+            sums=design.sums(design.formulas, every),
             threads=options.threads,
             progress=lambda path_steps: options.progress(path_steps * work),
         )
@@ -104,9 +104,13 @@ def _moments(design: Design, batch: Batch, rows: Array) -> BatchResult:
         own.mean(axis=0),
         own.var(axis=0, ddof=1),
     )
-    negligible = 1e3 * ROUNDING * np.append(design.sizes, np.ones(d))
+    # A sum along an orbit leaves a remainder that depends on the phase, which paths do remember.
+    negligible = (1e-3 if design.rotates else 1e3 * ROUNDING) * np.append(design.sizes, np.ones(d))
+    rotations = rotations_of(design.run(0).symbolic) if design.rotates else ()
+    slack = 1e-3 * np.array(design.spread)
+    slack[[*design.wandering, *(i for each in rotations for i in each.variables)]] = np.inf
     remembers = _remembers(fine[:, 1], fine[:, 2], negligible) or _remembers(
-        rows[:, -2 * d : -d], rows[:, -d:], 1e-3 * np.array(design.spread)
+        rows[:, -2 * d : -d], rows[:, -d:], slack
     )
     return BatchResult(*(each.tolist() for each in found), kept, lost, remembers)  # type: ignore[call-arg]
 

@@ -14,6 +14,7 @@ import sympy as sp
 from ergosde.fingerprint import fingerprint
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
+from ergosde.model.survey import irrational_angles, rotations_of
 from ergosde.simulation.program import Sums
 
 
@@ -74,7 +75,18 @@ def sums_of(
     spread: Sequence[float],
     every: int,
     powers: Sequence[Sequence[int]] = (),
+    wandering: Sequence[int] = (),
+    turn: float = 0.0,
 ) -> Sums:
+    """The quantities, the variables' sizes and the controls.
+
+    Args:
+        wandering: Variables whose size is left at 0.
+        turn: If not 0, the state is seen through the model's rotations, by angles that grow at
+            about this rate. A time average is then an average along their orbits too.
+    """
+    rotations = rotations_of(model) if turn else ()
+
     def formula(k: int, quantity: Quantity, z: list[sp.Expr]) -> sp.Expr:
         if isinstance(quantity, dict):
             low, high = sp.symbols(f"low{k} high{k}", real=True)
@@ -87,9 +99,14 @@ def sums_of(
     def formulas() -> list[sp.Expr]:
         z = _standardised(model)[0]
         own = [formula(k, each, z) for k, each in enumerate(quantities)]
-        return [*own, *(sp.Min(abs(x), LARGEST_SIZE) for x in z), *_generator_terms(model, powers)]
+        own += [sp.Min(abs(x), LARGEST_SIZE) * int(i not in wandering) for i, x in enumerate(z)]
+        for k, rotation in enumerate(rotations):
+            moved = rotation.formulas(sp.Symbol(f"turn{k}", real=True) * model.time)
+            own = [each.xreplace(moved) for each in own]
+        return [*own, *_generator_terms(model, powers)]
 
     values = {"centre": centre, "scale": np.divide(1, spread), "half": model.periods / 2}
+    values["turn"] = turn * irrational_angles(len(rotations))
     named = {f"{key}{i}": float(x) for key, row in values.items() for i, x in enumerate(row)}
     texts: list[object] = []
     for k, each in enumerate(quantities):
@@ -98,5 +115,5 @@ def sums_of(
             texts.append(each["variable"])
         else:
             texts.append(str(_parsed(model, each)) if isinstance(each, str) else each)
-    name = json.dumps([texts, powers, fingerprint("estimates.means.columns")])
+    name = json.dumps([texts, powers, wandering, len(rotations), fingerprint("estimates.means.columns")])
     return Sums(name, len(quantities) + model.dimension + len(powers), formulas, every, named)

@@ -1,11 +1,13 @@
 """A long-run mean by simulation, as plain data: what has been run, and what is still to run."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
-from ergosde.estimates.means.columns import Quantity
+from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.simulation.kernel.layout import GROUP
+from ergosde.simulation.program import Sums
 from ergosde.simulation.run import Run
 
 LEAST_PATHS = 128
@@ -88,6 +90,10 @@ class Design:
     """Whether the bias may have a term of order as low as ½."""
     period: float | None = None
     theta: float = 0.5
+    wandering: list[int] = field(default_factory=list)
+    """The variables that do not settle, whose memory and size do not count."""
+    rotates: bool = False
+    """Whether the formulas are averaged along the model's rotations, as time goes on."""
     sizes: list[float] = field(default_factory=list)
     """Each formula's standard deviation."""
     reaches: list[float] = field(default_factory=list)
@@ -133,6 +139,12 @@ class Design:
 
     def run(self, level: int, ratio: int = 1) -> Run:
         return Run(self.model, self.scheme, self.step(level), 0, self.seed, self.theta, ratio)
+
+    def sums(self, formulas: Sequence[Quantity], every: int) -> Sums:
+        """The formulas, each variable's size, and the controls."""
+        model, powers = self.run(0).symbolic, self.controls.powers if self.controls else []
+        scales, turn = (self.centre, self.spread), self.rotates / self.h
+        return sums_of(model, formulas, *scales, every, powers, self.wandering, turn)
 
     def stride(self, level: int) -> int:
         """Steps between evaluations. Costly formulas are summed as seldom as at level 0."""

@@ -23,7 +23,7 @@ from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
 from ergosde.model.sde import Model
-from ergosde.model.survey import as_simulated, on_support
+from ergosde.model.survey import as_simulated, conserved_from, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
@@ -91,7 +91,12 @@ def expectation(
     threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
     starts = checked_starts(model, starts)
 
-    found = _from_law(model, formulas, method, starts)
+    conserved = conserved_from(model, starts)
+    for each in conserved if starts else ():
+        if not each.agrees(np.array(starts), starts[0]).all():
+            raise ErgosdeError(f"{each.text} is conserved, so the starts must share its value.")
+
+    found = {} if conserved and method != "law" else _from_law(model, formulas, method, starts)
     rest = [
         name
         for name in formulas
@@ -179,7 +184,11 @@ def _simulated(
         raise ErgosdeError(f"The chain of {model.name} is reducible, so it has several laws.")
     scales = find_scales(model, starts, seed)
     if scales.status not in ("settled", "point"):
-        raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}")
+        advice = " Give starts from which they settle." * (scales.status == "slow" and not starts)
+        if scales.status == "conserved":
+            names = " and ".join(each.text for each in conserved_from(model, None))
+            advice = f" Give starts, which fix {names}."
+        raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}{advice}")
     formulas, tolerances = zip(*wanted.values(), strict=True)
     design, sample = tuning.first_design(model, formulas, scales, seed, options)
     for name, values in zip(wanted, np.moveaxis(sample, 2, 0), strict=True):

@@ -67,6 +67,8 @@ def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, se
         ),
         period=model.period,
         theta=scales.method.theta,
+        wandering=scales.wandering(model.dimension),
+        rotates=scales.rotates,
         sizes=[0.0] * len(quantities),
     )
 
@@ -79,7 +81,7 @@ def sample_quantities(
     saves = every * (2 * BURN_IN + np.arange(SAMPLE_TIMES + 1))
     run = replace(design.run(1), steps=int(saves[-1]))
     paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
-    sums = sums_of(run.symbolic, quantities, design.centre, design.spread, every)
+    sums = design.sums(quantities, every)
     starts = np.resize(design.starts, (paths, run.dimension))
     found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
     if (alive := found.cause == 0).mean() < 0.25:
@@ -100,7 +102,8 @@ def first_design(
     jumps = [isinstance(each, str) and bool(switches(model.parse(each))) for each in quantities]
     reaches = np.where(reaches > 0, reaches, jumps)
     design = replace(design, sizes=sizes.tolist(), reaches=reaches.tolist(), tuning=work)
-    if all_lasted and np.isfinite(values).all():
+    # A control has mean 0 only if all that it uses has settled.
+    if all_lasted and np.isfinite(values).all() and not (design.wandering or design.rotates):
         with np.errstate(all="ignore"):
             design = replace(design, controls=fit_controls(model, design, x, values))
     return design, values

@@ -15,7 +15,8 @@ REASONS = {
     "spreads": "Its paths spread without bound.",
     "diverges": "Its paths stay near the middle if they start there, but grow from further out.",
     "slow": "Its paths were still changing, or still remembered their starts, at the end of the "
-    "search. Give starts from which they settle.",
+    "search.",
+    "conserved": "It conserves a quantity, and has a law for each value of that.",
 }
 _STORED = "cloud"
 """The key of ``Scales.sample`` in stored files."""
@@ -33,10 +34,21 @@ class Scales:
     starts: list[list[float]]
     sample: Array
     """(n, d): the last states seen."""
+    settling: list[int] | None = None
+    """If the whole state does not settle: the ``view.columns`` that do, to which the step and the
+    forgetting time then belong."""
+    rotates: bool = False
+    """Whether the paths were spread along the model's rotations, rather than left to diffuse."""
+    horizon: float | None = None
+    """About the least time that the other columns, or that diffusion, would need."""
 
     @property
     def settled(self) -> bool:
         return self.status == "settled"
+
+    def wandering(self, dimension: int) -> list[int]:
+        """The variables that do not settle, where others do."""
+        return [i for i in range(dimension) if self.settling is not None and i not in self.settling]
 
     @property
     def reason(self) -> str:
@@ -50,7 +62,8 @@ class Scales:
     def to_dict(self) -> dict[str, Any]:
         data = {field.name: getattr(self, field.name) for field in fields(self)}
         data[_STORED] = data.pop("sample").tolist()
-        return data | {"method": list(self.method)}
+        given = {key: value for key, value in data.items() if value not in (None, False)}
+        return given | {"method": list(self.method)}
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:

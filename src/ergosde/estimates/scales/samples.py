@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
+from ergosde.estimates.scales.view import columns
 from ergosde.model.sde import Model
+from ergosde.model.survey import spread_along_rotations
 from ergosde.schemes.choice import Method
 from ergosde.simulation import streams
 from ergosde.simulation.engine import available_threads, integrate
@@ -29,6 +31,10 @@ class Runs:
     method: Method
     seed: int
     budget: float = BUDGET
+    settling: list[int] | None = None
+    """The columns that are judged; by default, the variables."""
+    rotates: bool = False
+    """Whether each run's starts are spread along the model's rotations."""
     work: float = 0.0
     count: int = 0
 
@@ -51,23 +57,29 @@ class Runs:
         run = self._run(h, saves[-1], 2 if again else 1)
         self.work += len(x0) * run.steps * run.step_work
         first = streams.PILOT + self.count * streams.PILOT_STRIDE
+        if self.rotates:
+            x0 = spread_along_rotations(self.model, x0, range(first, first + len(x0)))
         return integrate(run, x0, first, np.array(saves), threads=available_threads()).state
+
+    def agreement(self, a: Array, b: Array, size: Array) -> NDArray[np.bool_]:
+        """For each of ``view.columns``, whether two samples have the same law."""
+        a, b = (columns(self.model, survivors(each)) for each in (a, b))
+        if min(len(a), len(b)) < PATHS / 8:
+            return np.zeros(a.shape[1], dtype=bool)
+        threshold = AGREEMENT * math.sqrt(PATHS / min(len(a), len(b)))
+        distances = np.array(list(map(ks_distance, np.sort(a.T), np.sort(b.T))))
+        size = np.pad(size, (0, a.shape[1] - len(size)))
+        return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
+
+    @property
+    def judged(self) -> list[int]:
+        return list(range(self.model.dimension)) if self.settling is None else self.settling
 
 
 def is_point(sample: Array, size: Array) -> NDArray[np.bool_]:
     """For each variable, whether nearly all of the sample has shrunk to a point, beside size."""
     low, high = np.quantile(sample, [0.005, 0.995], axis=0)
     return np.asarray(high - low <= np.maximum(1e-6 * size, 1e-11 * abs(high)))
-
-
-def alike(a: Array, b: Array, size: Array) -> bool:
-    a, b = survivors(a), survivors(b)
-    if min(len(a), len(b)) < PATHS / 8:
-        return False
-    threshold = AGREEMENT * math.sqrt(PATHS / min(len(a), len(b)))
-    spread = ~is_point(np.vstack([a, b]), size)
-    pairs = zip(np.sort(a.T[spread]), np.sort(b.T[spread]), strict=True)
-    return all(ks_distance(*pair) < threshold for pair in pairs)
 
 
 def step_effect(fine: Array, coarse: Array, size: Array, periods: Array) -> tuple[float, float]:

@@ -11,11 +11,19 @@ from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import starts as starting
 from ergosde.estimates.scales.result import Scales
-from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, alike, is_point, step_effect
+from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, is_point, step_effect
 from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of, require_long_run
 from ergosde.model.features import Feature
 from ergosde.model.sde import Model
-from ergosde.model.survey import on_support, survey_of
+from ergosde.model.survey import (
+    conserved_from,
+    inside_walls,
+    on_support,
+    rotations_of,
+    shifts_of,
+    survey_around,
+    survey_of,
+)
 from ergosde.schemes.choice import method_for
 from ergosde.simulation import arguments
 
@@ -28,6 +36,8 @@ MANY_STEPS = 1024
 FEWEST_STEPS = 16
 MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
+SLOW_STEPS = 2**12
+"""If the starts take more steps than this to be forgotten, a free phase may be the cause."""
 SPREAD = 100
 """A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
@@ -47,35 +57,59 @@ def checked_starts(model: Model, starts: ArrayLike | None) -> list[list[float]] 
 def find_scales(
     model: Model, starts: ArrayLike | None = None, seed: int = 0, budget: float = BUDGET
 ) -> Scales:
-    """Search from the starts, or else from the equilibria, within a budget of path-steps."""
+    """Search from the starts, or else from the equilibria, within a budget of path-steps.
+
+    If the paths do not settle, two more searches are tried, each with a smaller budget: with the
+    paths spread along any free phase, and for the variables and observables that did settle.
+    """
     require_long_run(model)
     given = checked_starts(model, starts)
+    runs = Runs(model, method_for(model, starts=given), seed, budget)
     with np.errstate(all="ignore"):  # A sample may overflow, and is then judged to have.
-        search = _Search(Runs(model, method_for(model), seed, budget), given)
-        found = search.relax()
-        region = on_support(model, given)
-        chosen = given or starting.spread_starts(region, found.sample, search.size, search.loses)
-        found = replace(found, starts=chosen)
-        if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
-            lag = max(delay.lag for delay in model.delays)
-            afresh = replace(found, h=allowed_step(model, lag / 8), forgetting_time=lag)
-            far = starting.try_far_starts(search.runs, region, afresh, search.size)
-            return replace(found, status="spreads") if far.status == "diverges" else found
-        if found.status not in ("settled", "point"):
+        search = _Search(runs, given)
+        if search.conserved and not given:
+            return replace(search.result("conserved"), starts=search.sample[:1].tolist())
+        found = search.run()
+        is_dear = found.status == "settled" and found.forgetting_time > SLOW_STEPS * found.h
+        if model.dimension == 1 or not (is_dear or found.status in ("slow", "spreads")):
             return found
-        # Paths from the starts may meet steeper slopes on their way in.
-        way_in = Rates(model, np.vstack([found.sample[:256], np.repeat(chosen, 16, axis=0)]))
-        safe = allowed_step(model, min(found.h, 0.9 / (way_in.expansion or 1e-300)))
-        found = replace(found, h=max(safe, found.h / 16))
-        found = starting.time_to_forget(search.runs, found, search.size, extend=not given)
-        if model.delays and found.status in ("settled", "point"):
-            return starting.try_far_starts(search.runs, region, found, search.size)
-        return found
+        if rotations_of(model):
+            spread = _Search(replace(runs, budget=budget / 2, work=0, rotates=True), given)
+            if horizon := starting.time_to_spread(spread.runs, trial := spread.run()):
+                if trial.settled:
+                    return replace(trial, rotates=True, horizon=horizon)
+                search, found = (search, found) if is_dear else (spread, trial)
+        return found if is_dear else _settling_part(search, found)
+
+
+def _settling_part(whole: "_Search", found: Scales) -> Scales:
+    """The scales of the columns that settle, from starts that differ in the others, if any do."""
+    settling, runs = whole.agreeing, whole.runs
+    slowest = Rates(runs.model, found.sample, found.sample[:0]).slowest
+    horizon = max(found.forgetting_time, 6 / slowest)
+    for _ in range(3):
+        if not settling or {*range(runs.model.dimension)} <= {*settling}:
+            break
+        part = _Search(replace(runs, budget=runs.budget / 4, work=0, settling=settling), found.starts)
+        if (trial := part.run()).settled:
+            keys = {"settling": settling, "rotates": runs.rotates, "horizon": horizon}
+            return replace(trial, status=found.status, starts=found.starts, **keys)  # type: ignore[arg-type]
+        if settling == (settling := [k for k in settling if k in part.agreeing]):
+            break
+    return found
 
 
 class _Search:
     def __init__(self, runs: Runs, starts: list[list[float]] | None) -> None:
-        self.runs, self.model, self.survey = runs, runs.model, survey_of(runs.model)
+        self.runs, self.model, self.starts = runs, runs.model, starts
+        runs.method = method_for(runs.model, starts=starts)
+        self.conserved = conserved_from(runs.model, starts)
+        # The equilibria of a model that conserves a quantity are not on the starts' level set.
+        is_level = self.conserved and starts
+        self.survey = survey_around(self.model, np.array(starts)) if is_level else survey_of(self.model)
+        self.equilibria = self.survey.equilibria[: 0 if is_level else None]
+        self.agreeing: list[int] = []
+        """The columns that have settled so far."""
         self.sample = (
             self._scatter() if starts is None else np.resize(starts, (PATHS, runs.model.dimension))
         )
@@ -87,12 +121,49 @@ class _Search:
         self.centred = self.loses = False
         self.h = 0.0
 
+    def run(self) -> Scales:
+        model, runs, given, found = self.model, self.runs, self.starts, self.relax()
+        region, chosen = on_support(model, given), self._choose_starts(found)
+        found = replace(found, starts=chosen)
+        if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
+            lag = max(delay.lag for delay in model.delays)
+            afresh = replace(found, h=allowed_step(model, lag / 8), forgetting_time=lag)
+            far = starting.try_far_starts(runs, region, afresh, self.size)
+            return replace(found, status="spreads") if far.status == "diverges" else found
+        if found.status not in ("settled", "point"):
+            return found
+        # Paths from the starts may meet steeper slopes on their way in.
+        way_in = np.vstack([found.sample[:256], np.repeat(chosen, 16, axis=0)])
+        expansion = Rates(model, way_in, self.equilibria).expansion
+        safe = allowed_step(model, min(found.h, 0.9 / (expansion or 1e-300)))
+        found = replace(found, h=max(safe, found.h / 16))
+        found, self.agreeing = starting.time_to_forget(runs, found, self.size, extend=not given)
+        if model.delays and found.status in ("settled", "point"):
+            return starting.try_far_starts(runs, region, found, self.size)
+        return found
+
+    def _choose_starts(self, found: Scales) -> list[list[float]]:
+        """The user's, to which a level set adds its own if there is only one."""
+        model, given, sample = self.model, self.starts, found.sample
+        if given and (given[1:] or not self.conserved):
+            return given
+        if given:
+            on_level = np.all([each.agrees(sample, given[0]) for each in self.conserved], axis=0)
+            others = starting.extreme_points(model, sample[on_level])[:2] if on_level.any() else []
+            return given + others
+        # Along a free direction, a variable's spread says nothing of how far it may move alone.
+        is_free = found.status != "settled" and model.dimension > 1 and len(shifts_of(model))
+        if (is_free or self.runs.rotates) and (points := starting.extreme_points(model, sample)):
+            return points
+        return starting.spread_starts(on_support(model), sample, self.size, self.loses)
+
     def _scatter(self) -> Array:
         rng, region = np.random.default_rng(self.runs.seed), on_support(self.model)
         sample = np.resize(self.survey.equilibria, (PATHS, self.model.dimension))
         for share in 1e-6, 1e-2, 0.3:  # As far out as the domain allows.
             moved = sample + share * self.survey.unit * rng.normal(size=sample.shape)
-            sample = np.where(region.contains(moved)[:, None], moved, sample)
+            inside = region.contains(moved) & inside_walls(region, moved)
+            sample = np.where(inside[:, None], moved, sample)
         inside = region.contains(sample)
         return np.resize(sample[inside], sample.shape) if inside.any() else sample
 
@@ -101,12 +172,12 @@ class _Search:
         if self.centred or Feature.DISCONTINUOUS_DRIFT in self.model.features:
             return False
         self.centred, self.stretch, self.ceiling = True, 1.0, math.inf
-        self.runs.method = method_for(self.model, centred=True)
+        self.runs.method = method_for(self.model, centred=True, starts=self.starts)
         return True
 
     def _stage(self) -> Array | None:
         """The sample after one more stage, at a fine enough step; None if that costs too much."""
-        rates, lost = Rates(self.model, self.sample), 0.0
+        rates, lost = Rates(self.model, self.sample, self.equilibria), 0.0
         while True:
             limit = rates.step_limit(self.centred, self.time)
             wanted = min(self.stretch * rates.resolving_step(), self.time / FEWEST_STEPS)
@@ -142,33 +213,37 @@ class _Search:
         self.loses |= lost > 0
         return fine[-1]
 
-    def _result(self, status: str) -> Scales:
+    def result(self, status: str) -> Scales:
         h = self.h or allowed_step(self.model, 1 / self.survey.rate)
         return Scales(status, self.runs.method, h, self.time, [], self.sample)
 
     def relax(self) -> Scales:
         """Double the time until the sample stops changing."""
-        steady, widths, modest = 0, [self.size], None
+        steady, widths, modest = np.zeros(1, dtype=int), [self.size], None
         for _ in range(MAX_STAGES):
             method, later = self.runs.method, self._stage()
             if later is None:  # A sample that is shooting out can also make its model stiff.
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
-                return modest if shoots and modest else self._result("slow")
+                return modest if shoots and modest else self.result("slow")
             if len(later := survivors(later)) < PATHS / 2:
-                return self._result("escapes")
+                return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
             if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):
-                return modest or self._result("spreads")
+                return modest or self.result("spreads")
             if np.all(widths[-1] < SPREAD * widths[0]):  # The scales on which to show it spreading.
-                modest = self._result("spreads")
+                modest = self.result("spreads")
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
-            steady = steady + 1 if alike(self.sample, later, self.size) else 0
+            steady = (steady + 1) * self.runs.agreement(self.sample, later, self.size)
+            self.agreeing = np.flatnonzero(steady >= 2).tolist()
             self.sample = np.resize(later, self.sample.shape)
             # Between a fast mode and a slow one, a sample can look steady for many doublings.
-            is_steady = steady >= 2 and self.time * Rates(self.model, self.sample).slowest >= 1
+            is_steady = steady[self.runs.judged].min() >= 2 and (
+                self.runs.settling is not None
+                or self.time * Rates(self.model, self.sample, self.equilibria).slowest >= 1
+            )
             if is_steady and method == self.runs.method:
-                return self._result("point" if is_point(later, self.size).all() else "settled")
+                return self.result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
         if np.all(widths[-1] < SPREAD * widths[0]):  # Running out of stages shows nothing.
-            return self._result("slow")
-        return modest or self._result("spreads")
+            return self.result("slow")
+        return modest or self.result("spreads")

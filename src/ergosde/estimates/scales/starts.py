@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.estimates.scales.result import Scales
-from ergosde.estimates.scales.samples import PATHS, Runs, alike, is_point
+from ergosde.estimates.scales.samples import PATHS, Runs, is_point
 from ergosde.estimates.scales.steps import memory_of
 from ergosde.model.sde import Model
-from ergosde.model.survey import survey_of
+from ergosde.model.survey import inside_walls, rotations_of, survey_of
 from ergosde.simulation.uniqueness import slopes_at
 
 MAX_WELLS = 6
@@ -41,6 +42,9 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
     digits = 1 - np.floor(np.log10(width)).astype(int)
     margin = np.where(model.periods > 0, 0, width / 4 * (not keep_inside))
 
+    def inside(x: Array) -> NDArray[np.bool_]:
+        return model.contains(x) & inside_walls(model, x)
+
     def usable(target: Array) -> list[float]:
         """Each variable goes as far towards the target as the domain and its sign allow."""
         x = sample[np.argmin(abs((sample - target) / width).max(axis=1))].copy()
@@ -48,11 +52,11 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
             for share in 1, 0.75, 0.5, 0:
                 value = float(x[i] + share * (target[i] - x[i]))
                 trial = np.where(np.arange(len(x)) == i, round(value, int(digits[i])) + 0.0, x)
-                if model.contains(trial) and (trial[i] > 0 or sample[:, i].min() <= 0):
+                if inside(trial) and (trial[i] > 0 or sample[:, i].min() <= 0):
                     x = trial
                     break
-        if not model.contains(x):  # The sample's point was on a wall.
-            x = sample[model.contains(sample).argmax()]
+        if not inside(x):  # The sample's point was on a wall.
+            x = sample[inside(sample).argmax()]
         return list(x.tolist())
 
     starts = [usable(high + margin), usable(low - margin)]
@@ -62,38 +66,48 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
     return [start for i, start in enumerate(starts) if start not in starts[:i]]
 
 
+def extreme_points(model: Model, sample: Array) -> list[list[float]]:
+    """Three points of the sample that lie far apart, for where a start cannot be moved at will."""
+    sample = sample[model.contains(sample)]
+    z = (sample - np.median(sample, axis=0)) / (sample.std(axis=0) + 1e-300)
+    chosen, gaps = [], np.linalg.norm(z, axis=1)
+    for _ in range(3 if len(sample) else 0):
+        chosen.append(np.argsort(gaps)[-1 - len(sample) // 100])
+        gaps = np.linalg.norm(z[:, None] - z[chosen], axis=2).min(axis=1)
+    return list(sample[list(dict.fromkeys(chosen))].tolist())
+
+
 def _wells(model: Model) -> list[list[float]]:
     """The stable equilibria, if there are several. A rarely visited one may hold paths for long."""
     equilibria, frozen = survey_of(model).equilibria, model.frozen()
     stable = np.linalg.eigvals(slopes_at(frozen, equilibria)).real.max(axis=1) < 0
-    wells = equilibria[stable & model.contains(equilibria)][:MAX_WELLS].tolist()
+    wells = equilibria[stable & model.contains(equilibria) & inside_walls(model, equilibria)][:MAX_WELLS].tolist()
     return list(wells) if len(wells) > 1 else []
 
 
-def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> Scales:
+def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> tuple[Scales, list[int]]:
     """Follow the starts for ever longer, until all agree throughout the second half of the run.
 
     With extend, the model's other wells are tried too, and the slowest joins the starts.
+    Returns the scales, and the columns on which the starts came to agree.
     """
     starts = found.starts + (_wells(runs.model) if extend else [])
     time = max(found.forgetting_time / 2, 16 * found.h, 4 * memory_of(runs.model))
     result = replace(found, status="slow", forgetting_time=time)
+    agreeing: list[int] = []
     while True:
         saves = sorted({runs.steps_to(t, found.h) for t in time * 2.0 ** (np.arange(-24, 1) / 4)})
         if not runs.affords(len(starts) * PATHS * saves[-1]):
-            return result
+            return result, agreeing
         x = runs.states(np.repeat(starts, PATHS, axis=0), found.h, saves)
         samples = np.array(np.split(x, len(starts), axis=1))
         ends = survivors(samples[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
         if np.isnan(samples[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
-            return replace(result, status="escapes")
+            return replace(result, status="escapes"), []
+        same = np.array([[runs.agreement(x, samples[0, -1], size) for x in each] for each in samples])
+        agreeing = np.flatnonzero(same[:, -5:].all(axis=(0, 1))).tolist()
         # For each start, the last save at which it can still be told from the first one's end.
-        known = [
-            next(
-                (k for k in range(len(saves))[::-1] if not alike(each[k], samples[0, -1], size)), -1
-            )
-            for each in samples
-        ]
+        known = [np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1) for each in same]
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
         result = replace(
@@ -102,8 +116,24 @@ def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> Scal
         agreed = saves[min(max(known) + 1, len(saves) - 1)] * found.h
         if agreed <= time / 2 * (1 + 1e-9):
             agreed = max(agreed, 2 * memory_of(runs.model), 4 * found.h)
-            return replace(result, status=found.status, forgetting_time=agreed)
+            return replace(result, status=found.status, forgetting_time=agreed), agreeing
         time *= 2 if max(known) < len(saves) - 2 else 4
+
+
+def time_to_spread(runs: Runs, found: Scales) -> float | None:
+    """About how long the slowest free phase takes to become uniform; None if one does not diffuse.
+
+    The length of its mean vector falls like exp(−Dt/2), and must fall to 0.04.
+    """
+    plain, x0 = replace(runs, rotates=False), np.resize(found.sample[0], found.sample.shape)
+    steps = min(max(16, plain.steps_to(found.forgetting_time, found.h)), 4096)
+    x, times = plain.states(x0, found.h, [steps, 2 * steps]), []
+    for rotation in rotations_of(runs.model):
+        first, second = -2 * np.log(abs(np.nanmean(np.exp(1j * rotation.phase(x)), axis=1)))
+        if not (second > 1.2 * first + 1e-14 or second > 4):
+            return None
+        times.append(6.4 * steps * found.h / max(second - first, second / 6))
+    return float(max(times))
 
 
 def try_far_starts(runs: Runs, region: Model, found: Scales, size: Array) -> Scales:

@@ -66,13 +66,15 @@ def memory_of(model: Model) -> float:
 class Rates:
     """How fast things change among the points of a sample."""
 
-    def __init__(self, model: Model, sample: Array) -> None:
+    def __init__(self, model: Model, sample: Array, equilibria: Array) -> None:
         x, frozen = sample[:: 1 + len(sample) // _POINTS], model.frozen()
         # With no delay, the frozen model adds nothing. With one, it adds the delayed feedback.
         slopes = [slopes_at(each, x) for each in dict.fromkeys([model, frozen])]
         values = np.hstack([np.linalg.eigvals(each) for each in slopes])
         self.fastest = float(np.quantile(abs(values).max(axis=1), 0.75))
-        decay = -values.real.max(axis=1)
+        # A conserved quantity or a free direction has the rate 0, for which nothing can wait.
+        is_free = abs(values) < 1e-12 * abs(values).max(axis=1, keepdims=True)
+        decay = -np.where(is_free, -np.inf, values.real).max(axis=1)
         is_smooth = model.features <= SMOOTH
         self.slowest = float(decay.max()) if is_smooth and decay.min() > 0 else math.inf
         """A rate that some mode stays below at every point; inf where slopes cannot show that."""
@@ -87,7 +89,7 @@ class Rates:
         self.expansion = expansion_among(model, sample) if expansion_rate(model) else 0.0
         if expansion_rate(model) < 4 * max(self.expansion, self.fastest):
             self.expansion = expansion_rate(model)  # It costs little to be safe everywhere.
-        at_rest = np.linalg.eigvals(slopes_at(frozen, survey_of(model).equilibria)).ravel()
+        at_rest = np.linalg.eigvals(slopes_at(frozen, equilibria)).ravel()
         growing = at_rest[at_rest.real > 1e-9 * abs(at_rest)]
         self.spiral = float((abs(growing) ** 2 / growing.real).max(initial=0))
         """BEM turns an outward spiral into an inward one once h passes 2 / spiral."""

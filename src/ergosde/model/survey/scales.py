@@ -29,7 +29,12 @@ class Survey:
 def survey_of(model: Model) -> Survey:
     """The survey of a model, taken at t = 0, in its first regime and with delays of 0."""
     model = model.frozen()
-    equilibria, saddles = find_equilibria(model)
+    return survey_around(model, *find_equilibria(model))
+
+
+def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:
+    """The survey in which these points stand for the equilibria."""
+    model, saddles = model.frozen(), equilibria[:0] if saddles is None else saddles
     with np.errstate(all="ignore"):
         rates = [_rate_at(model, x) for x in equilibria]
         pairs = zip(equilibria, rates, strict=True)

@@ -11,7 +11,7 @@ from ergosde.model.sde import Model
 from ergosde.model.survey import as_simulated
 from ergosde.simulation.engine import available_threads
 from ergosde.simulation.run import Run
-from ergosde.simulation.store.write import write_shard
+from ergosde.simulation.store.write import ROTATED, write_shard
 from ergosde.simulation.streams import ENSEMBLE_STRIDE
 
 
@@ -58,6 +58,7 @@ def simulate(
     save: list[int],
     stream: int = 0,
     ratio: int = 1,
+    rotated: bool | None = None,
 ) -> PlannedEnsemble:
     """Simulate an ensemble, or the shard of it that the file's name stands for.
 
@@ -65,8 +66,10 @@ def simulate(
         save: The steps at which the states are kept.
         stream: Ensembles of one seed share their noise only if they share this.
         ratio: Each Brownian increment is the sum of so many of a finer run's.
+        rotated: Whether to spread the starts along the model's rotations.
     """
     run = Run(simulated_keys(model, tuple(x0)), scheme, float(h), steps, seed, float(theta), ratio)
     numbers = range(stream * ENSEMBLE_STRIDE, stream * ENSEMBLE_STRIDE + paths)
     attributes = {"role": purpose, "paths": paths, "model_name": model.name}
+    attributes |= {ROTATED: 1} if rotated else {}
     return PlannedEnsemble(run, x0, numbers, save, attributes)

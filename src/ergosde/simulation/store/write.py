@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.files import PathLike, atomic
+from ergosde.model.survey import spread_along_rotations
 from ergosde.netcdf import created, exclusive
 from ergosde.simulation.engine import integrate_together
 from ergosde.simulation.grid import times_of
@@ -23,6 +24,8 @@ from ergosde.simulation.store.base import (
 if TYPE_CHECKING:
     import netCDF4
 
+ROTATED = "x0_is_rotated"
+"""The attribute of an ensemble whose paths start from x0 turned along the model's rotations."""
 BUFFER_VALUES = 2**22
 """The most states that are held in memory at once on their way to a file: 32 MB."""
 
@@ -41,7 +44,7 @@ def simulate_together(
     threads: int,
 ) -> list[Ensemble]:
     """What ``write_shard`` and ``Shards`` give, without files, for runs that share their noise."""
-    found = _simulate(runs, x0, paths, save_steps, threads)
+    found = _simulate(runs, x0, paths, save_steps, threads, attributes[0])
     return [
         InMemory(fields, times_of(np.array(saves), run.h), paths, _described(run, x0, more))
         for run, fields, saves, more in zip(runs, found, save_steps, attributes, strict=True)
@@ -66,7 +69,7 @@ def write_shard(
             _write_coordinates(file, run, np.array(save_steps, dtype=np.int64), paths)
         for begin in range(0, len(paths), size):
             block = slice(begin, min(begin + size, len(paths)))
-            buffer = _simulate([run], x0, paths[block], [save_steps], threads)
+            buffer = _simulate([run], x0, paths[block], [save_steps], threads, attributes)
             with exclusive():  # Each buffer is freed once written, or two would be held.
                 _write_buffer(file, buffer.pop(), block, paths[block])
 
@@ -81,8 +84,11 @@ def _simulate(
     paths: range,
     save_steps: Sequence[Sequence[int]],
     threads: int,
+    attributes: Mapping[str, Any],
 ) -> list[dict[str, NDArray[Any]]]:
     start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), len(x0)))
+    if attributes.get(ROTATED):
+        start = spread_along_rotations(runs[0].symbolic, start, paths)
     found = integrate_together(runs, start, paths.start, save_steps, threads)
     return [fields_of(result, run.h) for run, result in zip(runs, found, strict=True)]
 

@@ -109,6 +109,7 @@ class ByHalving:
     Args:
         sample: Settled states, from all phases of a period.
         judged: The variables whose laws count.
+        texts: The observables that count.
     """
 
     def __init__(
@@ -117,6 +118,7 @@ class ByHalving:
         scales: Scales,
         sample: Array,
         judged: list[int],
+        texts: list[str],
         seed: int,
         accuracy: float | None,
     ) -> None:
@@ -131,7 +133,6 @@ class ByHalving:
         ]
         spreads = np.ptp(np.quantile(z, CENTRAL, axis=0), axis=0) / 2
         allowed = list(TOLERANCE * np.where(spreads > 0, spreads, z.std(axis=0)))
-        texts = list(model.source().get("observables", {}).values())
         if texts:
             options = RunOptions(available_threads())
             values = np.moveaxis(tuning.sample_quantities(bare, texts, options)[1], 2, 0)

@@ -21,6 +21,7 @@ from ergosde.study.law_records import LawRecord, chain_law
 from ergosde.study.longrun.densities import settled_sample
 from ergosde.study.longrun.times import Judged
 from ergosde.study.means import settled_scales
+from ergosde.study.part import settled_observables, spread_variables
 
 AIM, NEAR = 0.85, 0.45
 """The search aims at this share of the tolerance, and stops at a step that uses over the second."""
@@ -54,17 +55,18 @@ def find_step(
         settled: The first start's long run.
         chain: The law of that run's scheme at its step, if such laws can be computed.
     """
-    if not verdict.stationary:
+    if not (verdict.stationary or verdict.settled_part):
         return Advice(step=Refusal(Cause.NO_LAW, verdict.verdict_text))
-    run, scales = settled.run, settled_scales(settled, tests, pilot)
+    run, scales = settled.run, settled_scales(settled, tests, verdict, pilot)
     method = Method(run.scheme, run.theta)
     if verdict.verdict == "point":  # There is no spread, and the long runs reach the point.
         return _advice(method, run.h, 0.0, "simulation")
-    if exact.law and not verdict.simulation_settled:
-        scales = replace(scales, sample=exact.law.sample(2048))
+    law = exact.law if verdict.stationary else None
+    if law and not verdict.simulation_settled:
+        scales = replace(scales, sample=law.sample(2048))
     fit = _fitting(run.symbolic, scales, method)
 
-    if chain and (law := exact.law) and (model.dimension == 1 or not verdict.simulation_settled):
+    if chain and law and (model.dimension == 1 or not verdict.simulation_settled):
 
         def by_laws(h: float, order: float) -> StepError:
             record = chain if h == run.h else LawRecord(chain_law(model, exact, starts, *method, h))
@@ -77,9 +79,9 @@ def find_step(
             return _advice(method, *found[:2], "laws" if found[2] else "extrapolation")
 
     sample = settled_sample([Judged(settled)]) if model.period else scales.sample
-    judged = np.flatnonzero(~tests["collapsed"].values).tolist()
+    judged, texts = spread_variables(model, tests, verdict), settled_observables(model, verdict)
     try:
-        halving = ByHalving(run.symbolic, scales, sample, judged, run.seed, accuracy)
+        halving = ByHalving(run.symbolic, scales, sample, judged, [*texts.values()], run.seed, accuracy)
     except ErgosdeError as error:
         return Advice(step=Refusal(Cause.UNRESOLVED, str(error)))
 

@@ -10,6 +10,7 @@ from ergosde.distances.samples import survivors
 from ergosde.simulation import streams
 from ergosde.simulation.engine import available_threads, integrate
 from ergosde.simulation.store import Ensemble, simulate_together
+from ergosde.simulation.store.write import ROTATED
 from ergosde.study.accuracy.coupling import compare_with_reference
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun import collapse
@@ -50,7 +51,8 @@ def run_checks(starts: Sequence[Ensemble], exact: LawRecord | None) -> xr.Datase
     paths = range(streams.REFINED, streams.REFINED + int(np.clip(count, FEWEST_PATHS, MOST_PATHS)))
     runs, start = [fine, replace(run, ratio=REFINEMENT)], np.ravel(worst.attributes["x0"]).tolist()
     saves = [[each.steps] for each in runs]
-    reference, coarse = simulate_together(runs, start, paths, saves, [{}, {}], threads)
+    attributes = [{ROTATED: worst.attributes.get(ROTATED, 0)}] * 2
+    reference, coarse = simulate_together(runs, start, paths, saves, attributes, threads)
     found = compare_with_reference([coarse], [reference])
     change = (found["lower"] - found["floor"] - 2 * found["lower_se"]).values[0]
     return data.assign(change=change, lost=("step", found["failed"].values))

@@ -1,7 +1,9 @@
 """A study's verdict, from what its paths did and from what is known of the SDE without them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -9,8 +11,10 @@ import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import SETTLED, Attempt, Conditions, Pilot, RelaxationRate
+from ergosde.errors import listed
 from ergosde.estimates.scales import Scales
 from ergosde.model.sde import Model
+from ergosde.model.survey import Invariant, conserved_from, rotations_of, shifts_of
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.verdict import Fact, decide
 
@@ -35,6 +39,19 @@ class Evidence:
     scales: Scales | None
     chosen: list[str]
     assumptions: Conditions | None
+
+    @cached_property
+    def conserved(self) -> Sequence[Invariant]:
+        given = None if "starts" in self.chosen else self.tests["x0"].values.tolist()
+        return conserved_from(self.model, given)
+
+    @cached_property
+    def free(self) -> list[str]:
+        """The variables that a free direction moves, if the paths have not settled."""
+        if self.tests.attrs["finding"] in SETTLED or self.model.dimension == 1 or self.conserved:
+            return []
+        moved = np.any(shifts_of(self.model), axis=0)
+        return [name for name, is_moved in zip(self.model.variables, moved, strict=True) if is_moved]
 
     @property
     def law_evidence(self) -> str | None:
@@ -75,9 +92,13 @@ class Evidence:
         tests, regimes, finding = self.tests, self.model.regimes, self.tests.attrs["finding"]
         status, solved = self.scales and self.scales.status, self.exact.refusal is None
         lasts = solved and self.exact.leak * tests["time"][-1] < NO_ESCAPE
+        x0 = tests["x0"].values
         holds = {
             Fact.FORCED: self.model.period,
             Fact.REDUCIBLE: regimes and len(regimes.closed_classes) > 1,
+            Fact.NEEDS_A_START: self.conserved and "starts" in self.chosen,
+            Fact.LEVELS_DIFFER: not all(each.agrees(x0, x0[0]).all() for each in self.conserved),
+            Fact.FREE_DIRECTION: self.free,
             Fact.LAW_SOLVED: solved,
             Fact.LAW_EXISTS: self.law_evidence,
             Fact.LAW_RULED_OUT: self.exact.rules_out_a_law,
@@ -100,11 +121,31 @@ class Evidence:
     def words(self) -> dict[str, object]:
         """The fields of a verdict's text."""
         source = "the Fokker–Planck equation" if self.exact.refusal is None else self.law_evidence
+        open_keys = {"starts": "study.starts near where they should settle", "steps": "study.steps"}
+        advice = [text for key, text in open_keys.items() if key in self.chosen]
         return {
+            "advice": listed(["a longer study.t_end", *advice], "or"),
+            "conserved": listed([each.text for each in self.conserved]),
+            "free": listed(self.free),
             "source": source or "a smaller and longer pilot run",
             "classes": self.model.regimes and self.model.regimes.closed_classes,
             "pilot": self.scales and self.scales.reason,
         }
+
+    def settled_part(self) -> dict[str, Any]:
+        """The keys of a ``Verdict`` on what settles, where the whole state does not."""
+        scales, own = self.scales, self.tests.get("own_burn_in")
+        if not scales or scales.settling is None or own is None or self.loses_paths:
+            return {}
+        own = own[scales.settling].dropna("column")
+        names = own["column"].values.tolist()
+        part = {
+            "variables": [name for name in self.model.variables if name in names],
+            "observables": [k for k in self.model.observables if f"observable {k}" in names],
+            "horizon": None if self.free or scales.status == "spreads" else scales.horizon,
+        }
+        keys = {"settled_part": part, "resolution": self.tests["resolution"]}
+        return keys | {"burn_in": own.max()} if names else {}
 
     def correction(self) -> Literal["longer", "finer"] | None:
         """How to redo runs that fail, though the pilot that planned them saw its paths settle."""
@@ -149,6 +190,12 @@ def judge(
     }
     rate = exact.relaxation_rate
     keys |= {} if rate is None else {"relaxation_rate": rate}
+    keys |= {"conserved": [each.text for each in found.conserved]}
+    keys |= found.settled_part() if name in ("unsettled", "undecided") else {}
+    if scales and scales.rotates:
+        moved = sorted({i for each in rotations_of(model) for i in each.variables})
+        variables = [model.variables[i] for i in moved]
+        keys["free_phase"] = {"variables": variables, "horizon": scales.horizon}
     keys |= {"period": model.period} if model.period else {}
     keys |= {"regime_shares": model.regimes.shares} if model.regimes else {}
     if found.escapes and name in ("metastable", "failed"):

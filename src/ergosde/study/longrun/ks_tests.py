@@ -1,6 +1,7 @@
 """Whether ensembles from several starts settle into one law, and when."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
 from ergosde.estimate import Estimate
 from ergosde.estimates.batches import directions
+from ergosde.estimates.scales.view import column_names, columns
 from ergosde.estimates.tails import tail_index
 from ergosde.laws.base import Law
 from ergosde.schemes.choice import Method
@@ -70,6 +72,21 @@ def _departure_from_law(sample: Array, law: Law) -> tuple[float, float]:
     x, y = sample @ lines.T, draws @ lines.T
     beyond = max(np.sum(y > x.max(axis=0), axis=0).max(), np.sum(y < x.min(axis=0), axis=0).max())
     return statistic, min(1.0, 2 * pvalue, 4 * len(lines) * 0.5**beyond)
+
+
+def _burn_in_by_column(ensembles: Sequence[Judged], level: float) -> Array:
+    """For each variable and observable on its own, the time from which every start agrees with the
+    first one's end; NaN if that is not so throughout the second half of the run."""
+    model, times, first = ensembles[0].run.symbolic, ensembles[0].times, ensembles[0]
+    end = columns(model, survivors(first.read(halves(first)[1], -1)))
+    agrees = np.ones((len(times), end.shape[1]), dtype=bool)
+    for each, i in product(ensembles, range(len(times))):
+        sample = columns(model, survivors(each.read(halves(each)[0], i)))
+        for k in range(end.shape[1]):
+            pvalue = ks_on_lines(sample[:, [k]], end[:, [k]], np.eye(1))[1]
+            agrees[i, k] &= pvalue > level / end.shape[1]
+    since = np.logical_and.accumulate(agrees[::-1])[::-1]
+    return np.where(since[times.searchsorted(times[-1] / 2)], times[since.argmax(axis=0)], np.nan)
 
 
 def assess_settling(
@@ -136,7 +153,7 @@ def assess_settling(
     index = min(indices, key=float, default=Estimate(np.inf, np.inf))
     grid = ("start", "time")
     resolution = kolmogi(level / max(1, len(lines))) * (4 / paths) ** 0.5
-    return xr.Dataset(
+    data = xr.Dataset(
         {
             "x0": (("start", "variable"), [np.ravel(each.attributes["x0"]) for each in ensembles]),
             "statistic": (grid, tests[0, ..., 0]),
@@ -160,3 +177,7 @@ def assess_settling(
         | {key: starts[0].attributes[key] for key in ("model", "role", "scheme", "theta", "h")}
         | {"method": str(Method(run.scheme, run.theta))},
     )
+    if finding in ("unsettled", "starts_differ") and d > 1 and run.steps >= MIN_STEPS:
+        data["own_burn_in"] = "column", _burn_in_by_column(ensembles, level)
+        data = data.assign_coords(column=column_names(model))
+    return data

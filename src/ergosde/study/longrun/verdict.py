@@ -22,7 +22,7 @@ VERDICTS = {
     "trapped": "The ensembles are steady, but differ from the scheme's invariant law: within this "
     "t_end they have not reached all of it.",
     "undecided": "Within its budget the study saw the paths neither settle nor run away. Give "
-    "study.starts near where they should settle, a longer study.t_end, or study.steps.",
+    "{advice}.",
 }
 _LONGER = "Run the study again with a longer t_end"
 _DESPITE_A_LAW = {
@@ -45,6 +45,12 @@ class Fact(Enum):
     """The coefficients have a period."""
     REDUCIBLE = auto()
     """The chain of regimes has several closed classes."""
+    NEEDS_A_START = auto()
+    """A quantity is conserved, and the user gave no start to fix its value."""
+    LEVELS_DIFFER = auto()
+    """A quantity is conserved, and the starts give it different values."""
+    FREE_DIRECTION = auto()
+    """The paths do not settle, and a shift of some unbounded variables changes no coefficient."""
     LAW_SOLVED = auto()
     """The Fokker–Planck solver found a law, if only the survivors'."""
     LAW_EXISTS = auto()
@@ -97,6 +103,25 @@ TABLE = [
         {F.REDUCIBLE},
         text="The chain of regimes is reducible: it never leaves any of {classes}. So there are "
         "several long-run laws, and the first regime decides which one a path sees.",
+    ),
+    Row(
+        "undecided",
+        {F.NEEDS_A_START},
+        text="The model conserves {conserved}, so where it settles depends on where it starts. "
+        "Give study.starts.",
+    ),
+    Row(
+        "starts_differ",
+        {F.LEVELS_DIFFER},
+        text="The model conserves {conserved}, and the starts are not on one level set. Each level "
+        "set has a law of its own, so study them one at a time.",
+    ),
+    Row(
+        "unsettled",
+        {F.FREE_DIRECTION},
+        {F.LOSES_PATHS},
+        "The whole state has no invariant law: nothing holds it along a shift of {free}, which "
+        "changes no coefficient.",
     ),
     Row(
         "unsettled",
