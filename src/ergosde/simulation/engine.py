@@ -79,7 +79,7 @@ class _Blocks:
             self.task[name] = value
         self.cancelled = threading.Event()
         # At first, as if each step solved a dense system at 1 ns an operation.
-        self.speed = 1e9 / (10 * run.step_work + d**3)
+        self.speed = 1e9 / (10 * run.least_work + d**3)
         """The speed so far, in path-steps a second."""
 
     def _start(self, block: slice) -> np.ndarray:
@@ -202,7 +202,7 @@ def _spread(every: Sequence[_Blocks], threads: int, work_on: Callable[[slice], N
     """Cut the paths into blocks that suit the first integration, and share them among threads."""
     first = every[0]
     count, run = len(first.result.last), first.program.run
-    work = max(1, run.steps * run.step_work)
+    work = max(1, run.steps * run.least_work)
     size = min(_CALL_WORK / work, count / threads, GROUP * _BLOCK_BYTES / first.carried.itemsize)
     size = GROUP * max(1, int(-(-size // GROUP)))
     starts = iter(range(0, count, size))

@@ -57,6 +57,14 @@ class Run:
     @property
     def step_work(self) -> float:
         """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
+        from ergosde.simulation.work import extra_work  # SymPy is slow to load.
+
+        extra = extra_work(self.symbolic, self.implicit_weight != 0)
+        return self.least_work + max(0.0, extra - self.costly_calls)
+
+    @property
+    def least_work(self) -> float:
+        """A lower bound on ``step_work``, for which nothing is parsed."""
         return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls
 
     @cached_property
