@@ -1,7 +1,8 @@
 """``ergosde run`` and ``ergosde paper``: check the input, call Snakemake, and print the answers."""
 
 import argparse
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Iterable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,7 @@ from ergosde.paper.config import PAPER_MODELS, Config
 from ergosde.paper.pipeline import Pipeline
 from ergosde.report.answers import as_text, headline
 from ergosde.study.project import bundled_model, hold_folder, workflow_root
+from ergosde.study.run import announce
 
 _EXTRAS = {"slurm": "slurm", "cluster-generic": "cluster"}
 
@@ -52,7 +54,9 @@ def run(arguments: argparse.Namespace, rest: list[str]) -> int:
         # The limit is meant for schedulers. Its timers pile up, and soon keep a whole core busy.
         parsed.max_jobs_per_timespan = None
     is_whole = not (_asks_for_text(parsed) or parsed.targets or parsed.until or parsed.omit_from)
-    printer = _Printer(project)
+    # On a cluster, the number of jobs that will run at once is unknown.
+    threads = 1 if arguments.profile else min(int(parsed.cores), os.cpu_count() or 1)
+    printer = _Printer(project, threads if is_whole and parsed.quiet is None else 0)
     if is_whole and not project.paper.is_covered:
         parsed.prioritize = [*(parsed.prioritize or []), *printer.expected]
 
@@ -61,6 +65,7 @@ def run(arguments: argparse.Namespace, rest: list[str]) -> int:
     hold_folder(config_file.parent)
     write_text(config_file, project.resolved_config())
     try:
+        printer.forecast(project.studies)
         with Display(out, bool(arguments.profile), is_plain, printer.print_first):
             if not args_to_api(parsed, parser):
                 return 1
@@ -119,15 +124,29 @@ class _Printer:
     """Prints each study's first answer as soon as it is stored, and the rest at the end.
 
     Reading checks that each result is that of these settings, whatever the jobs reported.
+
+    Args:
+        threads: Those for which a long study's time is forecast; 0 for no forecast.
     """
 
-    def __init__(self, project: Pipeline) -> None:
+    def __init__(self, project: Pipeline, threads: int) -> None:
+        self._threads, results = threads, project.config.results
+        self._pilots = {str(Path(results, n, "pilot.json")): n for n in project.studies}
         self._project, self._said = project, dict[str, FirstAnswer]()
         studies = {} if project.paper.is_covered else project.studies
-        self.expected = {str(Path(project.config.results, n, "answer.json")): n for n in studies}
+        self.expected = {str(Path(results, n, "answer.json")): n for n in studies}
+
+    def forecast(self, names: Iterable[str]) -> None:
+        """Announce each of these studies whose plan is known, if much of it is still to do."""
+        project = self._project
+        for name in names if self._threads else ():
+            if not (pilot := project.studies[name].pilot) or project.is_current(pilot):
+                ensembles = project.plan(name).ensembles.values()
+                announce(name, (e for e in ensembles if not project.is_current(e)), self._threads)
 
     def print_first(self, files: list[str], say: Callable[[str], object]) -> None:
         """Given the files that a job has just made."""
+        self.forecast(filter(None, map(self._pilots.get, files)))
         for name in filter(None, map(self.expected.get, files)):
             stored = self._project.read(self._project.studies[name].answer)
             self._said[name] = FirstAnswer.from_stored(stored)

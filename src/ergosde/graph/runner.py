@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 from ergosde.errors import ErgosdeError
@@ -22,11 +23,12 @@ class Runner:
         self, storage: Storage | None, on_stale: Callable[[Task], object] = lambda task: None
     ) -> None:
         self.storage, self._on_stale = storage, on_stale
-        self.progress: Callable[[int, int], object] = lambda done, total: None
-        """Called with the number of tasks that are done, and of all that were asked for."""
+        self.on_plan: Callable[[list[Task]], object] = lambda tasks: None
+        """Called with the tasks that are about to run."""
+        self.around: Callable[[Task], AbstractContextManager[object]] = nullcontext
+        """Gives the context in which a task is computed, on that task's thread."""
         self._values: dict[str, Any] = {}
         self._done: dict[str, Task] = {}
-        self._total = 0
 
     def value(self, task: Task) -> Any:
         """The task's result, which is computed first if need be."""
@@ -40,7 +42,7 @@ class Runner:
         uses = Counter(other.key for task in pending for other in task.inputs)
         uses.update(task.key for task in targets)
         running: dict[Future[None], Task] = {}
-        self._total += len(pending)
+        self.on_plan(pending)
         pool = ThreadPoolExecutor(1)
         try:
             while pending or running:
@@ -48,16 +50,15 @@ class Runner:
                 here = next((task for task in ready if not task.in_background), None)
                 for task in ready:
                     if task.in_background:
-                        running[pool.submit(self._compute, task)] = task
+                        running[pool.submit(self._start, task)] = task
                     if task.in_background or task is here:
                         pending.remove(task)
                 if here:
-                    self._compute(here)
+                    self._start(here)
                     self._finish(here, uses)
                 for future in wait(running, 0 if here else None, FIRST_COMPLETED).done:
                     future.result()
                     self._finish(running.pop(future), uses)
-                self.progress(self._total - len(pending) - len(running), self._total)
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -88,6 +89,10 @@ class Runner:
         if any(results.is_stale(file, task.identity) for file in outdated):
             self._on_stale(task)
         return outdated
+
+    def _start(self, task: Task) -> None:
+        with self.around(task):
+            self._compute(task)
 
     def _compute(self, task: Task) -> None:
         if self.storage is None:

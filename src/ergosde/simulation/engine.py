@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,8 @@ _THREAD_WORK = 100_000
 _SHARED_BYTES = 2**26
 """The most that a thread holds of increments that several runs share."""
 _NEVER = 2**62
+ON_STEPS: ContextVar[Callable[[Run, int], object] | None] = ContextVar("ON_STEPS", default=None)
+"""Is told the path-steps of each run that starts in this context, by the threads that make them."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class _Blocks:
         sizes = {"stride": count, "group_size": self.carried.itemsize}
         for name, value in (fields | offsets | sizes).items():
             self.task[name] = value
-        self.cancelled = threading.Event()
+        self.cancelled, self.on_steps = threading.Event(), ON_STEPS.get()
         # At first, as if each step solved a dense system at 1 ns an operation.
         self.speed = 1e9 / (10 * run.least_work + d**3)
         """The speed so far, in path-steps a second."""
@@ -143,6 +146,8 @@ class _Blocks:
             self.program.drive(task.ctypes.data)
             self.speed = paths * max(1, stop - start) / (time.perf_counter() - began + 1e-6)
             progress(paths * (stop - start))
+            if self.on_steps:
+                self.on_steps(self.program.run, paths * (stop - start))
             if stop_on_failure and (groups["cause"] % layout.ABSORBED).any():
                 self.cancelled.set()
             start, saved = stop, due

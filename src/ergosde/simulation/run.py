@@ -54,7 +54,7 @@ class Run:
         row = next(iter(rows.values() if isinstance(rows, dict) else rows), None)
         return len(row) if isinstance(row, list) else self.dimension
 
-    @property
+    @cached_property
     def step_work(self) -> float:
         """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
         from ergosde.simulation.work import extra_work  # SymPy is slow to load.

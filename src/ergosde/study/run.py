@@ -1,10 +1,13 @@
 """A study from Python, without Snakemake."""
 
 import os
+import sys
 import threading
+import time
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +21,17 @@ from ergosde.graph.task import Task
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
 from ergosde.plots.catalogue import FIGURES
+from ergosde.simulation.engine import ON_STEPS, available_threads
+from ergosde.study.ensembles import Simulation
 from ergosde.study.project import Project, find_model, lock_folder, stale_notice
 from ergosde.study.result import StudyResult, open_study
 
 HELD_BYTES = 2**28
 """Ensembles up to this size stay in memory after the first answer, for the next to use."""
+STEP_SECONDS = 5e-9
+"""About the time of a path-step of a 1-D model. Only forecasts use it, and no result."""
+LONG_SECONDS, LINE_SECONDS = 20, 15
+"""A wait that is worth a word, and the time between two lines where there is no terminal."""
 
 
 def run_study(
@@ -41,7 +50,8 @@ def run_study(
         model: A ``Model``, the path of a model file, or the name of a bundled model.
         out: A folder for all the files that ``ergosde run --out`` would write, of which those that
             are current are reused. By default, nothing is written.
-        progress: Whether to show a bar; by default, after two seconds on a terminal.
+        progress: Whether to show a bar; by default, after two seconds on a terminal. Unless it is
+            False, a long wait is announced on stderr, and followed there if that is no terminal.
         settings: Keys of the model's ``study`` block, which they override: ``starts``, ``steps``,
             ``t_end``, ``paths``, ``seeds``, ``schemes``, ``theta``, ``tolerance``, ``accuracy``,
             ``budget``, ``sweep`` and ``learn``; and ``settle_paths`` and ``exponents``. A pilot
@@ -71,16 +81,80 @@ def run_study(
     return StudyResult(study)
 
 
+def announce(name: str, tasks: Iterable[Task], threads: int) -> None:
+    """Say how long the simulations among these tasks will take, if that is long."""
+    work = _work(tasks)
+    if (seconds := work * STEP_SECONDS / threads) > LONG_SECONDS:
+        size, unit = (1, "s") if seconds < 100 else (60, "min") if seconds < 6000 else (3600, "h")
+        tqdm.write(
+            f"{name}: the planned simulations will take about {seconds / size:.0f} {unit} on "
+            f"{threads} thread{'s' * (threads > 1)} ({work:.2g} path-steps of a 1-D model).",
+            sys.stderr,
+        )
+
+
+def _work(tasks: Iterable[Task]) -> float:
+    return sum(task.work for task in tasks if isinstance(task, Simulation))
+
+
+class _Progress:
+    """The work done for one answer: a bar, and occasional lines where there is no terminal."""
+
+    def __init__(self, name: str, progress: bool | None) -> None:
+        keys: dict[str, Any] = {"unit": " path-steps", "unit_scale": True, "miniters": 0}
+        keys |= {"delay": 0 if progress else 2, "disable": False if progress else None}
+        self.bar = tqdm(desc=name, leave=False, smoothing=0, **keys)
+        self._name, self._lock, self._tasks = name, threading.Lock(), list[Task]()
+        self._done = self._left = 0.0
+        self._began = time.monotonic()
+        self._next_line = self._began + LONG_SECONDS
+
+    def plan(self, tasks: list[Task]) -> None:
+        announce(self._name, tasks, available_threads())
+        self._left = _work(tasks)
+
+    @contextmanager
+    def around(self, task: Task) -> Iterator[None]:
+        token = ON_STEPS.set(lambda run, count: self.show(count * run.step_work, task))
+        self._tasks.append(task)
+        try:
+            yield
+        finally:
+            self._tasks.remove(task)
+            ON_STEPS.reset(token)
+
+    def show(self, work: float = 0, task: Task | None = None) -> None:
+        """Pilots and time averages choose their work as they go, so the total grows with it."""
+        with self._lock:
+            self._done += work
+            self._left -= work * isinstance(task, Simulation)
+            total = self._done + self._left if self._left >= 1 else None
+            keys = ", ".join(each.key.partition("/")[2] or each.key for each in [*self._tasks])
+            if not self.bar.disable:
+                self.bar.total, self.bar.postfix = total, keys
+                self.bar.update(work)
+            elif keys and (now := time.monotonic()) >= self._next_line:
+                self._next_line, of = now + LINE_SECONDS, f" of {total:.2g}" if total else ""
+                done = f"{self._done:.2g}{of} path-steps in {now - self._began:.0f} s"
+                tqdm.write(f"{self._name}: {done}; working on {keys}.", sys.stderr)
+
+    def tick(self, ended: threading.Event) -> None:
+        """Keep the display alive through tasks that simulate nothing."""
+        while not ended.wait(1):
+            self.show()
+
+
 @contextmanager
 def _running(runner: Runner, name: str, progress: bool | None) -> Iterator[None]:
-    def show(done: int, total: int) -> None:
-        bar.total = total
-        bar.update(done - bar.n)
-
-    hidden, runner.progress = None if progress is None else not progress, show
-    bar = tqdm(desc=name, unit=" tasks", disable=hidden, delay=0 if progress else 2, leave=False)
-    # As in a job. More threads would only compete with the simulations.
-    with bar, threadpool_limits(1, "blas"):
+    with ExitStack() as stack:
+        # As in a job. More threads would only compete with the simulations.
+        stack.enter_context(threadpool_limits(1, "blas"))
+        if progress is None or progress:
+            shown, ended = _Progress(name, progress), threading.Event()
+            runner.on_plan, runner.around = shown.plan, shown.around
+            stack.enter_context(shown.bar)
+            stack.enter_context(ThreadPoolExecutor(1)).submit(shown.tick, ended)
+            stack.callback(ended.set)
         yield
 
 
