@@ -154,15 +154,16 @@ def _fasano_franceschini(x: Array, y: Array, permutations: int, seed: int) -> KS
 
     # Summed over a set, these weights give n·m times the difference of the samples' shares.
     # Integers keep the comparison of a relabelling with the data free of rounding.
-    labels = np.repeat([m, -n], [n, m]).astype(np.int32 if 4 * n * m < 2**31 else np.int64)
+    labels = np.repeat([m, -n], [n, m])
     rng = np.random.default_rng(seed)
     batch = max(1, _BATCH // (n + m))
     parts = []
     for start in range(0, permutations + 1, batch):
-        rows = rng.permuted(np.tile(labels, (min(batch, permutations + 1 - start), 1)), axis=1)
+        rows = np.tile(labels, (min(batch, permutations + 1 - start), 1))
+        rng.permuted(rows, axis=1, out=rows)
         if start == 0:
             rows[0] = labels
-        weights = np.ascontiguousarray(rows.T)
+        weights = rows.T.astype(np.int32 if 4 * n * m < 2**31 else np.int64, order="C")
         gaps = gaps_about(points, weights)
         parts.append((gaps * (weights > 0)).max(axis=0) + (gaps * (weights < 0)).max(axis=0))
     scores = np.concatenate(parts)
@@ -200,33 +201,33 @@ def _check_size(size: int, dimension: int, permutations: int) -> None:
 def _gaps_in_plane(points: Array, weights: Counts) -> Counts:
     """The largest |total weight| of a quadrant about each point, for each column of weights.
 
-    A sweep from left to right keeps the weights passed so far in a Fenwick tree over heights,
-    which costs N log N a column where direct counting costs N².
+    The plane is cut both ways into strips of √N points. A sweep from left to right keeps a total
+    for the cells passed, and only points that share a strip are compared directly. That costs
+    N√N a column, in matrix products, where direct counting costs N².
     """
-    from scipy import stats
-
-    size = len(points)
-    order = np.argsort(points, axis=0)
-    # From SciPy 1.18, ranks are floats.
-    across, up = stats.rankdata(points, method="max", axis=0).astype(np.intp).T
-    left = weights[order[:, 0]].cumsum(axis=0, dtype=weights.dtype)[across - 1]
-    below = weights[order[:, 1]].cumsum(axis=0, dtype=weights.dtype)[up - 1]
-
-    tree = list(np.zeros((size + 1, weights.shape[1]), weights.dtype))
-    corner = np.zeros_like(weights)
-    sweep, heights = order[:, 0].tolist(), up.tolist()
-    passed = 0
-    for i in sweep:
-        for j in sweep[passed : across[i]]:
-            node, weight = heights[j], weights[j]
-            while node <= size:
-                tree[node] += weight
-                node += node & -node
-        passed = across[i]
-        node, total = heights[i], corner[i]
-        while node:
-            total += tree[node]
-            node &= node - 1
+    size, (x, y) = len(points), points.T
+    # With ties broken by the other coordinate, a point below and left of another precedes it twice.
+    by_x, by_y = np.lexsort((y, x)), np.lexsort((x, y))
+    left, below = (
+        weights[order].cumsum(axis=0, dtype=weights.dtype)[
+            np.searchsorted(z[order], z, "right") - 1
+        ]
+        for z, order in ((x, by_x), (y, by_y))
+    )
+    width, height = math.isqrt(size) + 1, np.argsort(by_y)
+    column, row, earlier = np.argsort(by_x) // width, height // width, np.tri(width, dtype=bool)
+    corner, passed = np.zeros_like(weights), np.zeros((width, weights.shape[1]))
+    for start in range(0, size, width):
+        i, j = by_x[start : start + width], by_y[start : start + width]
+        before, own = earlier[: len(i), : len(i)], weights[i].astype(float)  # Whole, so exact.
+        near = (before & (height[i, None] >= height[i])) @ own
+        corner[i] += (near + passed[row[i]]).astype(weights.dtype)
+        passed += (np.arange(width)[:, None] > row[i]) @ own
+        near = (before & (column[j, None] > column[j])) @ weights[j].astype(float)
+        corner[j] += near.astype(weights.dtype)
+    # Of several equal points, only the last has counted them all.
+    places = x + 1j * y
+    corner = corner[by_x[np.searchsorted(places[by_x], places, "right") - 1]]
 
     gaps = np.abs(corner)
     # The weights sum to zero, which gives the fourth quadrant.
