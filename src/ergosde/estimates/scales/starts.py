@@ -111,22 +111,19 @@ def try_far_starts(runs: Runs, region: Model, found: Scales, size: Array) -> Sca
     middle, d = np.median(found.sample, axis=0), region.dimension
     axes = np.vstack([np.eye(d), -np.eye(d)])
     starts = np.vstack([middle + distance * size * axes for distance in FAR])
-    if not len(starts := starts[region.contains(starts)]):
-        return found
     lag = max(delay.lag for delay in region.delays)
     h = found.h / 2 ** np.ceil(np.log2(FAR_REFINEMENT * max(1, 8 * found.h / lag)))
     time = max(4 * found.forgetting_time, FAR_DELAYS * lag)
     saves = np.unique(np.linspace(0, min(time / h, 2**21), 256).astype(int)).tolist()
-    x = runs.states(np.repeat(starts, 8, axis=0), h, saves)
-    distance = abs((x - middle) / size).max(axis=2).reshape(len(saves), -1, 8)
-    # A path that fails counts as far only if it was on its way out.
-    reach = np.fmax.accumulate(distance)
-    distance = np.where(np.isnan(distance), np.where(reach > 10 * distance[0], np.inf, 0), distance)
-    earlier, later = (
-        np.median(part.max(axis=0), axis=1) for part in np.array_split(distance, 3)[1:]
-    )
-    growing = (later > distance[0, :, 0]) & ((later > 1.5 * earlier) | np.isinf(later))
-    if not growing.any():
-        return found
-    far = [float(f"{value:.3g}") for value in starts[growing.argmax()]]
-    return replace(found, status="diverges", starts=[*found.starts, far], forgetting_time=time / 4)
+    # One start that grows is enough, and paths that blow up are slow to follow.
+    for start in starts[region.contains(starts)]:
+        x = runs.states(np.tile(start, (8, 1)), h, saves)
+        distance = abs((x - middle) / size).max(axis=2)
+        # A path that fails counts as far only if it was on its way out.
+        failed = np.where(np.fmax.accumulate(distance) > 10 * distance[0], np.inf, 0)
+        distance = np.where(np.isnan(distance), failed, distance)
+        earlier, later = (np.median(part.max(axis=0)) for part in np.array_split(distance, 3)[1:])
+        if later > distance[0, 0] and (later > 1.5 * earlier or np.isinf(later)):
+            tried = [*found.starts, [float(f"{value:.3g}") for value in start]]
+            return replace(found, status="diverges", starts=tried, forgetting_time=time / 4)
+    return found
