@@ -43,6 +43,7 @@ _STYLE: dict[Any, Any] = {
     "errorbar.capsize": 2,
     "savefig.dpi": 170,
     "pdf.fonttype": 42,
+    "ps.fonttype": 42,  # Else Matplotlib 3.11 embeds each font of a PDF again for non-Latin signs.
 }
 _GREEK_NAMES = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma "
@@ -81,7 +82,8 @@ class StyledFigure(Figure):
     def _write(self, target: Any, kind: str, mark: str = "") -> None:
         keywords = f"{mark} {FUNCTION_MARK}{self.drawn_by} {NOTE_MARK * self.is_note}"
         extra = {"CreationDate": None} if kind == "pdf" else {}
-        self.savefig(target, format=kind, metadata={"Keywords": keywords} | extra)
+        quick = {"pil_kwargs": {"compress_level": 3}} if kind == "png" else {}
+        self.savefig(target, format=kind, metadata={"Keywords": keywords} | extra, **quick)
         self.set_layout_engine("none")  # The layout is settled, and costs as much as drawing.
 
     def write_stamped(self, paths: Iterable[str], identity: str) -> None:
@@ -106,6 +108,8 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
         with mpl.rc_context(_STYLE):
             figure = draw(*arguments, **keys)
+            for text in figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures")):
+                text.set_fontfeatures(["-liga"])  # A PDF would embed the font again for "fl" alone.
         if isinstance(figure, StyledFigure):
             figure.drawn_by = f"{draw.__module__.removeprefix('ergosde.')}:{draw.__name__}"
         return figure
