@@ -17,6 +17,7 @@ MAX_SAMPLE = 20_000
 """The most points in a sample when r < 1."""
 MAX_CROSSINGS = 5_000
 GRID_POINTS = 12_000
+"""For each law, at ``TOLERANCE``. A looser one takes fewer, by its cube root, down to a tenth."""
 TOLERANCE = 1e-6
 EFFORT = 6e6
 """Heights are added until they have cost this many matrix entries, or met the tolerance."""
@@ -44,7 +45,8 @@ def from_law(
         return _infinite(laws, r)
     if law.periods[0] and not isinstance(other, LineLaw):
         other = law.edges[0] + np.mod(other - law.edges[0], law.periods[0])
-    grid = np.unique(np.concatenate([_grid(each, r) for each in laws]))
+    count = GRID_POINTS * max((TOLERANCE / tolerance) ** (1 / 3), 0.1)
+    grid = np.unique(np.concatenate([_grid(each, r, count) for each in laws]))
     if not isinstance(other, LineLaw):
         grid = np.union1d(grid, other)
     x = np.insert(grid, np.arange(1, len(grid)), grid[:-1] / 2 + grid[1:] / 2)
@@ -97,12 +99,12 @@ def _cumulative(law: LineLaw, x: Array, centre: float) -> Array:
     return np.concatenate([law.cdf(x[x <= centre]), -law.sf(x[x > centre])])
 
 
-def _grid(law: LineLaw, r: float) -> Array:
+def _grid(law: LineLaw, r: float, count: float) -> Array:
     """Points between which the law's distribution function is nearly straight."""
     edges = law.edges
     mass = np.diff(_cumulative(law, edges, law.median)) + np.diff(edges > law.median)
     need = np.cbrt(np.maximum(mass, 0) * np.diff(edges) ** r)
-    place = np.append(0, np.cumsum(np.ceil(GRID_POINTS * need / need.sum() + 1e-9)))
+    place = np.append(0, np.cumsum(np.ceil(count * need / need.sum() + 1e-9)))
     parts = [np.interp(np.arange(place[-1] + 1), place, edges)]
     for edge, tail in zip(edges[[0, -1]], law.tails, strict=True):
         arm = edge - tail.pivot

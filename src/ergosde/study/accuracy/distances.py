@@ -20,6 +20,8 @@ SAMPLES = 4
 """A Monte Carlo distance is the mean over this many samples."""
 SAMPLE_TOLERANCE = 0.01
 """Each distance varies by tens of per cent between samples, so more digits would be wasted."""
+LAW_TOLERANCE = 1e-4
+"""For r < 1 between laws on the line, where each further digit doubles the work."""
 
 
 def between_laws(chain: LawRecord, exact: LawRecord, exponents: list[float]) -> xr.Dataset:
@@ -27,9 +29,13 @@ def between_laws(chain: LawRecord, exact: LawRecord, exponents: list[float]) -> 
     law, target = chain.law, exact.law
     if law is None or target is None:
         return xr.Dataset(attrs=chain.data.attrs)
-    found = _for_each_exponent(
-        "distance", lambda r: wasserstein_estimate(law, target, r), exponents
-    )
+
+    def distance(r: float) -> tuple[float, float]:
+        if 0 < r < 1 and isinstance(law, LineLaw) and isinstance(target, LineLaw):
+            return transport_line.from_law(law, target, r, LAW_TOLERANCE)
+        return wasserstein_estimate(law, target, r)
+
+    found = _for_each_exponent("distance", distance, exponents)
     moments = [f"law_{name}{end}" for name in ("mean", "covariance") for end in ("", "_error")]
     found.update({name: chain.data[name].variable for name in ["law_leak", *moments]})
     return found.assign_attrs(model=chain.data.attrs["model"])
