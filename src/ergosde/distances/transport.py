@@ -33,7 +33,9 @@ def between_samples(a: Array, b: Array, r: float) -> float:
     points, which = np.unique(np.vstack([a, b]), axis=0, return_inverse=True)
     shares = np.repeat([len(b), -len(a)], [len(a), len(b)])
     excess = np.bincount(which.ravel(), shares).astype(float)  # Whole, so they balance exactly.
-    give, take = excess > 0, excess < 0
+    # The solver takes half as long again over points that are sorted.
+    order = np.random.default_rng(0).permutation(len(points))
+    give, take = order[excess[order] > 0], order[excess[order] < 0]
     return solve(points[give], excess[give], points[take], -excess[take], r).cost / (
         len(a) * len(b)
     )
@@ -48,15 +50,20 @@ def require_size(n: int, m: int) -> None:
         )
 
 
-def solve(x: Array, give: Array, y: Array, take: Array, r: float) -> Optimum:
-    """The least cost of moving the masses `give` at x to the masses `take` at y."""
+def solve(
+    x: Array, give: Array, y: Array, take: Array, r: float, guess: Array | None = None
+) -> Optimum:
+    """The least cost of moving the masses `give` at x to the masses `take` at y.
+
+    A guess at the prices changes only the time that it takes.
+    """
     if not (len(x) and len(y)):
         return Optimum(0.0, np.zeros(len(y)), np.zeros((len(x), len(y))))
     # The solver's tolerances are absolute, and squared distances can overflow.
     length = 2.0 ** np.frexp(np.abs(np.vstack([x, y]) - x[0]).max())[1]
     cost = cdist(x / length, y / length) ** r
     mass = 2.0 ** np.frexp(give.sum())[1]
-    found = _simplex(give / mass, take / mass, cost)
+    found = _simplex(give / mass, take / mass, cost, None if guess is None else guess / length**r)
     # If the plan for lower costs uses none that were lowered, it is the best for the true ones.
     if cost.max() > (cap := MAX_RANGE * cost[found.plan > 0].max()) > 0:
         capped = _simplex(give / mass, take / mass, np.minimum(cost, cap))
@@ -65,17 +72,22 @@ def solve(x: Array, give: Array, y: Array, take: Array, r: float) -> Optimum:
     return Optimum(total, found.prices * length**r, found.plan * (mass / give.sum()))
 
 
-def _simplex(give: Array, take: Array, cost: Array) -> Optimum:
+def _simplex(give: Array, take: Array, cost: Array, guess: Array | None = None) -> Optimum:
     unit, pot = float(np.median(cost[:: len(give) // 30 + 1])) or 1.0, _pot()
+    net = cost / unit
+    if guess is not None:  # A constant off a row or a column leaves the best plan as it is.
+        net -= guess / unit
+        net -= net.min(axis=1, keepdims=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # POT only warns of failure; its status is checked below.
         take = take * (give.sum() / take.sum())
-        plan, log = pot.emd(give, take, cost / unit, MAX_PIVOTS, log=True)
+        plan, log = pot.emd(give, take, net, MAX_PIVOTS, log=True)
     if log["warning"] is not None:
         raise ErgosdeError(
             f"The transport solver stopped before the optimum ({log['warning']}). Use fewer points."
         )
-    return Optimum(float(log["cost"] * unit), log["v"] * unit, plan)
+    prices = log["v"] * unit + (0 if guess is None else guess)
+    return Optimum(float(np.vdot(plan, cost)), prices, plan)
 
 
 def dual_value(x: Array, give: Array, y: Array, prices: Array, r: float) -> float:
