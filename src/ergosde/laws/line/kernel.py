@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 from scipy.special import ndtr
 
 from ergosde.arrays import Array
@@ -44,7 +43,8 @@ class Kernel:
         # with the square of the panel width.
         width = np.maximum(self.source_width, self.target_width[self.landing])
         # A step that could not reach the nodes of a much wider neighbour would trap paths.
-        widest = maximum_filter1d(self.target_width, 3)[self.landing]
+        padded = np.pad(self.target_width, 1)
+        widest = np.max([padded[:-2], padded[1:-1], padded[2:]], axis=0)[self.landing]
         self.blurred = np.maximum(self.noise, np.maximum(width, widest / 4) / BLUR)
 
     def lands_in(self, z: float) -> np.ndarray:

@@ -11,7 +11,6 @@ from numpy.lib.stride_tricks import as_strided
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.linalg import solve_triangular
-from scipy.ndimage import maximum_filter1d
 from scipy.special import logsumexp
 
 from ergosde.arrays import Array
@@ -78,8 +77,9 @@ Block = tuple[slice, slice, Array]
 def _eliminate(matrix: Array, band: int, loss: Array) -> list[Block]:
     """Censor the chain to ever fewer states, from the last to the first."""
     blocks = []
-    for stop in range(len(loss), 0, -BLOCK):
-        start = max(stop - BLOCK, 0)
+    size = 2 * BLOCK if 2 * band >= len(loss) else BLOCK  # A full matrix allows longer products.
+    for stop in range(len(loss), 0, -size):
+        start = max(stop - size, 0)
         own, rest = slice(start, stop), slice(max(start - band, 0), start)
         exits = np.column_stack([matrix[own, rest], loss[own]])
         work = np.column_stack([exits.sum(axis=1), matrix[own, own]])
@@ -98,7 +98,8 @@ def _eliminate(matrix: Array, band: int, loss: Array) -> list[Block]:
             matrix[own, rest] = leaving
             # Heavy tails make the band wide, but few rows use all of it.
             # Short gaps between those, as where regimes alternate, are not worth skipping.
-            used = maximum_filter1d(matrix[rest, own].any(axis=1), BLOCK // 4)
+            used = matrix[rest, own].any(axis=1)
+            used = np.convolve(used, np.ones(BLOCK // 4, bool))[BLOCK // 8 :][: len(used)]
             used = np.diff(used, prepend=False, append=False)
             for first, last in rest.start + np.flatnonzero(used).reshape(-1, 2):
                 rows = slice(first, last)

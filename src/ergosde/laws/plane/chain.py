@@ -147,11 +147,13 @@ class Transition:
         probes = np.stack([np.ones(grid.size), i, j, i * j], axis=-1)
         origin = np.median(images, axis=0)
         lifted = np.vstack([(images - origin).T, np.ones(grid.size)])
-        for rows in np.array_split(wide, 1 + len(wide) * grid.size // 500_000):
+        parts = np.array_split(wide, 1 + len(wide) * grid.size // 500_000)
+        work = np.empty((2, len(parts[0]), grid.size))  # Fresh memory costs more than the sums.
+        for rows in parts:
             whiten = np.linalg.inv(self._kicks[rows])
             affine = np.concatenate([whiten, whiten @ (origin - self._means[rows])[..., None]], -1)
-            square = (affine[:, 0] @ lifted) ** 2
-            square += (affine[:, 1] @ lifted) ** 2
+            z = np.matmul(affine.swapaxes(0, 1), lifted, out=work[:, : len(rows)])
+            square = np.add(*np.square(z, out=z), out=z[0])
             near = np.flatnonzero(square < 64)
             row, column = np.divmod(near, grid.size)
             height = np.abs(determinant(whiten)) / (2 * np.pi)
