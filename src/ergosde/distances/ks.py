@@ -163,7 +163,7 @@ def _fasano_franceschini(x: Array, y: Array, permutations: int, seed: int) -> KS
         rng.permuted(rows, axis=1, out=rows)
         if start == 0:
             rows[0] = labels
-        weights = rows.T.astype(np.int32 if 4 * n * m < 2**31 else np.int64, order="C")
+        weights: Counts = rows.T.astype(np.int32 if 4 * n * m < 2**31 else np.int64, order="C")
         gaps = gaps_about(points, weights)
         parts.append((gaps * (weights > 0)).max(axis=0) + (gaps * (weights < 0)).max(axis=0))
     scores = np.concatenate(parts)

@@ -108,7 +108,8 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
         with mpl.rc_context(_STYLE):
             figure = draw(*arguments, **keys)
-            for text in figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures")):
+            texts: list[Any] = figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures"))
+            for text in texts:
                 text.set_fontfeatures(["-liga"])  # A PDF would embed the font again for "fl" alone.
         if isinstance(figure, StyledFigure):
             figure.drawn_by = f"{draw.__module__.removeprefix('ergosde.')}:{draw.__name__}"

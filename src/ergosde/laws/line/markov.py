@@ -99,7 +99,7 @@ def _eliminate(matrix: Array, band: int, loss: Array) -> list[Block]:
             # Heavy tails make the band wide, but few rows use all of it.
             # Short gaps between those, as where regimes alternate, are not worth skipping.
             used = matrix[rest, own].any(axis=1)
-            used = np.convolve(used, np.ones(BLOCK // 4, bool))[BLOCK // 8 :][: len(used)]
+            used = np.convolve(used, np.ones(BLOCK // 4, bool))[BLOCK // 8 :][: start - rest.start]
             used = np.diff(used, prepend=False, append=False)
             for first, last in rest.start + np.flatnonzero(used).reshape(-1, 2):
                 rows = slice(first, last)

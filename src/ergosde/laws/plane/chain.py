@@ -153,7 +153,8 @@ class Transition:
             whiten = np.linalg.inv(self._kicks[rows])
             affine = np.concatenate([whiten, whiten @ (origin - self._means[rows])[..., None]], -1)
             z = np.matmul(affine.swapaxes(0, 1), lifted, out=work[:, : len(rows)])
-            square = np.add(*np.square(z, out=z), out=z[0])
+            z *= z
+            square = np.add(z[0], z[1], out=z[0])
             near = np.flatnonzero(square < 64)
             row, column = np.divmod(near, grid.size)
             height = np.abs(determinant(whiten)) / (2 * np.pi)
