@@ -2,10 +2,26 @@
 
 ``equilibria`` finds the zeros of the drift, ``poles`` its singularities, ``scales`` the spread and
 the rate around the equilibria, and ``support`` the part of the domain that paths keep to.
+``invariants`` finds conserved quantities, and ``symmetries`` rotations and shifts.
 """
 
+from ergosde.model.survey.invariants import Invariant, conserved_from, invariants_of
 from ergosde.model.survey.poles import pole_warning
 from ergosde.model.survey.scales import Survey, survey_of
 from ergosde.model.survey.support import as_simulated, narrowed, on_support
+from ergosde.model.survey.symmetries import Rotation, rotations_of, shifts_of
 
-__all__ = ["Survey", "as_simulated", "narrowed", "on_support", "pole_warning", "survey_of"]
+__all__ = [
+    "Invariant",
+    "Rotation",
+    "Survey",
+    "as_simulated",
+    "conserved_from",
+    "invariants_of",
+    "narrowed",
+    "on_support",
+    "pole_warning",
+    "rotations_of",
+    "shifts_of",
+    "survey_of",
+]
