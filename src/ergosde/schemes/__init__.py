@@ -1,7 +1,7 @@
 """The schemes, by name."""
 
 from ergosde.errors import ErgosdeError, quote, suggest
-from ergosde.schemes import bem, confined, euler, milstein, tamed, theta, truncated
+from ergosde.schemes import bem, confined, conserving, euler, milstein, tamed, theta, truncated
 from ergosde.schemes.base import Scheme
 
 SCHEMES = {
@@ -12,6 +12,7 @@ SCHEMES = {
     "truncated": truncated.SCHEME,
     "milstein": milstein.SCHEME,
     "confined": confined.SCHEME,
+    "conserving": conserving.SCHEME,
 }
 DEFAULT = "bem"
 

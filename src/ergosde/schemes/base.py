@@ -68,6 +68,8 @@ class Scheme:
     """Whether b = x + (1 − θ) h μ(x) + g(x) ΔW, for which the invariant law can be computed."""
     confines: bool = False
     """Whether its formulas are evaluated at the nearest point where their roots are real."""
+    conserves: bool = False
+    """Whether each new state is projected onto the level set of the model's invariants."""
 
     @property
     def implicit(self) -> bool:

@@ -26,13 +26,21 @@ class Method(NamedTuple):
         return scheme.label + ("" if is_usual else f" (θ = {self.theta:g})")
 
 
-def method_for(model: Model, centred: bool = False) -> Method:
-    """BEM, confined if the model has square roots.
+def method_for(
+    model: Model, centred: bool = False, starts: list[list[float]] | None = None
+) -> Method:
+    """BEM, confined if the model has square roots, and conserving if it would leave a level set.
+
+    A θ-method keeps by itself only the linear quantities that are conserved from every start.
 
     centred asks for θ = ½, which neither damps an oscillation nor narrows a fast variable.
     """
-    confines = model.has_roots
+    from ergosde.model.survey import conserved_from  # SymPy is slow to load.
+
+    conserves = any(i.level is not None or not i.is_linear for i in conserved_from(model, starts))
+    confines = conserves or model.has_roots
     if not (confines or centred):
         return Method(DEFAULT)
-    name = next(k for k, s in SCHEMES.items() if s.theta is None and s.confines == confines)
+    traits = None, confines, conserves
+    name = next(k for k, s in SCHEMES.items() if (s.theta, s.confines, s.conserves) == traits)
     return Method(name, 0.5 if centred else 1.0)

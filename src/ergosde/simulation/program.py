@@ -98,7 +98,8 @@ class Program:
     def _equation(self) -> tuple["Equation", list[list[float]]]:
         from ergosde.simulation.kernel.equation import equation_of
 
-        return equation_of(self.run.symbolic, SCHEMES[self.run.scheme].confines)
+        scheme = SCHEMES[self.run.scheme]
+        return equation_of(self.run.symbolic, scheme.confines, scheme.conserves)
 
     def _give(self, name: str, values: Any, kind: type = float) -> None:
         self._arrays.append(np.array(values, dtype=kind, order="C"))

@@ -12,6 +12,7 @@ from ergosde.model.features import BEYOND_STATE, PLAIN
 from ergosde.model.functions import above, where
 from ergosde.model.roots import natural_bounds, roots_in, wall_sides
 from ergosde.model.sde import Model
+from ergosde.model.survey.invariants import Invariant, invariants_of
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class Equation:
     g: sp.ImmutableMatrix
     jumps: tuple[sp.Expr, ...]
     """The signs by which the drift jumps."""
+    invariants: tuple[Invariant, ...] = ()
+    """The quantities that a step must keep. These do hold their numbers."""
 
     @property
     def dimension(self) -> int:
@@ -74,7 +77,9 @@ def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
 
 
 @lru_cache(maxsize=64)
-def equation_of(model: Model, confined: bool) -> tuple[Equation, list[list[float]]]:
+def equation_of(
+    model: Model, confined: bool, conserving: bool = False
+) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
     model.require(PLAIN | BEYOND_STATE, "the simulator")
     ends: list[list[str]] = [[box.below, box.above] for box in model.intervals]
@@ -107,5 +112,6 @@ def equation_of(model: Model, confined: bool) -> tuple[Equation, list[list[float
         mu,
         g,
         tuple(jumps),
+        invariants_of(model) if conserving else (),
     )
     return equation, bounds

@@ -20,12 +20,13 @@ ROUNDING = 2.0**-49
 """The residual that rounding can explain, relative to the size of the drift's terms."""
 TINY = 1e-300
 
-NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED = 1, 2, 3, 4
+NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED, OFF_LEVEL = 1, 2, 3, 4, 5
 CAUSES = {
     NO_ROOT: "the implicit equation has no root that the solver can find, other than past a fold",
     LEFT_DOMAIN: "the path leaves the domain, or the region where the formulas are defined",
     OVERFLOW: "the path blows up",
     ABSORBED: "the path is absorbed at a boundary",
+    OFF_LEVEL: "the step cannot be projected back onto the level set of the conserved quantities",
 }
 
 

@@ -6,10 +6,10 @@ import sympy as sp
 from llvmlite import ir
 
 from ergosde.schemes.base import Scheme, Step
-from ergosde.simulation.kernel import newton, sliding, walls
+from ergosde.simulation.kernel import levels, newton, sliding, walls
 from ergosde.simulation.kernel.equation import Equation
 from ergosde.simulation.kernel.lanes import Function, Variable
-from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT
+from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT, OFF_LEVEL
 from ergosde.simulation.kernel.task import Rows, TaskRecord
 from ergosde.simulation.kernel.terms import Terms
 
@@ -45,9 +45,13 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
         if scheme.implicit:
             root, solved = newton.solve(root, b, theta * terms.h, alive)
         end = walls.folded(root)
-        gone = walls.absorbed(task, step, start, end)
         good = solved & end.inside(known_finite=scheme.implicit)
-        with code.rarely((alive & (gone | ~good)).any()):
+        stopped = ~good
+        if equation.invariants:  # If this fails, ``finish`` repeats it and gives the cause.
+            end, kept = levels.projected(start, end)
+            stopped |= ~(kept & end.inside())
+        gone = walls.absorbed(task, step, start, end)
+        with code.rarely((alive & (gone | stopped)).any()):
             # A linear drift has no other root, so a negative cause spares the search for one.
             cause = solved.choose(LEFT_DOMAIN * (-1.0 if equation.is_linear else 1.0), NO_ROOT)
             task.rows("trouble")[0] = (alive & ~good & ~(solved & gone)).choose(cause, 0.0)
@@ -62,14 +66,21 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
 
 
 def _finish(code: Function, equation: Equation) -> None:
-    """finish(task, lane, step): take one lane to its root. Returns ABSORBED, or 0."""
+    """finish(task, lane, step): take one lane to its root. Returns why the path ends, or 0."""
     _, lane, step = code.arguments
     task, d = TaskRecord(code, lane), equation.dimension
     terms, state = Terms(task, equation), task.rows("state")
     start = terms.at(step, state.read(d))
     end = walls.folded(terms.at(step + 1, task.rows("root").read(d)))
+    if equation.invariants:
+        end, kept = levels.projected(start, end)
+        with code.when((~kept).any()):
+            code.finish(OFF_LEVEL)
     with code.when(walls.absorbed(task, step, start, end).any()):
         code.finish(ABSORBED)
+    if equation.invariants:
+        with code.when((~end.inside()).any()):
+            code.finish(LEFT_DOMAIN)
     terms.remember(step + 1, end)
     state.write(end.x)
     code.finish()
