@@ -35,7 +35,9 @@ def main() -> None:
                 step, wrong = check_step(result)
                 wrong += faults(case, summary)
                 covered += [each.covers for each in answers(case, summary) if each.simulated]
-                method = f"{summary['method']}; {summary.get('moments_from', {}).get('method', '–')}"
+                method = (
+                    f"{summary['method']}; {summary.get('moments_from', {}).get('method', '–')}"
+                )
                 cells = method, f"{seconds[-1]:.0f}", step
             except Exception as error:  # A crash counts against the score.
                 cells, wrong = ("–",) * 3, [repr(error)]

@@ -17,13 +17,24 @@ SLACK = 1.1
 def independent_parts(model: es.Model) -> list[es.Model]:
     """The model, or else its parts if they share no variable and no noise."""
     keys, d = model.source(), model.dimension
-    if d <= 2 or set(keys) - {"variables", "parameters", "drift", "diffusion", "calculus", "domain"}:
+    if d <= 2 or set(keys) - {
+        "variables",
+        "parameters",
+        "drift",
+        "diffusion",
+        "calculus",
+        "domain",
+    }:
         return [model]
     linked = np.zeros((d, d), dtype=bool)
     for i, j in combinations(range(d), 2):
         rows = [[model.mu[k], *model.g[k, :]] for k in (i, j)]
-        uses = any(e.has(model.symbols[k]) for row, k in zip(rows, (j, i), strict=True) for e in row)
-        linked[i, j] = uses or any(a != 0 != b for a, b in zip(rows[0][1:], rows[1][1:], strict=True))
+        uses = any(
+            e.has(model.symbols[k]) for row, k in zip(rows, (j, i), strict=True) for e in row
+        )
+        linked[i, j] = uses or any(
+            a != 0 != b for a, b in zip(rows[0][1:], rows[1][1:], strict=True)
+        )
     count, labels = connected_components(linked, directed=False)
     groups = [np.flatnonzero(labels == k) for k in range(count)]
     return [
@@ -50,7 +61,9 @@ def error_by_laws(model: es.Model, step, h: float) -> float | None:
             except es.ErgosdeError:
                 return None
             try:
-                errors.append(between_laws(part, es.stationary_law(part, h, **keys), exact, None).value)
+                errors.append(
+                    between_laws(part, es.stationary_law(part, h, **keys), exact, None).value
+                )
             except es.ErgosdeError:
                 return np.inf
     return max(errors)

@@ -121,7 +121,9 @@ def in_units(keys, seed):
 
 
 def cubic_variance():
-    weight = [integrate.quad(lambda x, k=k: x**k * np.exp(-(x**2) - x**4 / 2), -9, 9)[0] for k in (0, 2)]
+    weight = [
+        integrate.quad(lambda x, k=k: x**k * np.exp(-(x**2) - x**4 / 2), -9, 9)[0] for k in (0, 2)
+    ]
     return weight[1] / weight[0]
 
 
@@ -129,11 +131,14 @@ THREE = {"variables": list("xyz"), "drift": ["-x - x^3", "-y", "y - z"], "diffus
 
 
 @pytest.mark.parametrize(
-    "name", ["three", "conserved_total", "sphere", pytest.param("free_phase", marks=pytest.mark.slow)]
+    "name",
+    ["three", "conserved_total", "sphere", pytest.param("free_phase", marks=pytest.mark.slow)],
 )
 def test_units_change_neither_the_structure_nor_the_step(name):
     keys = THREE if name == "three" else CASES[name].keys
-    variances = [cubic_variance(), 0.5, 0.25] if name == "three" else CASES[name].truth()["variance"]
+    variances = (
+        [cubic_variance(), 0.5, 0.25] if name == "three" else CASES[name].truth()["variance"]
+    )
     model, a, _, c = in_units(keys, len(name))
     usual, other = (es.run_study(each, **SMALL) for each in (es.Model(**keys), model))
     assert (other.verdict, len(other.conserved)) == ("stationary", len(usual.conserved))

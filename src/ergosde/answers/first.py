@@ -56,7 +56,7 @@ class Part(Answer):
     variables: list[str]
     observables: list[str] = []
     horizon: Number
-    """About the least time that the rest, or a free phase, needs to settle; None if it never does."""
+    """About the least time that the rest, or a free phase, needs to settle; None for never."""
 
 
 class Verdict(Answer):
@@ -85,7 +85,9 @@ class Verdict(Answer):
     """The variables of a phase along which the starts were spread, since it diffuses slowly."""
 
     def settles(self, variable: str) -> bool:
-        return self.stationary or bool(self.settled_part and variable in self.settled_part.variables)
+        return self.stationary or bool(
+            self.settled_part and variable in self.settled_part.variables
+        )
 
     @property
     def has_density(self) -> bool:
@@ -181,7 +183,11 @@ class VariableMoments:
     @classmethod
     def of(cls, moments: Moments, i: int, name: str) -> "VariableMoments":
         def estimate(value: Number, error: Number) -> Estimate | None:
-            return None if value is None else Estimate(value, math.inf if error is None else Z95 * error)
+            return (
+                None
+                if value is None
+                else Estimate(value, math.inf if error is None else Z95 * error)
+            )
 
         own = moments.marginals.get(name)
         keys = "mean", "mean_se", "covariance", "covariance_se"

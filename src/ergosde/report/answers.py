@@ -119,8 +119,8 @@ def _step(answer: FirstAnswer) -> Iterator[str]:
     if isinstance(step := answer.step, StepSize):
         observables = ", and each observable within its accuracy" * bool(answer.observables)
         yield (
-            f"{Method(step.scheme, step.theta)} with h = {step.h:.10g}. Each variable's law is then within "
-            f"{100 * step.error:.2g}% of its spread in W₁{observables}."
+            f"{Method(step.scheme, step.theta)} with h = {step.h:.10g}. Each variable's law is "
+            f"then within {100 * step.error:.2g}% of its spread in W₁{observables}."
         )
         yield _CHECKED[step.method]
     elif (answer.has_density or answer.settled_part) and step is not None:

@@ -41,7 +41,9 @@ MAX_PAIRED = 12
 """With more variables, covariances between two of them come from the ends of the long runs."""
 
 
-def settled_scales(settled: Ensemble, tests: xr.Dataset, verdict: Verdict, pilot: Pilot | None) -> Scales:
+def settled_scales(
+    settled: Ensemble, tests: xr.Dataset, verdict: Verdict, pilot: Pilot | None
+) -> Scales:
     """Those that the long runs show, or the pilot's if it alone saw the paths settle."""
     found = Scales.from_dict(pilot.scales) if pilot else None
     if found and (found.settled or verdict.settled_part):
@@ -51,7 +53,15 @@ def settled_scales(settled: Ensemble, tests: xr.Dataset, verdict: Verdict, pilot
     # The step is doubled while it stays far below that time, and divides the delays.
     doublings = (k for k in range(4, -1, -1) if not any(lag % 2**k for lag in run.lags))
     h = run.h * 2 ** next((k for k in doublings if run.h * 2**k < time / 64), 0)
-    return Scales("settled", Method(run.scheme, run.theta), h, float(time), [], sample, rotates=bool(verdict.free_phase))
+    return Scales(
+        "settled",
+        Method(run.scheme, run.theta),
+        h,
+        float(time),
+        [],
+        sample,
+        rotates=bool(verdict.free_phase),
+    )
 
 
 def _known(
@@ -115,7 +125,10 @@ def prepare(
     for i in (i for i in moving if model.periods[i]):
         angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
         wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
-    scales, options = settled_scales(settled, tests, verdict, pilot), RunOptions(available_threads())
+    scales, options = (
+        settled_scales(settled, tests, verdict, pilot),
+        RunOptions(available_threads()),
+    )
     ends = None if law else plain(_ends(settled, tests))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     if verdict.settled_part:

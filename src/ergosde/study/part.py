@@ -51,7 +51,9 @@ def gaps_between_starts(model: Model, starts: Sequence[Ensemble], part: Part) ->
     return {name: [k, *gaps[:, k]] for k, name in enumerate(column_names(model)) if name in wanted}
 
 
-def of_a_part(moments: dict[str, Any], known: dict[str, Any], gaps: dict[str, Any]) -> dict[str, Any]:
+def of_a_part(
+    moments: dict[str, Any], known: dict[str, Any], gaps: dict[str, Any]
+) -> dict[str, Any]:
     """The keys of ``Moments``, from those that the whole state would have."""
     marginals, observables = {}, dict(known["observables"])
     for name, (i, *gap) in gaps.items():
@@ -61,7 +63,10 @@ def of_a_part(moments: dict[str, Any], known: dict[str, Any], gaps: dict[str, An
                 observables[own] = observables[own] | {"error": observables[own]["error"] + gap[0]}
             continue
         marginals[name] = dict.fromkeys(["mean", "mean_se", "variance", "variance_se"])
-        for label, key, at, wider in ("mean", "mean", i, gap[0]), ("variance", "covariance", (i, i), gap[1]):
+        for label, key, at, wider in (
+            ("mean", "mean", i, gap[0]),
+            ("variance", "covariance", (i, i), gap[1]),
+        ):
             if isinstance(moments[key], np.ndarray):
                 marginals[name][label] = moments[key][at]
                 marginals[name][f"{label}_se"] = moments[f"{key}_se"][at] + wider / Z95

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ergosde.arrays import Array
-from ergosde.estimates.means.columns import sums_of
 from ergosde.estimates.means.design import Batch, BatchResult, Design
 from ergosde.model.survey import rotations_of
 from ergosde.simulation import streams

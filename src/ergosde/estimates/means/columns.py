@@ -14,7 +14,7 @@ import sympy as sp
 from ergosde.fingerprint import fingerprint
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
-from ergosde.model.survey import irrational_angles, rotations_of
+from ergosde.model.survey import rotations_of
 from ergosde.simulation.program import Sums
 
 
@@ -106,7 +106,9 @@ def sums_of(
         return [*own, *_generator_terms(model, powers)]
 
     values = {"centre": centre, "scale": np.divide(1, spread), "half": model.periods / 2}
-    values["turn"] = turn * irrational_angles(len(rotations))
+    values["turn"] = (
+        turn * 2 * np.pi * (np.sqrt([sp.prime(k + 1) for k in range(len(rotations))]) % 1)
+    )
     named = {f"{key}{i}": float(x) for key, row in values.items() for i, x in enumerate(row)}
     texts: list[object] = []
     for k, each in enumerate(quantities):
@@ -115,5 +117,7 @@ def sums_of(
             texts.append(each["variable"])
         else:
             texts.append(str(_parsed(model, each)) if isinstance(each, str) else each)
-    name = json.dumps([texts, powers, wandering, len(rotations), fingerprint("estimates.means.columns")])
+    name = json.dumps(
+        [texts, powers, wandering, len(rotations), fingerprint("estimates.means.columns")]
+    )
     return Sums(name, len(quantities) + model.dimension + len(powers), formulas, every, named)

@@ -92,8 +92,8 @@ def expectation(
     starts = checked_starts(model, starts)
 
     conserved = conserved_from(model, starts)
-    for each in conserved if starts else ():
-        if not each.agrees(np.array(starts), starts[0]).all():
+    for each in conserved:
+        if starts and not each.agrees(np.array(starts), starts[0]).all():
             raise ErgosdeError(f"{each.text} is conserved, so the starts must share its value.")
 
     found = {} if conserved and method != "law" else _from_law(model, formulas, method, starts)

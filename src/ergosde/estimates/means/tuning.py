@@ -12,7 +12,7 @@ from ergosde.estimate import Estimate
 from ergosde.estimates import tails
 from ergosde.estimates.means import allocation, levels
 from ergosde.estimates.means.averages import RunOptions, complete
-from ergosde.estimates.means.columns import Quantity, sums_of
+from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
 from ergosde.estimates.scales import Scales

@@ -90,7 +90,9 @@ def _settling_part(whole: "_Search", found: Scales) -> Scales:
     for _ in range(3):
         if not settling or {*range(runs.model.dimension)} <= {*settling}:
             break
-        part = _Search(replace(runs, budget=runs.budget / 4, work=0, settling=settling), found.starts)
+        part = _Search(
+            replace(runs, budget=runs.budget / 4, work=0, settling=settling), found.starts
+        )
         if (trial := part.run()).settled:
             keys = {"settling": settling, "rotates": runs.rotates, "horizon": horizon}
             return replace(trial, status=found.status, starts=found.starts, **keys)  # type: ignore[arg-type]
@@ -106,7 +108,9 @@ class _Search:
         self.conserved = conserved_from(runs.model, starts)
         # The equilibria of a model that conserves a quantity are not on the starts' level set.
         is_level = self.conserved and starts
-        self.survey = survey_around(self.model, np.array(starts)) if is_level else survey_of(self.model)
+        self.survey = (
+            survey_around(self.model, np.array(starts)) if is_level else survey_of(self.model)
+        )
         self.equilibria = self.survey.equilibria[: 0 if is_level else None]
         self.agreeing: list[int] = []
         """The columns that have settled so far."""

@@ -81,11 +81,15 @@ def _wells(model: Model) -> list[list[float]]:
     """The stable equilibria, if there are several. A rarely visited one may hold paths for long."""
     equilibria, frozen = survey_of(model).equilibria, model.frozen()
     stable = np.linalg.eigvals(slopes_at(frozen, equilibria)).real.max(axis=1) < 0
-    wells = equilibria[stable & model.contains(equilibria) & inside_walls(model, equilibria)][:MAX_WELLS].tolist()
+    wells = equilibria[stable & model.contains(equilibria) & inside_walls(model, equilibria)][
+        :MAX_WELLS
+    ].tolist()
     return list(wells) if len(wells) > 1 else []
 
 
-def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> tuple[Scales, list[int]]:
+def time_to_forget(
+    runs: Runs, found: Scales, size: Array, extend: bool
+) -> tuple[Scales, list[int]]:
     """Follow the starts for ever longer, until all agree throughout the second half of the run.
 
     With extend, the model's other wells are tried too, and the slowest joins the starts.
@@ -104,10 +108,12 @@ def time_to_forget(runs: Runs, found: Scales, size: Array, extend: bool) -> tupl
         ends = survivors(samples[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
         if np.isnan(samples[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
             return replace(result, status="escapes"), []
-        same = np.array([[runs.agreement(x, samples[0, -1], size) for x in each] for each in samples])
+        same = np.array(
+            [[runs.agreement(x, samples[0, -1], size) for x in each] for each in samples]
+        )
         agreeing = np.flatnonzero(same[:, -5:].all(axis=(0, 1))).tolist()
         # For each start, the last save at which it can still be told from the first one's end.
-        known = [np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1) for each in same]
+        known = [int(np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1)) for each in same]
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
         result = replace(

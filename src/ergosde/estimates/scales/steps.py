@@ -9,7 +9,6 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
-from ergosde.model.survey import survey_of
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
 
 SHARE = 0.5

@@ -141,3 +141,12 @@ def shifts_of(model: Model) -> Array:
     d = model.dimension
     fields = _fields(model, [(i, d) for i in _unbounded(model)])
     return np.array([list(field[:d, d]) for field in fields], dtype=float).reshape(-1, d)
+
+
+def spread_along_rotations(model: Model, points: Array, paths: range) -> Array:
+    """Points (path, d), each turned by uniform angles that depend on its path's number alone."""
+    for k, rotation in enumerate(rotations_of(model)):
+        # Philox gives four numbers for each value of its counter.
+        uniform = np.random.Generator(np.random.Philox(key=k, counter=paths.start))
+        points = rotation.apply(points, 2 * np.pi * uniform.random((len(paths), 4))[:, 0])
+    return points

@@ -81,7 +81,9 @@ def find_step(
     sample = settled_sample([Judged(settled)]) if model.period else scales.sample
     judged, texts = spread_variables(model, tests, verdict), settled_observables(model, verdict)
     try:
-        halving = ByHalving(run.symbolic, scales, sample, judged, [*texts.values()], run.seed, accuracy)
+        halving = ByHalving(
+            run.symbolic, scales, sample, judged, [*texts.values()], run.seed, accuracy
+        )
     except ErgosdeError as error:
         return Advice(step=Refusal(Cause.UNRESOLVED, str(error)))
 

@@ -51,7 +51,9 @@ class Evidence:
         if self.tests.attrs["finding"] in SETTLED or self.model.dimension == 1 or self.conserved:
             return []
         moved = np.any(shifts_of(self.model), axis=0)
-        return [name for name, is_moved in zip(self.model.variables, moved, strict=True) if is_moved]
+        return [
+            name for name, is_moved in zip(self.model.variables, moved, strict=True) if is_moved
+        ]
 
     @property
     def law_evidence(self) -> str | None:
