@@ -3,7 +3,15 @@ import pytest
 import sympy as sp
 
 import ergosde as es
-from ergosde.model.survey import conserved_from, invariants_of, rotations_of, shifts_of
+from ergosde.model.survey import (
+    conserved_from,
+    inside_walls,
+    invariants_of,
+    on_support,
+    rotations_of,
+    shifts_of,
+    slanted_walls,
+)
 
 TURNS = [[0, "z", "-y"], ["-z", 0, "x"], ["y", "-x", 0]]
 SPHERE = ["-x*z - x", "-y*z - y", "x^2 + y^2 - z"], TURNS
@@ -120,3 +128,26 @@ def test_noise_walls_and_jumps_break_a_symmetry():
     assert not rotations_of(plain(HOPF[0], [0.1, 0.2]))
     assert not rotations_of(plain(*HOPF, domain={"x": [-2, 2]}, boundary={"x": "reflect"}))
     assert not len(shifts_of(plain(["-sign(x)"], [1])))
+
+
+def shares(drift, noise):
+    return plain(drift, noise, definitions={"z": "1 - x - y", "f": "x*y + y*z + z*x"})
+
+
+def test_a_replicator_has_a_law_on_its_simplex():
+    model = shares(["x*(2*z - y - f)", "y*(2*x - z - f)"], ["0.2*x*z", "0.2*y*z"])
+    assert [wall.text for wall in slanted_walls(model)] == ["1 - x - y"]
+    assert inside_walls(model, [[0.2, 0.3], [0.6, 0.6]]).tolist() == [True, False]
+    assert on_support(model, [[-1, 0.5]]).bounds[0] == (-np.inf, 0)
+    law = es.stationary_law(on_support(model))
+    assert law.leak == 0
+    # L log x has mean 0.
+    growth = model.numeric([model.parse("2*z - y - f - 0.02*z^2")])
+    assert law.expect(lambda x: growth(x)[..., 0, 0]).value == pytest.approx(0, abs=1e-5)
+
+
+def test_a_wall_that_noise_or_drift_crosses_is_none():
+    assert not slanted_walls(shares(["x*(z - y)", "y*(x - z)"], ["x", "y*z"]))
+    assert not slanted_walls(shares(["x*(z - y + 1e-4)", "y*(x - z)"], ["x*z", "y*z"]))
+    assert not slanted_walls(plain(["-x", "-y"], [1, 1]))
+    assert not slanted_walls(es.Model(**MACHINES))

@@ -15,7 +15,7 @@ from ergosde.laws.plane.grid import Grid
 from ergosde.laws.plane.tails import hold
 from ergosde.model.calculus import switches
 from ergosde.model.sde import Model
-from ergosde.model.survey import survey_of
+from ergosde.model.survey import inside_walls, survey_of
 from ergosde.model.survey.support import invariant_levels, is_barrier
 
 _STEPS = 600
@@ -106,6 +106,7 @@ def _follow_drift(model: Model) -> Array:
     would track every turn of every spiral on the way there.
     """
     x = _rings(model, np.logspace(-3, 3, 13)).reshape(-1, 2)
+    x = x[inside] if (inside := inside_walls(model, x)).any() else x
     low, high = np.transpose([(interval.low, interval.high) for interval in _intervals(model)])
     dt, (origin, unit) = np.full(len(x), 1e-9 / survey_of(model).rate), _frame(model)
     paths = np.empty((_STEPS, *x.shape))
@@ -119,6 +120,7 @@ def _follow_drift(model: Model) -> Array:
         radius = np.hypot(*((x - origin) / unit).T)
         taken = (np.hypot(*(step / unit).T) < 0.25 * radius + 1e-4) & (radius < _FAR)
         taken &= ((x + step > low) & (x + step < high)).all(axis=-1)
+        taken &= inside_walls(model, x + step)
         paths[k] = x = np.where(taken[:, None], x + step, x)
         dt *= np.where(taken, 1.5, 0.4)
     return paths

@@ -2,26 +2,31 @@
 
 ``equilibria`` finds the zeros of the drift, ``poles`` its singularities, ``scales`` the spread and
 the rate around the equilibria, and ``support`` the part of the domain that paths keep to.
-``invariants`` finds conserved quantities, and ``symmetries`` rotations and shifts.
+``invariants`` finds conserved quantities, ``symmetries`` rotations and shifts, and ``simplex`` the
+slanted walls that paths cannot cross.
 """
 
 from ergosde.model.survey.invariants import Invariant, conserved_from, invariants_of
 from ergosde.model.survey.poles import pole_warning
 from ergosde.model.survey.scales import Survey, survey_of
-from ergosde.model.survey.support import as_simulated, narrowed, on_support
+from ergosde.model.survey.simplex import Wall, inside_walls, on_support, slanted_walls
+from ergosde.model.survey.support import as_simulated, narrowed
 from ergosde.model.survey.symmetries import Rotation, rotations_of, shifts_of
 
 __all__ = [
     "Invariant",
     "Rotation",
     "Survey",
+    "Wall",
     "as_simulated",
     "conserved_from",
+    "inside_walls",
     "invariants_of",
     "narrowed",
     "on_support",
     "pole_warning",
     "rotations_of",
     "shifts_of",
+    "slanted_walls",
     "survey_of",
 ]
