@@ -249,6 +249,12 @@ class Model:
         """Whether a formula has a square root, or the like, whose argument may turn negative."""
         return bool(roots_in(self))
 
+    def needs_projection(self, starts: list[list[float]] | None = None) -> bool:
+        """Whether a θ-method would drift off a level set that paths from these starts keep to."""
+        from ergosde.model.survey import conserved_from  # The survey imports this module.
+
+        return any(i.level is not None or not i.is_linear for i in conserved_from(self, starts))
+
     @property
     def periods(self) -> Array:
         """The length of each variable's circle, or 0."""

@@ -35,9 +35,7 @@ def method_for(
 
     centred asks for θ = ½, which neither damps an oscillation nor narrows a fast variable.
     """
-    from ergosde.model.survey import conserved_from  # SymPy is slow to load.
-
-    conserves = any(i.level is not None or not i.is_linear for i in conserved_from(model, starts))
+    conserves = model.needs_projection(starts)
     confines = conserves or model.has_roots
     if not (confines or centred):
         return Method(DEFAULT)

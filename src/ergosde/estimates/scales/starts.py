@@ -113,7 +113,9 @@ def time_to_forget(
         )
         agreeing = np.flatnonzero(same[:, -5:].all(axis=(0, 1))).tolist()
         # For each start, the last save at which it can still be told from the first one's end.
-        known = [int(np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1)) for each in same]
+        known = [
+            int(np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1)) for each in same
+        ]
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
         result = replace(

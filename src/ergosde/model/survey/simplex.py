@@ -42,7 +42,7 @@ def on_support(model: Model, starts: list[list[float]] | None = None) -> Model:
     Shares keep to their simplex, though their drift has zeros outside it too. The rest is left to
     ``support.on_support``.
     """
-    domain = {}
+    domain: dict[str, list[float]] = {}
     for wall in (wall for wall in _candidates(model) if _closes_simplex(model, wall)):
         shares = np.flatnonzero(wall.normal)
         if starts is None or min(wall.values(starts).min(), np.array(starts)[:, shares].min()) > 0:
