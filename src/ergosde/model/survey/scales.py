@@ -8,6 +8,7 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.model.sde import Model
 from ergosde.model.survey.equilibria import DECADES, PRECISION, find_equilibria, finite_slopes
+from ergosde.model.survey.symmetries import shifts_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,25 @@ class Survey:
 def survey_of(model: Model) -> Survey:
     """The survey of a model, taken at t = 0, in its first regime and with delays of 0."""
     model = model.frozen()
-    return survey_around(model, *find_equilibria(model))
+    return survey_around(model, *find_equilibria(_pinned(model)))
+
+
+def _pinned(model: Model) -> Model:
+    """The model with a spring along each shift, which leaves one equilibrium of a whole line."""
+    shifts = shifts_of(model, angles=True) if model.dimension > 1 else []
+    if not len(shifts):
+        return model
+    keys = model.dynamics() | {"boundary": None}
+    drift = keys["drift"]
+    drift = [drift.get(x, 0) for x in model.variables] if isinstance(drift, dict) else list(drift)
+    alone = np.count_nonzero(shifts, axis=0) == 1
+    for shift in shifts:
+        own = int(np.argmax(alone & (shift != 0)))
+        middle = float(np.mean(model.bounds[own])) if model.periods[own] else 0.0
+        for i in np.flatnonzero(shift):
+            pull = float(shift[i] / shift[own])
+            drift[i] = f"({drift[i]}) - ({pull!r})*({model.variables[own]} - ({middle!r}))"
+    return Model(**keys | {"drift": drift}, name=model.name)
 
 
 def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:

@@ -136,10 +136,13 @@ def rotations_of(model: Model) -> tuple[Rotation, ...]:
     return tuple(found)
 
 
-def shifts_of(model: Model) -> Array:
-    """A basis (k, d) of the translations of unbounded variables that change no coefficient."""
-    d = model.dimension
-    fields = _fields(model, [(i, d) for i in _unbounded(model)])
+def shifts_of(model: Model, angles: bool = False) -> Array:
+    """A basis (k, d) of the translations that change no coefficient.
+
+    They move unbounded variables and, if angles is set, periodic ones.
+    """
+    d, periodic = model.dimension, np.flatnonzero(model.periods * angles).tolist()
+    fields = _fields(model, [(i, d) for i in _unbounded(model) + periodic])
     return np.array([list(field[:d, d]) for field in fields], dtype=float).reshape(-1, d)
 
 
