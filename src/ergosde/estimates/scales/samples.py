@@ -19,7 +19,7 @@ from ergosde.simulation.run import Run
 PATHS = 2048
 AGREEMENT = 0.07
 """The K-S distance at which two samples count as alike. Chance exceeds it once in 10,000 times."""
-BUDGET = 3e9
+BUDGET = 4e9
 """The work of the whole search, in path-steps of a 1-D model: about ten seconds of one core."""
 
 

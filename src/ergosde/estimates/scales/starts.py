@@ -15,6 +15,7 @@ from ergosde.model.survey import inside_walls, rotations_of, survey_of
 from ergosde.simulation.uniqueness import slopes_at
 
 MAX_WELLS = 6
+STIFFER = 2
 FAR = 1e2, 1e4
 """Distances of far starts, in spreads."""
 FAR_DELAYS = 200
@@ -42,6 +43,12 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
     digits = 1 - np.floor(np.log10(width)).astype(int)
     margin = np.where(model.periods > 0, 0, width / 4 * (not keep_inside))
 
+    def rates(x: Array) -> Array:
+        return np.asarray(abs(np.linalg.eigvals(slopes_at(model, np.atleast_2d(x)))).max(axis=1))
+
+    # A corner can be far stiffer than any point of the sample, and so defeat the step that suits it.
+    steepest = np.inf if point.any() or model.dimension == 1 else STIFFER * rates(sample[::4]).max()
+
     def inside(x: Array) -> NDArray[np.bool_]:
         return model.contains(x) & inside_walls(model, x)
 
@@ -52,7 +59,8 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
             for share in 1, 0.75, 0.5, 0:
                 value = float(x[i] + share * (target[i] - x[i]))
                 trial = np.where(np.arange(len(x)) == i, round(value, int(digits[i])) + 0.0, x)
-                if inside(trial) and (trial[i] > 0 or sample[:, i].min() <= 0):
+                keeps_sign = trial[i] > 0 or sample[:, i].min() <= 0
+                if inside(trial) and keeps_sign and rates(trial)[0] <= steepest:
                     x = trial
                     break
         if not inside(x):  # The sample's point was on a wall.
@@ -101,9 +109,12 @@ def time_to_forget(
     agreeing: list[int] = []
     while True:
         saves = sorted({runs.steps_to(t, found.h) for t in time * 2.0 ** (np.arange(-24, 1) / 4)})
-        if not runs.affords(len(starts) * PATHS * saves[-1]):
+        # Long runs take fewer paths, and so tell laws apart less finely.
+        cost = len(starts) * saves[-1]
+        paths = next((n for n in (PATHS, PATHS // 2) if runs.affords(8 * n * cost)), PATHS // 4)
+        if not runs.affords(paths * cost):
             return result, agreeing
-        x = runs.states(np.repeat(starts, PATHS, axis=0), found.h, saves)
+        x = runs.states(np.repeat(starts, paths, axis=0), found.h, saves)
         samples = np.array(np.split(x, len(starts), axis=1))
         ends = survivors(samples[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
         if np.isnan(samples[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
@@ -118,9 +129,8 @@ def time_to_forget(
         ]
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
-        result = replace(
-            result, starts=found.starts + extra, forgetting_time=time, sample=ends[:PATHS]
-        )
+        sample = np.resize(ends, found.sample.shape)
+        result = replace(result, starts=found.starts + extra, forgetting_time=time, sample=sample)
         agreed = saves[min(max(known) + 1, len(saves) - 1)] * found.h
         if agreed <= time / 2 * (1 + 1e-9):
             agreed = max(agreed, 2 * memory_of(runs.model), 4 * found.h)
