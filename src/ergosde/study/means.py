@@ -35,8 +35,9 @@ from ergosde.study.part import gaps_between_starts, of_a_part, settled_observabl
 
 PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
-BUDGET = 3e9
-"""In path-steps of a 1-D model, unless the study gives one."""
+BUDGET, RESERVE = 3e9, 7e9
+"""In path-steps of a 1-D model, unless the study gives a budget. The reserve is for errors that are
+far above their tolerance."""
 MAX_PAIRED = 12
 """With more variables, covariances between two of them come from the ends of the long runs."""
 
@@ -155,9 +156,10 @@ def prepare(
             is_observable = name.startswith("observable")
             tolerance[k] = accuracy if accuracy and is_observable else tolerance[k]
             tolerance[k] = tolerance[k] if design.sizes[k] or accuracy else 1e-3
-        budget = budget or BUDGET
-        design = tuning.refine(design, tolerance, budget, options, pause or math.inf)
-        state |= {"names": names, "tolerance": tolerance.tolist(), "budget": budget}
+        budget, reserve = budget or BUDGET, 0 if budget else RESERVE
+        design = tuning.refine(design, tolerance, budget, options, pause or math.inf, reserve)
+        state |= {"names": names, "tolerance": tolerance.tolist()}
+        state |= {"budget": budget, "reserve": reserve}
         state["design"] = _storable(design.to_dict())
     return state
 
@@ -212,9 +214,8 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
         design, tolerance = Design.from_dict(state["design"]), np.array(state["tolerance"])
         if design.pending:
             design = averages.combine(design, [each["rows"].values for each in parts])
-            design = tuning.refine(
-                design, tolerance, state["budget"], RunOptions(available_threads())
-            )
+            options, reserve = RunOptions(available_threads()), state["reserve"]
+            design = tuning.refine(design, tolerance, state["budget"], options, reserve=reserve)
         found = dict(zip(state["names"], tuning.results(design, tolerance), strict=True))
     for key, mean in found.items():
         if (name := key.removeprefix("observable ")) != key:

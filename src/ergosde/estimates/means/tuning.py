@@ -31,6 +31,7 @@ GROWTH = 30
 """A round does at most this many times the work so far, on whose variances it is planned."""
 WELL_KNOWN = 3e8
 """After this much work the variances are known well enough to plan all the rest at once."""
+FAR_OFF = 4
 LONGER = 3
 """The factor on the mixing time, when paths turn out to remember for longer."""
 
@@ -146,12 +147,18 @@ def _remembers(design: Design) -> bool:
 
 
 def refine(
-    design: Design, tolerance: Array, budget: float, options: RunOptions, pause: float = math.inf
+    design: Design,
+    tolerance: Array,
+    budget: float,
+    options: RunOptions,
+    pause: float = math.inf,
+    reserve: float = 0.0,
 ) -> Design:
     """Add and run batches until the tolerance is met, or the budget spent.
 
     Args:
         pause: Return before a round with more work than this, for the caller to share it out.
+        reserve: Further work, for as long as some error is FAR_OFF times its tolerance.
     """
     design = design if design.batches else _opened(design)
     while True:
@@ -162,13 +169,15 @@ def refine(
             design = complete(design, options)
         if _remembers(design):
             longer = _opened(design.restarted(mixing_time=LONGER * design.mixing_time))
-            if longer.work > budget:
+            if longer.work > budget + reserve:
                 return design
             design = longer
             continue
         with np.errstate(all="ignore"):
-            left = budget - design.work
-            if np.all(levels.limit(design).error <= tolerance) or left < design.work / 4:
+            error = levels.limit(design).error
+            if budget < 1.25 * design.work and reserve:
+                return refine(design, FAR_OFF * tolerance, budget + reserve, options, pause)
+            if np.all(error <= tolerance) or (left := budget - design.work) < design.work / 4:
                 return design
             most = GROWTH * design.work if design.work < WELL_KNOWN else math.inf
             design = allocation.extend(design, tolerance, min(left, most))

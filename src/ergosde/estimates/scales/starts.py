@@ -46,7 +46,7 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
     def rates(x: Array) -> Array:
         return np.asarray(abs(np.linalg.eigvals(slopes_at(model, np.atleast_2d(x)))).max(axis=1))
 
-    # A corner can be far stiffer than any point of the sample, and so defeat the step that suits it.
+    # A corner can be far stiffer than the sample, and so defeat the step that suits the sample.
     steepest = np.inf if point.any() or model.dimension == 1 else STIFFER * rates(sample[::4]).max()
 
     def inside(x: Array) -> NDArray[np.bool_]:

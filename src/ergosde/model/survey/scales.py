@@ -35,10 +35,9 @@ def survey_of(model: Model) -> Survey:
 
 def _pinned(model: Model) -> Model:
     """The model with a spring along each shift, which leaves one equilibrium of a whole line."""
-    shifts = shifts_of(model, angles=True) if model.dimension > 1 else []
-    if not len(shifts):
+    if model.dimension == 1 or not len(shifts := shifts_of(model, angles=True)):
         return model
-    keys = model.dynamics() | {"boundary": None}
+    keys = {key: value for key, value in model.dynamics().items() if key != "boundary"}
     drift = keys["drift"]
     drift = [drift.get(x, 0) for x in model.variables] if isinstance(drift, dict) else list(drift)
     alone = np.count_nonzero(shifts, axis=0) == 1
@@ -48,7 +47,8 @@ def _pinned(model: Model) -> Model:
         for i in np.flatnonzero(shift):
             pull = float(shift[i] / shift[own])
             drift[i] = f"({drift[i]}) - ({pull!r})*({model.variables[own]} - ({middle!r}))"
-    return Model(**keys | {"drift": drift}, name=model.name)
+    keys["drift"] = drift
+    return Model(**keys, name=model.name)
 
 
 def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:

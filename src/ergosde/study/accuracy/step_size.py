@@ -12,6 +12,7 @@ from ergosde.answers.first import Advice, Pilot, StepSize, Verdict
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import Scales
 from ergosde.estimates.scales.steps import PHASES, longest_step
+from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
@@ -92,10 +93,17 @@ def find_step(
         return None if is_dear else halving.at(h, order, may_lose=bool(verdict.lifetime))
 
     fit = _fitting(run.symbolic, scales, scales.method)
-    if found := _search(by_halving, fit(scales.h), 0.5 if halving.design.rough else 1, fit):
+    order = 0.5 if halving.design.rough else _smooth_order(model, scales.method)
+    if found := _search(by_halving, fit(scales.h), order, fit):
         return _advice(scales.method, *found[:2], "simulation" if found[2] else "extrapolation")
     reason = "At every step that was tried, over 1% of the paths failed."
     return Advice(step=Refusal(Cause.UNRESOLVED, reason))
+
+
+def _smooth_order(model: Model, method: Method) -> int:
+    """The weak order. That of θ = ½ is 2 if the noise is additive."""
+    is_additive = model.g.free_symbols.isdisjoint(model.symbols)
+    return 2 if method.weight == 0.5 and is_additive and model.features <= SMOOTH else 1
 
 
 def _advice(method: Method, h: float, error: float, source: str) -> Advice:

@@ -209,6 +209,9 @@ def judge(
             keys["burn_in"] = tests["burn_in"].max()
         elif isinstance(rate, RelaxationRate) and rate.value:
             keys["burn_in"] = -np.log(tests["resolution"]) / rate.value
+        elif scales and scales.settled and scales.forgetting_time > tests["time"][-1] / 2:
+            text = f"At least about t = {scales.forgetting_time:.2g}, going by the pilot run."
+            keys["burn_in"] = Refusal(Cause.UNRESOLVED, text)
         else:
             least = float(tests["time"][-1]) / 2
             keys["burn_in"] = Refusal(Cause.UNRESOLVED, f"It is over t = {least:.3g}.")
