@@ -117,11 +117,14 @@ def _horizon(found: Verdict) -> Iterator[str]:
 
 def _step(answer: FirstAnswer) -> Iterator[str]:
     if isinstance(step := answer.step, StepSize):
-        observables = ", and each observable within its accuracy" * bool(answer.observables)
-        yield (
-            f"{Method(step.scheme, step.theta)} with h = {step.h:.10g}. Each variable's law is "
-            f"then within {100 * step.error:.2g}% of its spread in W₁{observables}."
-        )
+        part, text = answer.settled_part, "Each observable is then within its accuracy."
+        if not part or part.variables:
+            text = (
+                f"Each {'settling ' * bool(part)}variable's law is then within "
+                f"{100 * step.error:.2g}% of its spread in W₁"
+                f"{', and each observable within its accuracy' * bool(answer.observables)}."
+            )
+        yield f"{Method(step.scheme, step.theta)} with h = {step.h:.10g}. {text}"
         yield _CHECKED[step.method]
     elif (answer.has_density or answer.settled_part) and step is not None:
         yield step.reason

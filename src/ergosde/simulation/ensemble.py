@@ -54,9 +54,10 @@ def simulate(
         t_end: The horizon, which must be a whole number of steps.
         paths: The number of paths.
         seed: From 0 to 2⁶⁴ − 1. Runs with the same seed and path numbers are dependent.
-        scheme: "bem", "theta", "euler", "tamed", "truncated", "milstein", or "confined", which
-            keeps the paths of a model with square roots.
-        theta: For the schemes "theta" (½ by default) and "confined" (1).
+        scheme: "bem", "theta", "euler", "tamed", "truncated", "milstein"; "confined", which keeps
+            the paths of a model with square roots; or "conserving", which also keeps them on the
+            level set of any conserved quantity.
+        theta: For the schemes "theta" (½ by default), "confined" and "conserving" (1).
         radius: For the scheme "truncated"; by default it follows from the model and h.
         save_at: Times on the step grid; by default 0 and t_end.
         save_every: Save every k-th step instead, from 0.

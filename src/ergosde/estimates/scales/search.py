@@ -78,13 +78,15 @@ def find_scales(
             if horizon := starting.time_to_spread(spread.runs, trial := spread.run()):
                 if trial.settled:
                     return replace(trial, rotates=True, horizon=horizon)
-                search, found = (search, found) if is_dear else (spread, trial)
+                if not is_dear and len(spread.agreeing) > len(search.agreeing):
+                    search, found = spread, trial
         return found if is_dear else _settling_part(search, found)
 
 
 def _settling_part(whole: "_Search", found: Scales) -> Scales:
     """The scales of the columns that settle, from starts that differ in the others, if any do."""
-    settling, runs = whole.agreeing, whole.runs
+    # Where the rest spreads far, the step outgrows what had settled.
+    settling, runs = whole.ever if found.status == "spreads" else whole.agreeing, whole.runs
     slowest = Rates(runs.model, found.sample, found.sample[:0]).slowest
     horizon = max(found.forgetting_time, 6 / slowest)
     for _ in range(3):
@@ -113,7 +115,8 @@ class _Search:
         )
         self.equilibria = self.survey.equilibria[: 0 if is_level else None]
         self.agreeing: list[int] = []
-        """The columns that have settled so far."""
+        self.ever: list[int] = []
+        """The columns that are steady now, and those that have been at some stage."""
         self.sample = (
             self._scatter() if starts is None else np.resize(starts, (PATHS, runs.model.dimension))
         )
@@ -124,6 +127,8 @@ class _Search:
         """The step as a multiple of the resolving one, and a step that has proved too coarse."""
         self.centred = self.loses = False
         self.h = 0.0
+        if not all(each.is_linear for each in self.conserved):
+            self._centre()  # Motion on a curved level set turns, and BEM damps that.
 
     def run(self) -> Scales:
         model, runs, given, found = self.model, self.runs, self.starts, self.relax()
@@ -228,7 +233,8 @@ class _Search:
             method, later = self.runs.method, self._stage()
             if later is None:  # A sample that is shooting out can also make its model stiff.
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
-                return modest if shoots and modest else self.result("slow")
+                wanders = np.any(widths[-1] > SPREAD * widths[0]) and len(shifts_of(self.model))
+                return modest if (shoots or wanders) and modest else self.result("slow")
             if len(later := survivors(later)) < PATHS / 2:
                 return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
@@ -239,6 +245,7 @@ class _Search:
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
             steady = (steady + 1) * self.runs.agreement(self.sample, later, self.size)
             self.agreeing = np.flatnonzero(steady >= 2).tolist()
+            self.ever = sorted({*self.ever, *self.agreeing})
             self.sample = np.resize(later, self.sample.shape)
             # Between a fast mode and a slow one, a sample can look steady for many doublings.
             is_steady = steady[self.runs.judged].min() >= 2 and (
