@@ -167,7 +167,7 @@ def _search(
         share = AIM / max(error.high, 1e-9)
         factor = 1 / 4 if error.high == math.inf else share ** (1 / order if share < 1 else 1)
         aim = h * float(np.clip(factor, 1 / 64, 8))
-        h = fit(aim if low < aim < high else math.sqrt(low * high))
+        h = fit(aim if low < aim < high or not low else math.sqrt(low * high))
 
     checked = max((k for k, e in errors.items() if e.high <= 1), default=0)
     # An error that was resolved at a finer step overrules a guess from a coarser one.
