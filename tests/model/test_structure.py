@@ -3,6 +3,7 @@ import pytest
 import sympy as sp
 
 import ergosde as es
+from ergosde.errors import EscapeError
 from ergosde.model.survey import (
     conserved_from,
     inside_walls,
@@ -144,6 +145,16 @@ def test_a_replicator_has_a_law_on_its_simplex():
     # L log x has mean 0.
     growth = model.numeric([model.parse("2*z - y - f - 0.02*z^2")])
     assert law.expect(lambda x: growth(x)[..., 0, 0]).value == pytest.approx(0, abs=1e-5)
+
+
+def test_mass_beside_a_slanted_wall_is_not_said_to_escape(monkeypatch):
+    def leak(*arguments):
+        raise EscapeError("Paths escape.")
+
+    monkeypatch.setattr("ergosde.laws.plane.solve.solve_plane", leak)
+    model = shares(["x*(2*z - y - f)", "y*(2*x - z - f)"], ["0.5*x*z", "0.5*y*z"])
+    with pytest.raises(es.UnresolvedLawError, match="wall 1 - x - y = 0"):
+        es.stationary_law(on_support(model), quasi=True)
 
 
 def test_a_wall_that_noise_or_drift_crosses_is_none():

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError
+from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError, UnresolvedLawError
 from ergosde.laws.base import Law
 from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.exact import solve_exact
@@ -21,6 +21,7 @@ from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import ThetaStep
 from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
+from ergosde.model.survey import slanted_walls
 from ergosde.schemes import DEFAULT, SCHEMES
 
 if TYPE_CHECKING:
@@ -93,7 +94,16 @@ def stationary_law(
     if model.dimension == 2:
         from ergosde.laws.plane.solve import solve_plane
 
-        return solve_plane(model, h, implicit, bool(quasi))
+        walls = slanted_walls(model)
+        try:
+            return solve_plane(model, h, implicit, bool(quasi) and not walls)
+        except EscapeError as error:
+            if not walls:
+                raise
+            raise UnresolvedLawError(
+                f"Mass leaves the solver's grid, which cannot follow the wall {walls[0].text} = 0. "
+                "Sample the law with simulate."
+            ) from error
     # The solvers probe formulas far outside their range, and test the results themselves.
     with np.errstate(all="ignore"):
         return _solve_line(model, h, implicit, bool(quasi))
