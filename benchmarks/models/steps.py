@@ -10,6 +10,7 @@ import ergosde as es
 from ergosde.model.survey import on_support
 from ergosde.study.accuracy.step_errors import between_laws
 
+EXACT = 1e-3
 SLACK = 1.1
 """A step from simulation meets its tolerance at 95%, so it may miss by a little."""
 
@@ -79,5 +80,6 @@ def check_step(result) -> tuple[str, list[str]]:
         return text, []
     larger = error_by_laws(result.model, step, 4 * step.h)
     faults = [f"its step has {own:.2g} of the tolerance"] * (own > SLACK)
-    faults += ["four times its step would do"] * (larger < 1)
+    # θ = ½ has the exact law of a linear model at every step, so that no step is the largest.
+    faults += ["four times its step would do"] * (EXACT < larger < 1)
     return f"{text}; {own:.2f} and {larger:.2g}", faults
