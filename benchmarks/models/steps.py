@@ -49,8 +49,8 @@ def independent_parts(model: es.Model) -> list[es.Model]:
     ]
 
 
-def error_by_laws(model: es.Model, step, h: float) -> float | None:
-    """In units of the tolerance; inf if the scheme has no law at h, and None if none is known."""
+def errors_by_laws(model: es.Model, step) -> list[float] | None:
+    """At h and 4h, in tolerances. inf if the scheme has no law at 4h; None if none is known."""
     errors = []
     with warnings.catch_warnings(action="ignore"):
         for part in independent_parts(model):
@@ -58,16 +58,15 @@ def error_by_laws(model: es.Model, step, h: float) -> float | None:
                 part = on_support(part, model.study.starts if part is model else None)
                 exact = es.stationary_law(part, quasi=True)
                 keys = {"scheme": "theta", "theta": step.theta, "quasi": bool(exact.leak)}
-                es.stationary_law(part, step.h, **keys)
+                own = between_laws(part, es.stationary_law(part, step.h, **keys), exact, None)
             except es.ErgosdeError:
                 return None
             try:
-                errors.append(
-                    between_laws(part, es.stationary_law(part, h, **keys), exact, None).value
-                )
+                larger = es.stationary_law(part, 4 * step.h, **keys)
+                errors.append([own.value, between_laws(part, larger, exact, None).value])
             except es.ErgosdeError:
-                return np.inf
-    return max(errors)
+                errors.append([own.value, np.inf])
+    return np.max(errors, axis=0).tolist()
 
 
 def check_step(result) -> tuple[str, list[str]]:
@@ -76,9 +75,9 @@ def check_step(result) -> tuple[str, list[str]]:
     if step is None:
         return "–", ["it names no step"] * any(result.moments.values())
     text = f"{step.h:.2g}, by {step.method}"
-    if result.conserved or (own := error_by_laws(result.model, step, step.h)) is None:
+    if result.conserved or not (errors := errors_by_laws(result.model, step)):
         return text, []
-    larger = error_by_laws(result.model, step, 4 * step.h)
+    own, larger = errors
     faults = [f"its step has {own:.2g} of the tolerance"] * (own > SLACK)
     # θ = ½ has the exact law of a linear model at every step, so that no step is the largest.
     faults += ["four times its step would do"] * (EXACT < larger < 1)
