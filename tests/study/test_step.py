@@ -35,6 +35,19 @@ def test_the_step_does_and_four_times_it_does_not(seed):
     assert step.error / 2 < error <= 1.05 * step.error <= 0.0105 and larger > 0.01
 
 
+def test_the_step_of_a_model_with_square_roots_is_confirmed_by_its_paths():
+    model = es.Model("rho", "2*(0.6 - rho)", "sqrt(1 - rho^2)")
+    step, law = es.run_study(model, settle_paths=8192).step, stats.beta(3.2, 0.8, -1, 2)
+
+    def error(h):
+        run = es.simulate(model, 0.6, h, h * round(3 / h), 200_000, scheme=step.scheme)
+        last = np.sort(run["state"][-1, :, 0].values)
+        exact = law.ppf((np.arange(len(last)) + 0.5) / len(last))
+        return abs(last - exact).mean() / (np.ptp(law.ppf([0.1587, 0.8413])) / 2)
+
+    assert error(step.h) < 0.012 < error(6 * step.h)  # The sampling floor is about 0.003.
+
+
 def test_the_step_goes_beyond_a_grid_that_does_not_reach_it_and_suits_simulate():
     model = linear_model(-np.eye(3), [1, 1, 1])
     result = es.run_study(model, steps=[0.5, 0.25], paths=256, settle_paths=8192)

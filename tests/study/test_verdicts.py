@@ -173,6 +173,7 @@ def test_a_bound_on_the_leak_is_no_evidence_of_an_early_escape():
             "burn_in": 1.0,
             "degenerate": False,
             "scale": 1,
+            "x0": (("start", "variable"), [[0.0]]),
         },
         {"time": times},
         {"finding": "stationary", "paths": 3000},

@@ -89,7 +89,7 @@ def sums_of(
 
     def formula(k: int, quantity: Quantity, z: list[sp.Expr]) -> sp.Expr:
         if isinstance(quantity, dict):
-            low, high = sp.symbols(f"low{k} high{k}", real=True)
+            low, high = sp.symbols(f"band_low{k} band_high{k}", real=True)
             above = sp.Max(z[quantity["variable"]], low, evaluate=False)
             return sp.Min(above, high, evaluate=False)
         if isinstance(quantity, str):
@@ -113,7 +113,7 @@ def sums_of(
     texts: list[object] = []
     for k, each in enumerate(quantities):
         if isinstance(each, dict):  # Its ends are data, so that other ends compile nothing.
-            named |= {f"low{k}": each["low"], f"high{k}": each["high"]}
+            named |= {f"band_low{k}": each["low"], f"band_high{k}": each["high"]}
             texts.append(each["variable"])
         else:
             texts.append(str(_parsed(model, each)) if isinstance(each, str) else each)

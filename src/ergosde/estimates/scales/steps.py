@@ -83,7 +83,8 @@ class Rates:
         stretch = np.einsum("niki->nik", frozen.diffusion_jacobian_at(at)) ** 2
         noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
         # Walls, and a drift such as −sign(x), restore without having a slope.
-        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / sample.var(axis=0)
+        variance = np.var(sample - sample[0], axis=0)  # Exactly 0 if all paths share their start.
+        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / variance
         self.noise = max(np.quantile(noise, 0.75), np.nan_to_num(crossing, posinf=0).max() / 4)
         self.expansion = expansion_among(model, sample) if expansion_rate(model) else 0.0
         if expansion_rate(model) < 4 * max(self.expansion, self.fastest):

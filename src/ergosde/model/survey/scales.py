@@ -52,10 +52,11 @@ def _pinned(model: Model) -> Model:
 
 
 def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:
-    """The survey in which these points stand for the equilibria."""
-    model, saddles = model.frozen(), equilibria[:0] if saddles is None else saddles
+    """The survey around these equilibria. Without saddles, they may be any points."""
+    model, is_moving = model.frozen(), saddles is None
+    saddles = equilibria[:0] if saddles is None else saddles
     with np.errstate(all="ignore"):
-        rates = [_rate_at(model, x) for x in equilibria]
+        rates = [_rate_at(model, x, is_moving) for x in equilibria]
         pairs = zip(equilibria, rates, strict=True)
         unit = np.max([_spread_at(model, x, rate or 1) for x, rate in pairs], axis=0)
     zeros = np.vstack([equilibria, saddles])
@@ -65,11 +66,12 @@ def survey_around(model: Model, equilibria: Array, saddles: Array | None = None)
     return Survey(equilibria, saddles, unit, max(rates) or 1)
 
 
-def _rate_at(model: Model, x: Array) -> float:
+def _rate_at(model: Model, x: Array, is_moving: bool) -> float:
     """The fastest rate near a point.
 
     It is the largest eigenvalue of the drift's slopes or, if higher, the rate at which the noise
-    covers the distance at which the drift or a wall starts to dominate it.
+    covers the distance at which the drift or a wall starts to dominate it. At a point that is
+    moving, only the change in the drift counts.
     """
     rate = float(abs(np.linalg.eigvals(finite_slopes(model, x))).max())
     noise = np.sum(model.diffusion_at(x) ** 2, axis=1)
@@ -77,7 +79,8 @@ def _rate_at(model: Model, x: Array) -> float:
         moves = DECADES[PRECISION * abs(x[i]) < DECADES]
         points = x + np.multiply.outer(np.outer([1, -1], moves), axis)
         inside = model.contains(points)
-        drift = np.where(inside, abs(model.drift_at(points)[..., i]), 0).max(axis=0)
+        drift = model.drift_at(points) - (model.drift_at(x) if is_moving else 0)
+        drift = np.where(inside, abs(drift[..., i]), 0).max(axis=0)
         held = (drift * moves > noise[i]) | ~inside.any(axis=0)
         if noise[i] > 0 and held.any():
             rate = max(rate, noise[i] / (2 * moves[held][0] ** 2))

@@ -70,7 +70,7 @@ def marginal_errors(law: Law, exact: Law) -> Array:
     """(variable, 2): W₁ between two laws' marginals and its error, as shares of the spread."""
     if isinstance(exact, LineLaw):
         found = wasserstein_estimate(law, exact)
-        return np.array([[found.value, found.error]]) / exact.spread
+        return np.array([[found.value, found.error]]) / (np.ptp(exact.ppf(CENTRAL)) / 2)
     rows = []
     for i, x in enumerate(exact.axes(2000)):  # type: ignore[attr-defined]
         masses = (each.marginal_pdf(i, (x[1:] + x[:-1]) / 2) * np.diff(x) for each in (law, exact))  # type: ignore[attr-defined]
