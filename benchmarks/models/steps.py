@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 import ergosde as es
 from ergosde.model.survey import on_support
-from ergosde.study.accuracy.step_errors import between_laws
+from ergosde.study.accuracy.step_errors import between_laws, keeps_off_walls
 
 EXACT = 1e-3
 SLACK = 1.1
@@ -58,8 +58,11 @@ def errors_by_laws(model: es.Model, step) -> list[float] | None:
                 part = on_support(part, model.study.starts if part is model else None)
                 exact = es.stationary_law(part, quasi=True)
                 keys = {"scheme": "theta", "theta": step.theta, "quasi": bool(exact.leak)}
-                own = between_laws(part, es.stationary_law(part, step.h, **keys), exact, None)
+                law = es.stationary_law(part, step.h, **keys)
+                own = between_laws(part, law, exact, None)
             except es.ErgosdeError:
+                return None
+            if step.scheme == "confined" and not keeps_off_walls(law, exact, step.h):
                 return None
             try:
                 larger = es.stationary_law(part, 4 * step.h, **keys)

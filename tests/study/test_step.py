@@ -6,6 +6,8 @@ from scipy import stats
 from scipy.linalg import solve_continuous_lyapunov, solve_discrete_lyapunov
 
 import ergosde as es
+from benchmarks.models.score import CASES
+from benchmarks.models.steps import check_step
 
 
 def linear_error(slopes, noise, h, theta):
@@ -46,6 +48,11 @@ def test_the_step_of_a_model_with_square_roots_is_confirmed_by_its_paths():
         return abs(last - exact).mean() / (np.ptp(law.ppf([0.1587, 0.8413])) / 2)
 
     assert error(step.h) < 0.012 < error(6 * step.h)  # The sampling floor is about 0.003.
+
+
+def test_the_step_allows_for_the_weights_of_wells_that_paths_seldom_leave():
+    result = es.run_study(CASES["schloegl"].model("wells"), settle_paths=8192)
+    assert result.step.method == "laws" and check_step(result)[1] == []
 
 
 def test_the_step_goes_beyond_a_grid_that_does_not_reach_it_and_suits_simulate():

@@ -37,7 +37,7 @@ FEWEST_STEPS = 16
 MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
 SLOW_STEPS = 2**12
-"""If the starts take more steps than this to be forgotten, a free phase may be the cause."""
+"""If the starts take more steps or time scales than this to forget, a free phase may be the cause."""
 SPREAD = 100
 """A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
@@ -70,13 +70,14 @@ def find_scales(
         if search.conserved and not given:
             return replace(search.result("conserved"), starts=search.sample[:1].tolist())
         found = search.run()
-        is_dear = found.status == "settled" and found.forgetting_time > SLOW_STEPS * found.h
+        short = min(found.h, 1 / search.survey.rate)
+        is_dear = found.status == "settled" and found.forgetting_time > SLOW_STEPS * short
         if model.dimension == 1 or not (is_dear or found.status in ("slow", "spreads")):
             return found
         if rotations_of(model):
             spread = _Search(replace(runs, budget=budget / 2, work=0, rotates=True), given)
             if horizon := starting.time_to_spread(spread.runs, trial := spread.run()):
-                if trial.settled:
+                if trial.settled and trial.forgetting_time < found.forgetting_time / 2:
                     return replace(trial, rotates=True, horizon=horizon)
                 if not is_dear and len(spread.agreeing) > len(search.agreeing):
                     search, found = spread, trial

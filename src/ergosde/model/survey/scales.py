@@ -94,8 +94,10 @@ def _spread_at(model: Model, x: Array, rate: float) -> Array:
     alone give them, so variables of very different sizes cost no digits.
     """
     slopes, g, h = finite_slopes(model, x), model.diffusion_at(x), 1 / (64 * rate)
-    values = np.linalg.eigvals(slopes)
-    slowest = abs(values[abs(values) > 1e-12 * rate]).min(initial=rate)
+    values, beside = np.linalg.eigvals([slopes, finite_slopes(model, x * (1 + PRECISION))])
+    sizes, others = np.sort(abs(values)), np.sort(abs(beside))
+    # On a curve of equilibria, one eigenvalue is 0 but for the error in the point.
+    slowest = sizes[(sizes > 1e-12 * rate) & (abs(sizes - others) < sizes)].min(initial=rate)
     step, cov = np.eye(len(x)) + h * slopes, h * g @ g.T
     while h * max(slowest, values.real.max()) < 1 and abs(np.linalg.eigvals(step)).max() < 2:
         cov, step, h = cov + step @ cov @ step.T, step @ step, 2 * h

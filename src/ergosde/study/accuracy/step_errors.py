@@ -66,6 +66,11 @@ def _varies(mean: float, deviation: float) -> bool:
     return bool(deviation > 1e-6 * abs(mean))
 
 
+def keeps_off_walls(law: Law, exact: Law, h: float) -> bool:
+    """Whether steps so seldom cross a wall that the θ-method's law is that of ``confined`` too."""
+    return law.leak <= 2 * exact.leak + 1e-8 / h
+
+
 def marginal_errors(law: Law, exact: Law) -> Array:
     """(variable, 2): W₁ between two laws' marginals and its error, as shares of the spread."""
     if isinstance(exact, LineLaw):

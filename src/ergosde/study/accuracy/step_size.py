@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import xarray as xr
@@ -12,12 +13,20 @@ from ergosde.answers.first import Advice, Pilot, StepSize, Verdict
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import Scales
 from ergosde.estimates.scales.steps import PHASES, longest_step
+from ergosde.laws.base import Law
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
 from ergosde.simulation.uniqueness import expansion_among
-from ergosde.study.accuracy.step_errors import FAILS, TOLERANCE, ByHalving, StepError, between_laws
+from ergosde.study.accuracy.step_errors import (
+    FAILS,
+    TOLERANCE,
+    ByHalving,
+    StepError,
+    between_laws,
+    keeps_off_walls,
+)
 from ergosde.study.law_records import LawRecord, chain_law
 from ergosde.study.longrun.densities import settled_sample
 from ergosde.study.longrun.times import Judged
@@ -67,16 +76,24 @@ def find_step(
         scales = replace(scales, sample=law.sample(2048))
     fit = _fitting(run.symbolic, scales, method)
 
-    if chain and law and (model.dimension == 1 or not verdict.simulation_settled):
+    # Paths that stay in one well cannot show how a step shifts mass between wells.
+    if law and ((chain and model.dimension == 1) or not verdict.simulation_settled):
+
+        @cache
+        def law_at(h: float) -> Law | None:
+            if chain and h == run.h:
+                return chain.law
+            return LawRecord(chain_law(model, exact, starts, "theta", method.weight, h)).law
 
         def by_laws(h: float, order: float) -> StepError:
-            record = chain if h == run.h else LawRecord(chain_law(model, exact, starts, *method, h))
             try:
-                return between_laws(model, record.law, law, accuracy) if record.law else FAILS
+                own = law_at(h)
+                return between_laws(model, own, law, accuracy) if own else FAILS
             except ErgosdeError:  # W₁ may be infinite.
                 return FAILS
 
-        if chain.law and (found := _search(by_laws, run.h, 1, fit)):
+        usable = (own := law_at(run.h)) and (chain or keeps_off_walls(own, law, run.h))
+        if usable and (found := _search(by_laws, run.h, 1, fit)):
             return _advice(method, *found[:2], "laws" if found[2] else "extrapolation")
 
     sample = settled_sample([Judged(settled)]) if model.period else scales.sample
