@@ -37,7 +37,7 @@ FEWEST_STEPS = 16
 MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
 SLOW_STEPS = 2**12
-"""If the starts take more steps or time scales than this to forget, a free phase may be the cause."""
+"""If starts are remembered for more steps or time scales, a free phase may be the cause."""
 SPREAD = 100
 """A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
