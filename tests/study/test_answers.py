@@ -55,7 +55,7 @@ def test_each_answer_waits_only_for_what_it_needs(model, computed):
     assert len(computed[0]) == len(set(computed[0]))
 
     rules = workflow_root() / "workflow/rules/simulation.smk"
-    assert computed[1] <= set(re.findall(r"\{JOB\} (\S+:\w+)", rules.read_text()))
+    assert computed[1] <= set(re.findall(r'JOB\s+\+ " (\S+:\w+)', rules.read_text()))
 
 
 def test_a_grid_that_is_too_large_does_not_withhold_the_first_answer():

@@ -24,7 +24,7 @@ rule assumptions:
     params:
         plan=planned,
     shell:
-        "{JOB} study.conditions:check_conditions --model {input.model:q}" + OUT
+        JOB + " study.conditions:check_conditions --model {input.model:q}" + OUT
 
 
 rule exact_law:
@@ -46,7 +46,7 @@ rule exact_law:
     params:
         plan=planned,
     shell:
-        "{JOB} study.law_records:exact_law --model {input.model:q}"
+        JOB + " study.law_records:exact_law --model {input.model:q}"
         " --starts {params.plan[starts]:q}" + OUT
 
 
@@ -68,7 +68,7 @@ rule chain_law:
     params:
         plan=planned,
     shell:
-        "{JOB} study.law_records:chain_law --model {input.model:q} --exact {input.exact:q}"
+        JOB + " study.law_records:chain_law --model {input.model:q} --exact {input.exact:q}"
         " --starts {params.plan[starts]:q} --scheme {params.plan[scheme]:q}"
         " --theta {params.plan[theta]:q} --h {wildcards.h}" + OUT
 
@@ -93,7 +93,7 @@ rule ks_tests:
     params:
         plan=planned,
     shell:
-        "{JOB} study.longrun.ks_tests:assess_settling --starts {input.starts:q}"
+        JOB + " study.longrun.ks_tests:assess_settling --starts {input.starts:q}"
         " --checks {input.checks:q} --chain {input.chain:q}" + OUT
 
 
@@ -122,7 +122,7 @@ checkpoint verdict:
     params:
         plan=planned,
     shell:
-        "{JOB} study.longrun.evidence:judge --model {input.model:q} --tests {input.tests:q}"
+        JOB + " study.longrun.evidence:judge --model {input.model:q} --tests {input.tests:q}"
         " --checks {input.checks:q} --exact {input.exact:q} --assumptions {input.assumptions:q}"
         " --pilot {input.pilot:q} --chosen {params.plan[chosen]:q}" + OUT
 
@@ -148,7 +148,7 @@ rule first_answer:
     params:
         plan=planned,
     shell:
-        "{JOB} study.summary:first_answer --model {input.model:q} --verdict {input.verdict:q}"
+        JOB + " study.summary:first_answer --model {input.model:q} --verdict {input.verdict:q}"
         " --tests {input.tests:q} --moments {input.moments:q} --step {input.step:q}"
         " --exact {input.exact:q} --assumptions {input.assumptions:q}" + OUT
 
@@ -172,7 +172,7 @@ rule settling:
     params:
         plan=planned,
     shell:
-        "{JOB} study.longrun.settling:describe_settling --starts {input.starts:q}"
+        JOB + " study.longrun.settling:describe_settling --starts {input.starts:q}"
         " --twin {input.twin:q} --tests {input.tests:q} --verdict {input.verdict:q}"
         " --exact {input.exact:q} --assumptions {input.assumptions:q}" + OUT
 
@@ -194,7 +194,7 @@ rule wasserstein:
     params:
         plan=planned,
     shell:
-        "{JOB} study.accuracy.distances:between_laws --chain {input.chain:q}"
+        JOB + " study.accuracy.distances:between_laws --chain {input.chain:q}"
         " --exact {input.exact:q} --exponents {params.plan[exponents]:q}" + OUT
 
 
@@ -222,7 +222,7 @@ rule compare:
         runs=by_ensemble("runs"),
         reference=by_ensemble("reference"),
     shell:
-        "{JOB} study.accuracy.one_step:compare --runs {params.runs:q}"
+        JOB + " study.accuracy.one_step:compare --runs {params.runs:q}"
         " --reference {params.reference:q} --halving {input.halving:q} --exact {input.exact:q}"
         " --exponents {params.plan[exponents]:q}" + OUT
 
@@ -245,7 +245,7 @@ rule rates:
     params:
         plan=planned,
     shell:
-        "{JOB} study.accuracy.rates:fit_rates --distances {input.distances:q}"
+        JOB + " study.accuracy.rates:fit_rates --distances {input.distances:q}"
         " --steps {input.steps:q} --exact {input.exact:q}"
         " --assumptions {input.assumptions:q}" + OUT
 
@@ -272,7 +272,7 @@ rule summary:
     params:
         plan=planned,
     shell:
-        "{JOB} study.summary:summarise --model {input.model:q} --answer {input.answer:q}"
+        JOB + " study.summary:summarise --model {input.model:q} --answer {input.answer:q}"
         " --settling {input.settling:q} --rates {input.rates:q} --exact {input.exact:q}"
         " --assumptions {input.assumptions:q} --pilot {input.pilot:q} --sweep {input.sweep:q}"
         " --learned {input.learned:q} --study {params.plan[study]:q}"

@@ -1,6 +1,6 @@
 # Paths, and the functions that the rules use.
 #
-# Every job calls one Python function: {JOB} study.pilot:run_pilot is run_pilot in
+# Every job calls one Python function: JOB + " study.pilot:run_pilot" is run_pilot in
 # src/ergosde/study/pilot.py, and each flag is one of its arguments.
 #
 # Every rule has two entries that keep results current, even if .snakemake/ is lost:
@@ -11,7 +11,6 @@
 import json
 import os
 import re
-import shlex
 import sys
 import time
 from contextlib import contextmanager
@@ -50,7 +49,7 @@ with user_errors():
 
 RESULTS, FIGURES = Path(DECLARED.results), Path(DECLARED.figures)
 LOGS = RESULTS / "logs"
-JOB = f"{shlex.quote(sys.executable)} -P -m ergosde.job"
+JOB = "{sys.executable:q} -P -m ergosde.job"
 OUT = " --out {output:q} --log {log:q} --stamp {params.plan[stamp]}"
 NOW = ".snakemake/ergosde-now"  # A file that is newer than every result.
 warned = set()

@@ -52,7 +52,7 @@ rule densities_by_time:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.procedures:densities_by_time --early {input.early:q}"
+        JOB + " paper.procedures:densities_by_time --early {input.early:q}"
         " --times 0.1 0.3 0.5 4 10" + OUT
 
 
@@ -70,7 +70,7 @@ rule densities_by_start:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.procedures:densities_by_start --long {input.long:q}" + OUT
+        JOB + " paper.procedures:densities_by_start --long {input.long:q}" + OUT
 
 
 rule paper_data:
@@ -92,7 +92,7 @@ rule paper_data:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.procedures:consecutive_tests --early {input.early:q} --count 201" + OUT
+        JOB + " paper.procedures:consecutive_tests --early {input.early:q} --count 201" + OUT
 
 
 rule density_surface:
@@ -109,7 +109,7 @@ rule density_surface:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.procedures:kernel_surface --early {input.early:q} --time 4" + OUT
+        JOB + " paper.procedures:kernel_surface --early {input.early:q} --time 4" + OUT
 
 
 rule plot_figure1:
@@ -128,7 +128,7 @@ rule plot_figure1:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} paper.figures:figure1 --by-time {input.by_time:q}"
+        JOB + " paper.figures:figure1 --by-time {input.by_time:q}"
         " --by-start {input.by_start:q}" + OUT
 
 
@@ -149,7 +149,7 @@ rule plot_paper:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} paper.figures:figure{wildcards.number} --data {input.data:q}" + OUT
+        JOB + " paper.figures:figure{wildcards.number} --data {input.data:q}" + OUT
 
 
 rule ks_procedures:
@@ -171,7 +171,7 @@ rule ks_procedures:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.procedures:compare_procedures --published {input.published:q}"
+        JOB + " paper.procedures:compare_procedures --published {input.published:q}"
         " --early {input.early:q} --long {input.long:q}" + OUT
 
 
@@ -192,7 +192,7 @@ rule plot_findings:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} paper.figures:procedures --tests {input.tests:q}" + OUT
+        JOB + " paper.figures:procedures --tests {input.tests:q}" + OUT
 
 
 rule plot_control:
@@ -216,7 +216,7 @@ rule plot_control:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} paper.figures:second_moments --settling {input.settling:q}" + OUT
+        JOB + " paper.figures:second_moments --settling {input.settling:q}" + OUT
 
 
 rule plot_delay:
@@ -234,7 +234,7 @@ rule plot_delay:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} paper.figures:delay --rows {input.rows:q}" + OUT
+        JOB + " paper.figures:delay --rows {input.rows:q}" + OUT
 
 
 rule claims:
@@ -259,7 +259,7 @@ rule claims:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.claims.judge:judge_claims --summaries {input.summaries:q}"
+        JOB + " paper.claims.judge:judge_claims --summaries {input.summaries:q}"
         " --settling {input.settling:q} --rates {input.rates:q} --early {input.early:q}"
         " --long {input.long:q} --tests {input.tests:q} --exact {input.exact:q}"
         " --costs {input.costs:q} --learned {input.learned:q}" + OUT
@@ -284,7 +284,7 @@ rule claims_table:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.claims.table:as_markdown --table {input.table:q}" + OUT
+        JOB + " paper.claims.table:as_markdown --table {input.table:q}" + OUT
 
 
 rule findings:
@@ -303,7 +303,7 @@ rule findings:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.beyond:findings --delayed {input.delayed:q} --hybrid {input.hybrid:q}"
+        JOB + " paper.beyond:findings --delayed {input.delayed:q} --hybrid {input.hybrid:q}"
         " --rates {input.rates:q}" + OUT
 
 
@@ -321,4 +321,4 @@ rule findings_table:
     params:
         plan=planned,
     shell:
-        "{JOB} paper.claims.table:as_markdown --table {input.table:q}" + OUT
+        JOB + " paper.claims.table:as_markdown --table {input.table:q}" + OUT

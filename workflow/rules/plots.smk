@@ -29,7 +29,7 @@ rule plot_study:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} {params.plan[function]} --rates {input.rates:q} --summary {input.summary:q}" + OUT
+        JOB + " {params.plan[function]} --rates {input.rates:q} --summary {input.summary:q}" + OUT
 
 
 rule plot_settling:
@@ -52,7 +52,7 @@ rule plot_settling:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} {params.plan[function]} --settling {input.settling:q}" + OUT
+        JOB + " {params.plan[function]} --settling {input.settling:q}" + OUT
 
 
 rule plot_schemes:
@@ -71,7 +71,7 @@ rule plot_schemes:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} plots.rates:schemes --rates {input.rates:q} --costs {input.costs:q}" + OUT
+        JOB + " plots.rates:schemes --rates {input.rates:q} --costs {input.costs:q}" + OUT
 
 
 rule plot_sweep:
@@ -89,7 +89,7 @@ rule plot_sweep:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} plots.sweep:sweep --summary {input.summary:q}" + OUT
+        JOB + " plots.sweep:sweep --summary {input.summary:q}" + OUT
 
 
 rule plot_learned:
@@ -108,5 +108,5 @@ rule plot_learned:
         plan=planned,
         caption=caption,
     shell:
-        "{JOB} plots.density:learned --settling {input.settling:q}"
+        JOB + " plots.density:learned --settling {input.settling:q}"
         " --learned {input.learned:q}" + OUT

@@ -34,7 +34,7 @@ rule answers:
     params:
         plan=planned,
     shell:
-        "{JOB} report.front_page:front_page --summaries {input.summaries:q}"
+        JOB + " report.front_page:front_page --summaries {input.summaries:q}"
         " --tables {input.tables:q}" + OUT
 
 
@@ -58,7 +58,7 @@ rule html_report:
     params:
         plan=planned,
     shell:
-        "{JOB} report.page:render --models {input.models:q} --summaries {input.summaries:q}"
+        JOB + " report.page:render --models {input.models:q} --summaries {input.summaries:q}"
         " --figures {input.figures:q} --claims {input.claims:q}"
         " --claims-figures {input.claims_figures:q} --findings {input.findings:q}"
         " --findings-figures {input.findings_figures:q}" + OUT

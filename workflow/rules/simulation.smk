@@ -49,7 +49,7 @@ rule model:
         plan=planned,
         file=lambda wildcards, output: str(pipeline.model_file(wildcards.model)),
     shell:
-        "{JOB} model.stored:as_read --source {params.file:q}" + OUT
+        JOB + " model.stored:as_read --source {params.file:q}" + OUT
 
 
 checkpoint pilot:
@@ -70,7 +70,7 @@ checkpoint pilot:
     params:
         plan=planned,
     shell:
-        "{JOB} study.pilot:run_pilot --model {input.model:q} --exact {input.exact:q}"
+        JOB + " study.pilot:run_pilot --model {input.model:q} --exact {input.exact:q}"
         " --starts {params.plan[starts]:q}" + OUT
 
 
@@ -101,7 +101,7 @@ rule simulate:
     params:
         plan=planned,
     shell:
-        "{JOB} simulation.store.planned:simulate --model {input.model:q}"
+        JOB + " simulation.store.planned:simulate --model {input.model:q}"
         " --purpose {wildcards.purpose} --scheme {wildcards.scheme}"
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
@@ -127,7 +127,7 @@ rule simulate_short:
     params:
         plan=planned,
     shell:
-        "{JOB} simulation.store.planned:simulate --model {input.model:q}"
+        JOB + " simulation.store.planned:simulate --model {input.model:q}"
         " --purpose {wildcards.purpose} --scheme {wildcards.scheme}"
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
@@ -155,7 +155,7 @@ rule simulate_checks:
     params:
         plan=planned,
     shell:
-        "{JOB} study.longrun.checks:run_checks --starts {input.starts:q}"
+        JOB + " study.longrun.checks:run_checks --starts {input.starts:q}"
         " --exact {input.exact:q}" + OUT
 
 
@@ -178,7 +178,7 @@ rule simulate_halving:
         runs=by_ensemble("runs"),
         reference=by_ensemble("reference"),
     shell:
-        "{JOB} study.accuracy.weak:measure_halving --runs {params.runs:q}"
+        JOB + " study.accuracy.weak:measure_halving --runs {params.runs:q}"
         " --reference {params.reference:q}" + OUT
 
 
@@ -206,7 +206,7 @@ rule means:
     params:
         plan=planned,
     shell:
-        "{JOB} study.means:estimate --model {input.model:q} --starts {input.starts:q}"
+        JOB + " study.means:estimate --model {input.model:q} --starts {input.starts:q}"
         " --tests {input.tests:q} --verdict {input.verdict:q} --exact {input.exact:q}"
         " --pilot {input.pilot:q} --accuracy {params.plan[accuracy]:q}"
         " --budget {params.plan[budget]:q}" + OUT
@@ -234,7 +234,7 @@ rule means_design:
     params:
         plan=planned,
     shell:
-        "{JOB} study.means:prepare --model {input.model:q} --starts {input.starts:q}"
+        JOB + " study.means:prepare --model {input.model:q} --starts {input.starts:q}"
         " --tests {input.tests:q} --verdict {input.verdict:q} --exact {input.exact:q}"
         " --pilot {input.pilot:q} --accuracy {params.plan[accuracy]:q}"
         " --budget {params.plan[budget]:q} --pause {params.plan[pause]:q}" + OUT
@@ -256,7 +256,7 @@ rule means_part:
     params:
         plan=planned,
     shell:
-        "{JOB} study.means:part --state {input.state:q} --number {wildcards.number}"
+        JOB + " study.means:part --state {input.state:q} --number {wildcards.number}"
         " --count {wildcards.parts}" + OUT
 
 
@@ -279,7 +279,7 @@ rule means_joined:
     params:
         plan=planned,
     shell:
-        "{JOB} study.means:finish --state {input.state:q} --parts {input.parts:q}" + OUT
+        JOB + " study.means:finish --state {input.state:q} --parts {input.parts:q}" + OUT
 
 
 rule step_size:
@@ -305,7 +305,7 @@ rule step_size:
     params:
         plan=planned,
     shell:
-        "{JOB} study.accuracy.step_size:find_step --model {input.model:q}"
+        JOB + " study.accuracy.step_size:find_step --model {input.model:q}"
         " --settled {input.settled:q} --tests {input.tests:q} --verdict {input.verdict:q}"
         " --exact {input.exact:q} --chain {input.chain:q} --pilot {input.pilot:q}"
         " --starts {params.plan[starts]:q} --accuracy {params.plan[accuracy]:q}" + OUT
@@ -328,7 +328,7 @@ rule sweep:
     params:
         plan=planned,
     shell:
-        "{JOB} study.sweep:study_at --model {input.model:q}"
+        JOB + " study.sweep:study_at --model {input.model:q}"
         " --parameter {params.plan[parameter]:q} --value={wildcards.value}"
         " --study {params.plan[study]:q}" + OUT
 
@@ -351,7 +351,7 @@ rule learn:
     params:
         plan=planned,
     shell:
-        "{JOB} study.learning:record_learned --model {input.model:q} --pilot {input.pilot:q}"
+        JOB + " study.learning:record_learned --model {input.model:q} --pilot {input.pilot:q}"
         " --starts {params.plan[starts]:q} --seed {params.plan[seed]:q}" + OUT
 
 
@@ -369,6 +369,6 @@ rule costs:
     params:
         plan=planned,
     shell:
-        "{JOB} study.accuracy.cost:measure_costs --settled {input.settled:q}"
+        JOB + " study.accuracy.cost:measure_costs --settled {input.settled:q}"
         " --schemes {params.plan[schemes]:q} --thetas {params.plan[thetas]:q}"
         " --steps {params.plan[steps]:q}" + OUT
