@@ -185,7 +185,7 @@ class _Search:
         self.runs.method = method_for(self.model, centred=True, starts=self.starts)
         return True
 
-    def _stage(self) -> Array | None:
+    def _stage(self, thrift: int) -> Array | None:
         """The sample after one more stage, at a fine enough step; None if that costs too much."""
         rates, lost = Rates(self.model, self.sample, self.equilibria), 0.0
         while True:
@@ -201,7 +201,7 @@ class _Search:
                 and self._centre()
             ):
                 continue
-            if not self.runs.affords(4 * PATHS * steps):
+            if not self.runs.affords(4 * thrift * PATHS * steps):
                 return None
             saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
             fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves])
@@ -231,7 +231,9 @@ class _Search:
         """Double the time until the sample stops changing."""
         steady, widths, modest = np.zeros(1, dtype=int), [self.size], None
         for _ in range(MAX_STAGES):
-            method, later = self.runs.method, self._stage()
+            # A sample that races out meets ever stiffer places, which are not worth following far.
+            races = len(widths) > 2 and np.any(widths[-1] > SPREAD * widths[-2])
+            method, later = self.runs.method, self._stage(thrift=16 if races else 1)
             if later is None:  # A sample that is shooting out can also make its model stiff.
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
                 wanders = np.any(widths[-1] > SPREAD * widths[0]) and len(shifts_of(self.model))
