@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ergosde._moved import MovedModules
 from ergosde._version import __version__
 from ergosde.errors import ErgosdeError, ErgosdeWarning, NoInvariantLawError, UnresolvedLawError
+from ergosde.garbage import collected_seldom
 
 if TYPE_CHECKING:
     from ergosde.distances.ks import ks_test
@@ -67,7 +68,8 @@ sys.meta_path.insert(0, MovedModules())
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'ergosde' has no attribute {name!r}")
-    return getattr(import_module(f"ergosde.{_MODULES[name]}"), name)
+    with collected_seldom():
+        return getattr(import_module(f"ergosde.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

@@ -16,6 +16,7 @@ from tqdm import tqdm
 
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.files import STAMP, PathLike
+from ergosde.garbage import collected_seldom
 from ergosde.graph.runner import Runner
 from ergosde.graph.task import Task
 from ergosde.model.reader import load_model
@@ -34,6 +35,7 @@ LONG_SECONDS, LINE_SECONDS = 20, 15
 """A wait that is worth a word, and the time between two lines where there is no terminal."""
 
 
+@collected_seldom()
 def run_study(
     model: Model | PathLike,
     *,
