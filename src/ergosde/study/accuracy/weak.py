@@ -52,7 +52,8 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
         with np.errstate(all="ignore"):
             scales = Scales("settled", method, run.h, forgetting_time, [], last)
             design = bare_design(model, quantities, scales, run.seed)
-            found = halve(design, WORK * min(8, d))
+            # Beyond two dimensions no law gives an order, so this one gets more work.
+            found = halve(design, WORK * (d if d <= 2 else min(32, 3 * d)))
             # The variance is E z² − (E z)², where z is the standardised variable.
             change, error, means = found.change.copy(), found.error.copy(), found.fine[:d]
             change[d : 2 * d] -= change[:d] * (2 * means + change[:d])
