@@ -7,7 +7,7 @@ on the line takes to solve.
 from functools import lru_cache
 from math import isfinite
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
@@ -21,12 +21,13 @@ from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import ThetaStep
 from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
-from ergosde.model.survey import slanted_walls
+from ergosde.model.survey import narrow, slanted_walls
 from ergosde.schemes import DEFAULT, SCHEMES
 
 if TYPE_CHECKING:
     import xarray as xr
 
+_Law = TypeVar("_Law", bound=Law)
 SOLVABLE = [name for name, scheme in SCHEMES.items() if scheme.is_theta_method]
 """The schemes whose invariant law can be computed."""
 HANDLED = {1: PLAIN | {Feature.REGIMES}, 2: PLAIN}
@@ -40,6 +41,7 @@ def stationary_law(
     scheme: str = DEFAULT,
     theta: float = 0.5,
     quasi: bool = False,
+    max_nodes: float = np.inf,
 ) -> Law:
     """Compute the SDE's invariant law π, or a scheme's invariant law π̂_h, without sampling.
 
@@ -51,6 +53,7 @@ def stationary_law(
         theta: The implicit share of the drift in the scheme "theta".
         quasi: Whether to give the survivors' law if paths escape or die out. Its ``lifetime`` is
             the mean time to escape.
+        max_nodes: In two dimensions, give up if the grid needs more nodes than this.
 
     Returns:
         A law with ``mean``, ``cov``, ``pdf``, ``sample``, ``expect``, ``plot`` and ``error``. In
@@ -96,7 +99,8 @@ def stationary_law(
 
         walls = slanted_walls(model)
         try:
-            return solve_plane(model, h, implicit, bool(quasi) and not walls)
+            law = solve_plane(model, h, implicit, bool(quasi) and not walls, max_nodes)
+            return _seen_whole(model, law)
         except EscapeError as error:
             if not walls:
                 raise
@@ -143,6 +147,14 @@ def law_from_dataset(ds: "xr.Dataset") -> Law:
         raise ErgosdeError(f"The stored law is incomplete ({error.args[0]}). {remedy}") from error
 
 
+def _seen_whole(model: Model, law: _Law) -> _Law:
+    """Refuse a law from an even grid, if the drift has a feature that fits between its nodes."""
+    is_polynomial = all(entry.is_polynomial(*model.symbols) for entry in model.mu)
+    if not is_polynomial and (force := narrow.narrow_force(model, law.sample(2048))):
+        raise UnresolvedLawError(f"{force}, which the grid does not resolve. Use simulation.")
+    return law
+
+
 def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and isfinite(value)
 
@@ -153,7 +165,7 @@ def _exact_on_line(model: Model, quasi: bool) -> LineLaw:
     if model.regimes or model.intervals[0].below == "periodic":
         from ergosde.laws.line.volumes import solve_volumes
 
-        return solve_volumes(model)
+        return _seen_whole(model, solve_volumes(model))
     try:
         return solve_exact(field_of(model))
     except EscapeError:

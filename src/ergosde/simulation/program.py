@@ -99,7 +99,7 @@ class Program:
         from ergosde.simulation.kernel.equation import equation_of
 
         scheme = SCHEMES[self.run.scheme]
-        return equation_of(self.run.symbolic, scheme.confines, scheme.conserves)
+        return equation_of(self.run.symbolic, scheme.confines, scheme.conserves, self.run.jitters)
 
     def _give(self, name: str, values: Any, kind: type = float) -> None:
         self._arrays.append(np.array(values, dtype=kind, order="C"))

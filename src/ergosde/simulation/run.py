@@ -43,6 +43,8 @@ class Run:
     """Brownian increments summed in each step."""
     radius: float | None = None
     regime0: int = 0
+    jitters: bool = False
+    """Whether the formulas read a random time within half a step of each step's own."""
 
     @property
     def dimension(self) -> int:

@@ -112,9 +112,8 @@ def prepare(
             mean, square = (mean_under(law, model, each) for each in (text, f"({text})^2"))
             known["observables"][name] = _entry(mean)
             usual = PRECISION * abs(square.value - mean.value**2) ** 0.5
-            if not mean.error > (accuracy or usual + 1e-9 * abs(mean.value)) or np.isinf(
-                mean.error
-            ):
+            allowed = accuracy or usual + 1e-9 * abs(mean.value)
+            if not (mean.warning or allowed < mean.error < math.inf):
                 continue
         wanted[f"observable {name}"] = text
     moving = [] if law else spread_variables(model, tests, verdict)
@@ -142,11 +141,13 @@ def prepare(
     simulated, seed = settled.run.symbolic, settled.run.seed
     try:
         design, sample = tuning.first_design(
-            simulated, list(wanted.values()), scales, seed, options
+            simulated, list(wanted.values()), scales, seed, options, budget or BUDGET + RESERVE
         )
     except ErgosdeError as error:
         return state | {"refused": dict.fromkeys(wanted, str(error))}
-    reasons = [tuning.refusal(values) for values in np.moveaxis(sample, 2, 0)]
+    reasons = [
+        tuning.refusal(design, each, sample[..., k]) for k, each in enumerate(design.formulas)
+    ]
     kept = [k for k, reason in enumerate(reasons) if not reason]
     state |= {"refused": {name: r for name, r in zip(wanted, reasons, strict=True) if r}}
     if kept:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.estimates.means import levels
-from ergosde.estimates.means.design import LEAST_PATHS, LEAST_TIME, Design
+from ergosde.estimates.means.design import LEAST_TIME, Design
 
 AIM = 0.9
 """Plans aim at this share of the tolerance, since their variances are themselves estimates."""
@@ -54,7 +54,7 @@ class Forecast:
     ) -> Iterator[tuple[float, int, dict[tuple[int, bool], float]]]:
         """Further work, the base level, and the further time for each term."""
         design, feasible = self.design, 0
-        least = LEAST_PATHS * LEAST_TIME * design.mixing_time
+        least = max(design.least_paths * LEAST_TIME * design.mixing_time, design.least_time)
         for top in range(design.top + self.stalled.any(), design.top + LEVELS_AHEAD):
             bias = self.bias / (2 if design.rough else 4) ** (top - design.top) + self.floor
             options = 0

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ergosde.arrays import Array
+from ergosde.estimates.means import survivors
 from ergosde.estimates.means.design import Batch, BatchResult, Design
 from ergosde.model.survey import rotations_of
 from ergosde.simulation import streams
@@ -29,6 +30,17 @@ class RunOptions:
     threads: int = 1
     progress: Callable[[float], object] = lambda work: None
     planned: Callable[[float], object] = lambda work: None
+
+
+def _population_rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Array:
+    """``_rows``, for populations. A twin has noise of its own, and the states say nothing."""
+    rows = np.zeros((len(paths), 2, 3, len(design.formulas) + len(design.centre)))
+    for twin in range(1 + batch.paired):
+        rows[:, twin] = survivors.averages(
+            design, batch, batch.level - twin, paths, options.threads
+        )
+    options.progress(design.work_of(batch) * len(paths) / batch.paths)
+    return np.pad(rows.reshape(len(paths), -1), [(0, 0), (0, 2 * len(design.centre))])
 
 
 def _rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Array:
@@ -73,7 +85,8 @@ def run_part(
         middles = (np.arange(batch.paths) // GROUP + 0.5) * GROUP / batch.paths
         owners = ((done + middles * design.work_of(batch)) / total * parts).astype(int)
         if paths := range(*np.searchsorted(owners, [part, part + 1])):
-            rows.append(_rows(design, batch, paths, options or RunOptions()))
+            rows_of = _population_rows if design.population else _rows
+            rows.append(rows_of(design, batch, paths, options or RunOptions()))
         done += design.work_of(batch)
     return np.vstack(rows)
 

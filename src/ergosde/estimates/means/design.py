@@ -20,6 +20,8 @@ BURN_SHARE = 1 / 64
 """A long average can afford this share of its length as burn-in."""
 COLUMN_WORK, CONTROL_WORK = 0.05, 0.15
 """The measured work of summing a formula once, and of a control variate."""
+MEMBER_WORK = 10
+"""A survivor's step costs about so many others: each loss takes its group off the vector path."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,14 @@ class Design:
     """Streams of noise used so far."""
     tuning: float = 0.0
     """Work spent other than on ``batches``."""
+    least_time: float = 0.0
+    """For all the paths of a batch together, so that they meet what is rare."""
+    blind_spot: str | None = None
+    """What the runs miss, if the budget cannot pay for meeting it."""
+    jitters: bool = True
+    """Whether a forcing is read at a random time within each step, so that no phase is favoured."""
+    population: int = 0
+    """If not 0, each "path" is a population of so many survivors."""
 
     def to_dict(self) -> dict[str, Any]:
         return asdict(self)
@@ -138,7 +148,8 @@ class Design:
         return float(self.h / 2**level)
 
     def run(self, level: int, ratio: int = 1) -> Run:
-        return Run(self.model, self.scheme, self.step(level), 0, self.seed, self.theta, ratio)
+        run = Run(self.model, self.scheme, self.step(level), 0, self.seed, self.theta, ratio)
+        return replace(run, jitters=self.jitters) if self.period else run
 
     def sums(self, formulas: Sequence[Quantity], every: int) -> Sums:
         """The formulas, each variable's size, and the controls."""
@@ -148,7 +159,7 @@ class Design:
 
     def stride(self, level: int) -> int:
         """Steps between evaluations. Costly formulas are summed as seldom as at level 0."""
-        if self.period:  # The levels must see the error of summing over the phase.
+        if self.period:  # Every phase must be met.
             return 1
         affordable = max(1.0, 2 * self._sum_work / self._step_work(1))
         return int(2 ** min(level, math.floor(math.log2(affordable))))
@@ -166,7 +177,7 @@ class Design:
         work = self._step_work(1) + self._sum_work / self.stride(level)
         if paired:
             work += (self._step_work(2) + self._sum_work / self.stride(level - 1)) / 2
-        return work / self.step(level)
+        return work * (MEMBER_WORK * self.population or 1) / self.step(level)
 
     def duration(self, batch: Batch) -> float:
         """The duration of one path, burn-in included."""
@@ -192,14 +203,22 @@ class Design:
         Their number grows as their length does. The start's bias, which falls as 1 / length, then
         keeps its proportion to the noise.
         """
-        tau = self.mixing_time
-        wanted = max(LEAST_PATHS, math.sqrt(time / tau), 8 * time / lifetime)
-        paths = GROUP * math.ceil(min(wanted, max(LEAST_PATHS, time / (LEAST_TIME * tau))) / GROUP)
+        tau, time, least = self.mixing_time, max(time, self.least_time), self.least_paths
+        wanted = max(least, math.sqrt(time / tau), 8 * time / lifetime)
+        paths = GROUP * math.ceil(min(wanted, max(least, time / (LEAST_TIME * tau))) / GROUP)
         length = max(LEAST_TIME * tau, time / paths)
         burn = max(BURN_IN * tau, BURN_SHARE * length)
         halves = (self.steps_in(each / 2, level) for each in (burn, length))
         batch = Batch(level, paired, paths, *halves, self.streams)  # type: ignore[call-arg, arg-type]
         return replace(self, batches=[*self.batches, batch], streams=self.streams + 1)
+
+    @property
+    def least_paths(self) -> int:
+        return GROUP if self.population else LEAST_PATHS
+
+    def opened(self) -> Self:
+        """This design, with the batches of its first round."""
+        return self.with_batch(0, False).with_batch(1, True).with_batch(2, True)
 
     def restarted(self, **changes: Any) -> Self:
         """This design, with changes that void the batches so far."""

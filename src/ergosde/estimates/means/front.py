@@ -4,6 +4,8 @@ import math
 import warnings
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, overload
 
 import numpy as np
@@ -11,26 +13,32 @@ from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from ergosde.errors import ErgosdeError, ErgosdeWarning, UnresolvedLawError, quote
+from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, UnresolvedLawError, quote
 from ergosde.estimates import tails
-from ergosde.estimates.means import tuning
+from ergosde.estimates.means import survivors, tuning
 from ergosde.estimates.means.averages import RunOptions
+from ergosde.estimates.means.blind_spots import has_rare_peaks
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.scales import find_scales
+from ergosde.estimates.scales.samples import BUDGET as SEARCH_WORK
 from ergosde.estimates.scales.search import checked_starts
 from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
+from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
-from ergosde.model.survey import as_simulated, conserved_from, on_support
+from ergosde.model.survey import as_simulated, conserved_from, narrow, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
 BUDGET = 2e10
 """The default work, in path-steps of a model with one variable: about a minute of one core."""
-USUAL_TOLERANCE = 3e-3
+USUAL_TOLERANCE, SURVIVORS_TOLERANCE = 3e-3, 1e-2
 """The default tolerance, as a share of the formula's standard deviation."""
+QUICK_NODES, QUICK_WORK = 12_500, 3e8
+"""About a second of each method. In two dimensions either may be far the quicker, so "auto" tries
+both for this long before it tries them in full."""
 METHODS = ("auto", "law", "simulation")
 
 
@@ -96,26 +104,36 @@ def expectation(
         if starts and not each.agrees(np.array(starts), starts[0]).all():
             raise ErgosdeError(f"{each.text} is conserved, so the starts must share its value.")
 
-    found = {} if conserved and method != "law" else _from_law(model, formulas, method, starts)
-    rest = [
-        name
-        for name in formulas
-        if name not in found
-        or (
-            method == "auto"
-            and found[name].error > (wanted[name] or 1e-4 * abs(found[name].value) + 1e-9)
-        )
-    ]
-    if rest:
-        hidden = None if progress is None else not progress
-        keys = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
-        with tqdm(desc=model.name, disable=hidden, **keys) as bar, threadpool_limits(1, "blas"):  # type: ignore[call-overload]
-            options = RunOptions(threads, bar.update, lambda work: setattr(bar, "total", work))
-            chosen = {name: (formulas[name], wanted[name]) for name in rest}
-            fenced = as_simulated(model, starts)
-            simulated = _simulated(fenced, chosen, seed, budget, starts, options)
-        for name, mean in simulated.items():
+    found: dict[str, Mean] = {}
+
+    def is_met(name: str) -> bool:
+        if (mean := found.get(name)) is None or mean.warning:
+            return method == "law"
+        limit = wanted[name] or 1e-4 * abs(mean.value) + 1e-9
+        return method == "law" or mean.method == "simulation" or mean.error <= limit
+
+    def keep(means: dict[str, Mean]) -> None:
+        for name, mean in means.items():
             found[name] = min(mean, found.get(name, mean), key=lambda each: each.error)
+
+    hidden = None if progress is None else not progress
+    keys = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
+    is_open = method == "auto" and model.dimension == 2 and is_solvable(model) and not conserved
+    for is_quick in [True] * is_open + [False]:
+        if (method == "law" or not conserved) and not (found and all(map(is_met, formulas))):
+            keep(_from_law(model, formulas, method, starts, QUICK_NODES if is_quick else math.inf))
+        rest = {name: (formulas[name], wanted[name]) for name in formulas if not is_met(name)}
+        if not rest:
+            break
+        work, search = (min(budget, QUICK_WORK), QUICK_WORK) if is_quick else (budget, SEARCH_WORK)
+        with (
+            tqdm(desc=model.name, disable=hidden, **keys) as bar,  # type: ignore[call-overload]
+            threadpool_limits(1, "blas"),
+            suppress(*[ErgosdeError] * is_quick),
+        ):
+            options = RunOptions(threads, bar.update, lambda work: setattr(bar, "total", work))
+            fenced = as_simulated(model, starts)
+            keep(_simulated(fenced, rest, seed, (search, work), starts, options))
     for name, mean in found.items():
         limit = wanted[name] or math.inf
         text = mean.warning or f"The law gives it only to {mean.error:.2g}." * (mean.error > limit)
@@ -147,7 +165,9 @@ def _tolerances(formulas: dict[str, str], given: Any) -> dict[str, float | None]
     }
 
 
-def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) -> dict[str, Mean]:
+def _from_law(
+    model: Model, formulas: dict[str, str], method: str, starts: Any, max_nodes: float
+) -> dict[str, Mean]:
     """The means that the computed law gives.
 
     In one dimension the law is quick, so even for a simulation it says which means exist.
@@ -156,7 +176,7 @@ def _from_law(model: Model, formulas: dict[str, str], method: str, starts: Any) 
         return {}
     found = {}
     with suppress(*[UnresolvedLawError] * (method != "law")):
-        law = stationary_law(on_support(model, starts), quasi=True)
+        law = stationary_law(on_support(model, starts), quasi=True, max_nodes=max_nodes)
         if law.leak:
             text = (
                 f"Paths escape after a mean time of {law.lifetime:.3g}: means are the survivors'."
@@ -176,28 +196,46 @@ def _simulated(
     model: Model,
     wanted: dict[str, tuple[str, float | None]],
     seed: int,
-    budget: float,
+    budgets: tuple[float, float],
     starts: Any,
     options: RunOptions,
 ) -> dict[str, Mean]:
+    """budgets has that of the search for the model's scales, and that of the means."""
     if model.regimes and len(model.regimes.closed_classes) > 1:
         raise ErgosdeError(f"The chain of {model.name} is reducible, so it has several laws.")
-    scales = find_scales(model, starts, seed)
-    if scales.status not in ("settled", "point"):
+    scales, budget = find_scales(model, starts, seed, budgets[0]), budgets[1]
+    absorbs = Feature.ABSORPTION in model.features and model.features <= PLAIN
+    of_survivors = absorbs and scales.status == "escapes"
+    if scales.status not in ("settled", "point") and not of_survivors:
         advice = " Give starts from which they settle." * (scales.status == "slow" and not starts)
+        if force := narrow.narrow_force(model, scales.sample):
+            advice = f" {force}, which needs steps below {force.crossing_time:.1g}."
         if scales.status == "conserved":
             names = " and ".join(each.text for each in conserved_from(model, None))
             advice = f" Give starts, which fix {names}."
         raise ErgosdeError(f"No long-run mean was found for {model.name}. {scales.reason}{advice}")
     formulas, tolerances = zip(*wanted.values(), strict=True)
-    design, sample = tuning.first_design(model, formulas, scales, seed, options)
-    for name, values in zip(wanted, np.moveaxis(sample, 2, 0), strict=True):
-        if reason := tuning.refusal(values):
+    start = partial(tuning.first_design, model, formulas, scales, seed, options, budget)
+    try:
+        design, sample = start(of_survivors)
+    except EscapeError:
+        if not absorbs:
+            raise
+        design, sample = start(of_survivors := True)
+    for name, text, values in zip(wanted, formulas, np.moveaxis(sample, 2, 0), strict=True):
+        if reason := tuning.refusal(design, text, values):
             raise ErgosdeError(f"{name} has no long-run mean: {reason}")
-        if not (design.controls or tails.has_mean(values.ravel() ** 2, lenient=True)):
+        is_light = design.controls or tails.has_mean(values.ravel() ** 2, lenient=True)
+        if not (is_light or has_rare_peaks(design, text)):
             text = f"The variance of {name} seems infinite, so its error may be too small."
             warnings.warn(text, ErgosdeWarning, stacklevel=3)
+    usual = SURVIVORS_TOLERANCE if of_survivors else USUAL_TOLERANCE
     sizes = zip(tolerances, design.sizes, strict=True)
-    tolerance = np.array([given or USUAL_TOLERANCE * (size or 1) for given, size in sizes])
+    tolerance = np.array([given or usual * (size or 1) for given, size in sizes])
+    if of_survivors:
+        design = replace(design, population=survivors.population_for(design.sizes, tolerance))
+        if model.dimension > 1:  # On the line, the law has said so.
+            text = "Paths are absorbed at a boundary, so means are the survivors'."
+            warnings.warn(text, ErgosdeWarning, stacklevel=3)
     design = tuning.refine(design, tolerance, budget, options)
     return dict(zip(wanted, tuning.results(design, tolerance), strict=True))

@@ -25,6 +25,9 @@ class Halving:
     lost: float
     """The share of the pairs of which a path failed."""
     work: float
+    aliasing: Array
+    """What reading a forcing at fixed phases adds to the mean at h. ``change`` leaves it out, since
+    it does not fall steadily with h."""
 
 
 def least_work(design: Design) -> float:
@@ -39,9 +42,14 @@ def halve(design: Design, work: float) -> Halving:
     stream = streams.HALVING_BATCH
     design = replace(design, batches=[], tuning=0, controls=None, streams=stream)
     design = design.with_batch(1, True, work / design.rate(1, True))
-    design = complete(design, RunOptions(available_threads()))
-    (batch,), pair, count = design.batches, levels.pooled(design, 1, True), len(design.formulas)
+    done, count = complete(design, RunOptions(available_threads())), len(design.formulas)
+    (batch,), pair = done.batches, levels.pooled(done, 1, True)
     assert pair and batch.found
     error = np.sqrt(pair.variance[:count]) + 100 * levels.floor(design, pair)
-    lost = 1 - batch.found.kept / batch.paths
-    return Halving(-pair.mean[:count], error, pair.fine_mean[:count], lost, design.work)
+    lost, aliasing = 1 - batch.found.kept / batch.paths, np.zeros(count)
+    if design.period:  # The same Brownian paths, as ``simulate`` would step them.
+        fixed = complete(replace(design, jitters=False), RunOptions(available_threads()))
+        plain = levels.pooled(fixed, 1, True)
+        assert plain
+        aliasing = (plain.fine_mean - plain.mean - pair.fine_mean + pair.mean)[:count]
+    return Halving(-pair.mean[:count], error, pair.fine_mean[:count], lost, design.work, aliasing)

@@ -107,7 +107,9 @@ def deformation(pair: Term, count: int) -> float:
 
 
 def floor(design: Design, term: Term) -> Array:
-    return ROUNDING * (abs(term.fine_mean[: len(design.sizes)]) + design.sizes)
+    """The error that no run shows: rounding, and the bias of a finite population."""
+    crowding = np.divide(design.sizes, design.population or np.inf)
+    return ROUNDING * (abs(term.fine_mean[: len(design.sizes)]) + design.sizes) + crowding
 
 
 def least_k(design: Design) -> float:

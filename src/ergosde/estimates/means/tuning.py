@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ergosde.arrays import Array
-from ergosde.errors import ErgosdeError
+from ergosde.errors import EscapeError
 from ergosde.estimate import Estimate
 from ergosde.estimates import tails
-from ergosde.estimates.means import allocation, levels
+from ergosde.estimates.means import allocation, levels, survivors
 from ergosde.estimates.means.averages import RunOptions, complete
+from ergosde.estimates.means.blind_spots import covering, has_rare_peaks
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
@@ -86,17 +87,27 @@ def sample_quantities(
     starts = np.resize(design.starts, (paths, run.dimension))
     found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
     if (alive := found.cause == 0).mean() < 0.25:
-        raise ErgosdeError("The paths are lost too soon to have long-run means.")
+        raise EscapeError("The paths are lost too soon to have long-run means.")
     x, values = found.state[1:, alive], found.sums[1:, alive, : len(quantities)]
     return x, values, paths * run.steps * run.step_work, bool(alive.all())
 
 
 def first_design(
-    model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int, options: RunOptions
+    model: Model,
+    quantities: Sequence[Quantity],
+    scales: Scales,
+    seed: int,
+    options: RunOptions,
+    budget: float,
+    of_survivors: bool = False,
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
-    design = bare_design(model, quantities, scales, seed)
-    x, values, work, all_lasted = sample_quantities(design, quantities, options)
+    scales = survivors.scales_of(model, scales, seed) if of_survivors else scales
+    design = covering(model, bare_design(model, quantities, scales, seed), budget)
+    if of_survivors:
+        values, work, all_lasted = survivors.sampled(design, options.threads), 0.0, False
+    else:
+        x, values, work, all_lasted = sample_quantities(design, quantities, options)
     finite = np.nan_to_num(values, nan=0, posinf=0, neginf=0).reshape(-1, len(quantities))
     sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
     # A formula that has not moved may be the indicator of something rare.
@@ -110,11 +121,11 @@ def first_design(
     return design, values
 
 
-def refusal(values: Array) -> str | None:
+def refusal(design: Design, quantity: Quantity, values: Array) -> str | None:
     """Why a quantity with this sample has no long-run mean, if it has none."""
     if np.isnan(values).any():
         return "it is undefined in places that the paths visit."
-    if not tails.has_mean(values.ravel()):
+    if not (tails.has_mean(values.ravel()) or has_rare_peaks(design, quantity)):
         index = tails.tail_index(values.ravel(), tails.DEPTHS[0]).value
         return f"its mean is infinite, or cannot be told from one that is (tail index {index:.2g})."
     return None
@@ -129,10 +140,6 @@ def without(design: Design, kept: list[int]) -> Design:
         design.controls, weights=np.array(design.controls.weights)[:, kept].tolist()
     )
     return replace(design, **lists, controls=controls)  # type: ignore[arg-type]
-
-
-def _opened(design: Design) -> Design:
-    return design.with_batch(0, False).with_batch(1, True).with_batch(2, True)
 
 
 def _doubled(design: Design) -> Design:
@@ -160,15 +167,17 @@ def refine(
         pause: Return before a round with more work than this, for the caller to share it out.
         reserve: Further work, for as long as some error is FAR_OFF times its tolerance.
     """
-    design = design if design.batches else _opened(design)
+    design = design if design.batches else design.opened()
     while True:
         if design.pending:
             if sum(map(design.work_of, design.pending)) > pause:
                 return design
             options.planned(design.work)
             design = complete(design, options)
+        if design.blind_spot:
+            return design
         if _remembers(design):
-            longer = _opened(design.restarted(mixing_time=LONGER * design.mixing_time))
+            longer = design.restarted(mixing_time=LONGER * design.mixing_time).opened()
             if longer.work > budget + reserve:
                 return design
             design = longer
@@ -198,7 +207,9 @@ def results(design: Design, tolerance: Array) -> list[Mean]:
     for k, wanted in enumerate(tolerance):
         parts = [float(found.noise[k]), float(found.step_bias[k]), float(found.burn_in[k])]
         warning = None
-        if _remembers(design):
+        if design.blind_spot:
+            parts[1], warning = math.inf, design.blind_spot
+        elif _remembers(design):
             parts[2], warning = (
                 math.inf,
                 "Its paths remember their past for longer than the budget.",

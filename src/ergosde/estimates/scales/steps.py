@@ -9,12 +9,13 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
+from ergosde.model.survey.narrow import forcing_scale
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
 
 SHARE = 0.5
 """A resolving step is this share of the shortest time scale."""
-PHASES = 16
-"""The fewest steps in a period."""
+PHASES, MOST_PHASES = 16, 4096
+"""The fewest steps in a period, and the most that a short pulse may ask of a pilot run."""
 _POINTS = 128
 
 
@@ -46,10 +47,17 @@ def longest_step(model: Model) -> float | None:
     return _common_divisor(lags, 10_000) if lags else None
 
 
+def forcing_step(model: Model) -> float:
+    """The longest step that follows the forcing, as far as a pilot run can afford to."""
+    if not model.period:
+        return math.inf
+    return float(np.clip(forcing_scale(model), model.period / MOST_PHASES, model.period / PHASES))
+
+
 def allowed_step(model: Model, h: float) -> float:
     """The next at or below h, in halvings from the longest step, or from 1."""
     longest = longest_step(model)
-    h = min(h, longest or math.inf, (model.period or math.inf) / PHASES)
+    h = min(h, longest or math.inf, forcing_step(model))
     return float((longest or 1) * 2.0 ** math.floor(math.log2(h / (longest or 1)) + 1e-9))
 
 

@@ -14,6 +14,7 @@ from ergosde.arrays import Array
 from ergosde.bisection import crossing
 from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
+from ergosde.model.survey import narrow, survey_of
 from ergosde.model.survey.equilibria import landmarks
 from ergosde.model.survey.poles import is_pole
 
@@ -49,7 +50,7 @@ class LineField:
 
         # A law far from the origin can be narrower than the grid's spacing there.
         anchors = np.array([0.0, *filter(np.isfinite, self.bounds), *landmarks(model)[0][:8]])
-        self.grid = self._around(anchors)
+        self.grid = np.union1d(self._around(anchors), self._at_narrow_features())
         # The second pass separates landmarks that lie close together, far from the origin.
         self.grid = np.union1d(self.grid, self._around(self._find_landmarks()[0]))
         self.landmarks, self.roots = self._find_landmarks()
@@ -137,6 +138,18 @@ class LineField:
             points += [anchor - 2**octaves, anchor + 2**octaves]
         grid = np.unique(np.concatenate(points))
         return grid[(self.bounds[0] < grid) & (grid < self.bounds[1])]
+
+    def _at_narrow_features(self) -> Array:
+        """Points that show any narrow well or barrier within some spreads of the equilibria."""
+        model = self.model
+        if all(entry.is_polynomial(*model.symbols) for entry in (*model.mu, *model.g)):
+            return np.empty(0)
+        x, reach = survey_of(model).equilibria[:, 0], 10 * survey_of(model).unit[0]
+        low, high = np.clip([x.min() - reach, x.max() + reach], *self.bounds)
+        even = np.linspace(low, high, 2048)[1:-1]
+        if not narrow.narrow_force(model, even[:, None]):
+            return np.empty(0)
+        return narrow.refined(model, list(model.mu), model.symbols[0], even, even[:1, None])
 
     def _find_landmarks(self) -> tuple[Array, Array]:
         """The origin, the extrema of |g| and |μ| and the sign changes of μ; and the last alone."""

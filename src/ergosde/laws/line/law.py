@@ -1,6 +1,7 @@
 """A law on the real line: a piecewise polynomial density with power-law tails."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 from math import comb, inf, isfinite, nan
@@ -63,7 +64,7 @@ class LineLaw(Law):
         """
         self.variables = (variable,)
         self.h, self.leak, self.roundoff, self.coarse = h, leak, roundoff, coarse
-        self.edges = edges
+        self.edges, self._cuts = edges, edges[:0]
         self._log_shares: dict[int, Array] = {}
         log_masses = log_density + np.log(panels.weights(edges))
         total = logsumexp([logsumexp(log_masses), *(tail.log_mass for tail in tails)])
@@ -110,7 +111,14 @@ class LineLaw(Law):
         return parts
 
     def _integral(self, function: Callable[[Array], Array], rough: bool) -> tuple[float, float]:
-        return integral(self, function)
+        return integral(self, function, np.union1d(self.edges, self._cuts))
+
+    def cut_at(self, points: Array) -> Self:
+        """The same law, whose quadrature starts from panels that are cut at these points too."""
+        law = copy(self)
+        law._cuts = points[(self.edges[0] < points) & (points < self.edges[-1])]
+        law.coarse = self.coarse and self.coarse.cut_at(points)
+        return law
 
     def has_moment(self, order: float) -> bool:
         """Whether E|X|^order is finite."""

@@ -20,7 +20,7 @@ SLOWEST_FALL = 0.99
 """A part that falls by less than this in an octave counts as diverging."""
 
 
-def integral(law: LineLaw, function: Callable[[Array], Array]) -> tuple[float, float]:
+def integral(law: LineLaw, function: Callable[[Array], Array], edges: Array) -> tuple[float, float]:
     """The mean, which is inf or NaN if it does not exist, and the error of the quadrature."""
 
     def terms(edges: Array) -> Array:
@@ -28,7 +28,7 @@ def integral(law: LineLaw, function: Callable[[Array], Array]) -> tuple[float, f
         density = law.pdf(x)
         return np.where(density > 0, function(x[..., None]) * density, 0)
 
-    edges = law.edges
+    most = 8 * len(edges) + 4000
     for _ in range(60):  # Enough halvings to corner a jump.
         values, width = terms(edges), np.diff(edges)
         # A jump beyond the outermost nodes shows only as a gap between neighbouring panels.
@@ -37,7 +37,7 @@ def integral(law: LineLaw, function: Callable[[Array], Array]) -> tuple[float, f
         errors = (panels.roughness(values) + (gaps[1:] + gaps[:-1]) / 100) * width
         parts = (values * panels.weights(edges)).sum(axis=1)
         split = (errors > 1e-12 * abs(parts).sum()) & panels.divisible(edges)
-        if not split.any() or len(edges) > 8 * len(law.edges) + 4000:
+        if not split.any() or len(edges) > most:
             break
         edges = panels.bisect(edges, split)
     total, error, size = parts.sum(), errors.sum(), abs(parts).sum()

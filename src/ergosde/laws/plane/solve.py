@@ -43,7 +43,11 @@ _MAX_NODES = 60_000
 
 
 def solve_plane(
-    model: Model, h: float | None = None, theta: float = 1.0, quasi: bool = False
+    model: Model,
+    h: float | None = None,
+    theta: float = 1.0,
+    quasi: bool = False,
+    max_nodes: float = np.inf,
 ) -> PlaneLaw:
     """The invariant law of a two-dimensional SDE, or of its θ-method with step h.
 
@@ -61,10 +65,10 @@ def solve_plane(
             "Sample it with simulate."
         )
     if not quasi:
-        return _solve(model, h, theta, quasi)
+        return _solve(model, h, theta, quasi, max_nodes)
     with suppress(EscapeError):
-        return _solve(model, h, theta, False)
-    law = _solve(model, h, theta, True)
+        return _solve(model, h, theta, False, max_nodes)
+    law = _solve(model, h, theta, True, max_nodes)
     # The grid ends where the mass is below TAIL_MASS, and less than that crosses it in a fast time.
     if law.leak < (floor := 1e3 * TAIL_MASS * survey_of(model).rate):
         law.leak, law.leak_is_bound = floor, True
@@ -72,7 +76,7 @@ def solve_plane(
     return law
 
 
-def _solve(model: Model, h: float | None, theta: float, quasi: bool) -> PlaneLaw:
+def _solve(model: Model, h: float | None, theta: float, quasi: bool, max_nodes: float) -> PlaneLaw:
     # Probing far tails overflows by design; every result is checked for being finite.
     with np.errstate(all="ignore"):
         refuse_spreading(model)
@@ -91,7 +95,7 @@ def _solve(model: Model, h: float | None, theta: float, quasi: bool) -> PlaneLaw
             refuse_unstable_scheme(model, h, theta)
             solver = partial(solve_chain, model, h, theta)
             solution = _locate(model, solver, replace(solution.grid, shape=_FIRST_SHAPE), anchors)
-        return _refine(model, h, theta, solver, solution, anchors)
+        return _refine(model, h, theta, solver, solution, anchors, max_nodes)
 
 
 def _starts(grid: Grid) -> list[Array]:
@@ -151,7 +155,13 @@ def _finer(shape: tuple[int, int], roughness: Array) -> tuple[int, int]:
 
 
 def _refine(
-    model: Model, h: float | None, theta: float, solver: Solver, solution: Solution, anchors: Array
+    model: Model,
+    h: float | None,
+    theta: float,
+    solver: Solver,
+    solution: Solution,
+    anchors: Array,
+    max_nodes: float,
 ) -> PlaneLaw:
     """Solve on finer and slightly wider grids until two agree or the next is too large."""
 
@@ -167,6 +177,8 @@ def _refine(
         grid = replace(grid, shape=_finer(grid.shape, roughness))
         if grid.shape == solution.grid.shape:
             break
+        if grid.size > max_nodes:
+            raise UnresolvedLawError(f"The law needs more than max_nodes = {max_nodes:g} nodes.")
         try:
             previous, solution = solution, solver(grid, _starts(grid))
         except TooLargeError as error:

@@ -33,6 +33,7 @@ class Equation:
     """The signs by which the drift jumps."""
     invariants: tuple[Invariant, ...] = ()
     """The quantities that a step must keep. These do hold their numbers."""
+    jitters: bool = False
 
     @property
     def dimension(self) -> int:
@@ -78,7 +79,7 @@ def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
 
 @lru_cache(maxsize=64)
 def equation_of(
-    model: Model, confined: bool, conserving: bool = False
+    model: Model, confined: bool, conserving: bool = False, jitters: bool = False
 ) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
     model.require(PLAIN | BEYOND_STATE, "the simulator")
@@ -113,5 +114,6 @@ def equation_of(
         g,
         tuple(jumps),
         invariants_of(model) if conserving else (),
+        jitters,
     )
     return equation, bounds

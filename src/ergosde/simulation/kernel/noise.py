@@ -14,7 +14,7 @@ from ergosde.simulation.kernel.lanes import Function, Lanes, Operand, Variable
 from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.kernel.task import TaskRecord
 
-JUMPS, CROSSINGS = 1 << 20, 2 << 20
+JUMPS, CROSSINGS, TIMES = 1 << 20, 2 << 20, 3 << 20
 """The streams beside the Brownian one, which is 0 and has the noise's number in its top byte."""
 _LOW = 2**32 - 1
 

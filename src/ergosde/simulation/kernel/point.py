@@ -91,7 +91,7 @@ class Point:
             value = complex(expr)
             return self._real(value.real if value.imag == 0 else math.nan)
         changing = expr.free_symbols & {*self.model.symbols, *self._varying}
-        if expr.is_Function and changing == {TIME}:
+        if expr.is_Function and changing == {TIME} and not self.model.jitters:
             return self._in_one_lane(expr)
         if expr.is_Add:
             # A term that is no product goes first, so that each product fuses with an addition.

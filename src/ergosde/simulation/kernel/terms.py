@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ergosde.model.scope import TIME
+from ergosde.simulation.kernel import noise
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 from ergosde.simulation.kernel.point import Point
@@ -36,7 +37,13 @@ class Terms:
     def at(self, step: Lanes, x: Sequence[Lanes], **extra: Lanes) -> Point:
         """The equation at the state x and the time of a step. extra has further symbols' values."""
         equation = self.equation
-        varying = {TIME: step.as_real() * self.h}
+        steps, task = step.as_real(), self.task
+        if equation.jitters:
+            word, _ = noise.random_words(
+                task.word("seed"), noise.TIMES, step.spread(), task.paths()
+            )
+            steps += noise.uniform(word) - 0.5
+        varying = {TIME: steps * self.h}
         for (symbol, variable), lag in zip(equation.delays, self._lags, strict=True):
             varying[symbol] = self._history[self._slot(step - lag, variable)]
         for i in equation.switched:

@@ -50,3 +50,4 @@ def add_bias(data: xr.Dataset) -> None:
     data["weak_order"] = (*grid, "bound"), np.reshape(orders, (*shape, 3))
     table = np.reshape(biases, (*shape, 2, len(h)))
     data["bias"], data["bias_se"] = ((*grid, "h"), table[:, :, 0]), ((*grid, "h"), table[:, :, 1])
+    data["bias"] += data.get("aliasing", 0)

@@ -144,7 +144,7 @@ class ByHalving:
             kept = [
                 k
                 for k, x in enumerate(values)
-                if not tuning.refusal(x) and _varies(x.mean(), x.std())
+                if not tuning.refusal(bare, texts[k], x) and _varies(x.mean(), x.std())
             ]
             allowed += [accuracy or PRECISION * values[k].std() for k in kept]
             texts = [texts[k] for k in kept]
@@ -166,7 +166,7 @@ class ByHalving:
             values, errors = (
                 np.append(x[: self.laws * BANDS].reshape(-1, BANDS).sum(1), x[self.laws * BANDS :])
                 / (self.allowed * (1 - 2**-order))
-                for x in (abs(found.change), found.error)
+                for x in (abs(found.change + found.aliasing * (1 - 2**-order)), found.error)
             )
             error = _largest(values, 2 * errors, self.laws)
             wanted = ((error.high - error.value) / max(0.2, 0.2 * error.value)) ** 2 * found.work

@@ -12,7 +12,7 @@ from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import Advice, Pilot, StepSize, Verdict
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import Scales
-from ergosde.estimates.scales.steps import PHASES, longest_step
+from ergosde.estimates.scales.steps import forcing_step, longest_step
 from ergosde.laws.base import Law
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
@@ -135,7 +135,7 @@ def _fitting(model: Model, scales: Scales, method: Method) -> Callable[[float], 
     time, and leaves the implicit equation one root where the paths go.
     """
     expansion = method.weight * expansion_among(model, scales.sample)
-    limits = BEYOND_PILOT * scales.h, scales.mixing_time, (model.period or math.inf) / PHASES
+    limits = BEYOND_PILOT * scales.h, scales.mixing_time, forcing_step(model)
     most, whole = min(max(min(limits), scales.h), 0.9 / (expansion or 1e-300)), longest_step(model)
 
     def fit(h: float) -> float:

@@ -44,7 +44,7 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
     model, d = first.run.symbolic, first.dimension
     texts = list(model.source().get("observables", {}).values())
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
-    table = np.full((2, len(schemes), len(quantities)), np.nan)
+    table = np.full((3, len(schemes), len(quantities)), np.nan)
     last = survivors(first.read(first.paths[:MOST_STATES], -1))
     is_usable = len(last) > FEWEST_STATES and not _is_spreading(first, last)
     for k, run in enumerate(schemes if is_usable else []):
@@ -55,16 +55,16 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
             # Beyond two dimensions no law gives an order, so this one gets more work.
             found = halve(design, WORK * (d if d <= 2 else min(32, 3 * d)))
             # The variance is E z² − (E z)², where z is the standardised variable.
-            change, error, means = found.change.copy(), found.error.copy(), found.fine[:d]
-            change[d : 2 * d] -= change[:d] * (2 * means + change[:d])
-            error[d : 2 * d] += 2 * abs(means) * error[:d]
+            rows, means = np.array([found.change, found.aliasing, found.error]), found.fine[:d]
+            rows[:2, d : 2 * d] -= rows[:2, :d] * (2 * means + rows[:2, :d])
+            rows[2, d : 2 * d] += 2 * abs(means) * rows[2, :d]
             units = [*design.spread, *np.square(design.spread), *[1] * len(texts)]
             if found.lost <= MAX_LOST:
-                table[:, k] = np.where(np.isfinite(error), [change * units, error * units], np.nan)
+                table[:, k] = np.where(np.isfinite(rows[2]), rows * units, np.nan)
     names = [f"{kind} of {name}" for kind in ("mean", "variance") for name in model.variables]
     grid = "scheme", "quantity"
     return xr.Dataset(
-        {"halving": (grid, table[0]), "halving_se": (grid, table[1])},
+        {"halving": (grid, table[0]), "aliasing": (grid, table[1]), "halving_se": (grid, table[2])},
         {"scheme": [run.scheme for run in schemes], "quantity": [*names, *model.observables]},
         {"model": first.attributes["model"]},
     )

@@ -1,0 +1,79 @@
+"""What every run of a design could miss, though the formulas show it.
+
+An error from the differences between runs cannot see what none of them meets. So the step must
+resolve each pulse, wave and narrow well, and the runs must last long enough to meet each regime and
+each narrow part of a formula many times. If the budget cannot pay for that, the error is infinite.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ergosde.estimates.means.columns import Quantity
+from ergosde.estimates.means.design import Design
+from ergosde.model.sde import Model
+from ergosde.model.survey import narrow
+
+VISITS = 200
+"""The meetings with anything rare that a batch expects, which show their variance to about 20%."""
+AFFORDABLE = 0.5
+"""The share of the budget that the first round may take."""
+
+
+def _longest_steps(model: Model, design: Design) -> dict[str, float]:
+    """For each feature, in words, the step that resolves it."""
+    sample, texts = np.array(design.starts), [f for f in design.formulas if isinstance(f, str)]
+    own = narrow.time_scale(model, [model.parse(text) for text in texts], sample)
+    steps = {
+        f"{what} changes within a time of {time:.1g}": time
+        for what, time in (("The forcing", narrow.forcing_scale(model)), ("A formula", own))
+    }
+    force = narrow.narrow_force(model, sample)
+    return steps | ({str(force): force.crossing_time} if force else {})
+
+
+def _least_times(model: Model, design: Design) -> dict[str, float]:
+    """For each rare event, in words, the time in which the steps meet it ``VISITS`` times."""
+    rates, sample = {}, np.array(design.starts)
+    for text in (each for each in design.formulas if isinstance(each, str)):
+        if (share := narrow.narrowest_share(model, model.parse(text), sample)) < narrow.NARROW:
+            rates[f"A part of {text} fills only {share:.1g} of the law's range"] = share / design.h
+    if model.regimes and model.regimes.count > 1:
+        exits = np.minimum(-model.regimes.rates.diagonal(), 1 / design.h)
+        for r, share in enumerate(model.regimes.shares):
+            if 0 < share < 1:
+                rates[f"Regime {r} has a share of only {share:.1g}"] = share * exits[r]
+    return {what: VISITS / rate for what, rate in rates.items()}
+
+
+def has_rare_peaks(design: Design, quantity: Quantity) -> bool:
+    """Whether a quantity's rare values have a known cause, and would only pass for a heavy tail."""
+    if design.blind_spot:
+        return True
+    if not isinstance(quantity, str):
+        return False
+    model, sample = design.run(0).symbolic, np.array(design.starts)
+    expr = model.parse(quantity)
+    in_time = narrow.time_scale(model, [expr], sample) / (model.period or 1)
+    return min(in_time, narrow.narrowest_share(model, expr, sample)) < narrow.NARROW
+
+
+def covering(model: Model, design: Design, budget: float) -> Design:
+    """The design, with a step and a length that miss nothing; or with its ``blind_spot`` named."""
+    for what, step in _longest_steps(model, design).items():
+        if step < design.h:
+            finer = replace(design, h=design.h / 2 ** math.ceil(math.log2(design.h / step)))
+            design = _if_affordable(design, finer, what, budget)
+    for what, time in _least_times(model, design).items():
+        if time > design.least_time:
+            design = _if_affordable(design, replace(design, least_time=time), what, budget)
+    return design
+
+
+def _if_affordable(design: Design, better: Design, what: str, budget: float) -> Design:
+    work = better.opened().work
+    if work <= max(AFFORDABLE * budget, design.opened().work):
+        return better
+    cost = f"{work / AFFORDABLE:.1g}"
+    return replace(design, blind_spot=f"{what}, which the paths miss unless the budget is {cost}.")

@@ -1,0 +1,196 @@
+"""Pulses, fast waves, narrow wells and narrow observables, found from the formulas.
+
+Runs at several steps, or grids of several sizes, can all miss such a feature, and then agree. But a
+formula can change quickly only where the argument of one of its functions has a zero or an
+extremum, or runs through many cycles. A grid that is refined at those places shows all of it.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import sympy as sp
+
+from ergosde.arrays import Array
+from ergosde.model.functions import mod
+from ergosde.model.sde import Model
+
+NARROW = 0.01
+"""A feature is narrow if it fills less than this share of the range that paths cover."""
+STRONG = 0.05
+"""A narrow force matters if, in one crossing, it moves a path by this share of its own width, or
+another variable by this share of its spread. A weaker one is averaged well by chance hits."""
+_CELLS, _PARTS, _ROUNDS, _MOST_POINTS = 512, 16, 10, 2**18
+_SINGULAR = 1e-11
+"""A width below this share of the range belongs to a pole, or to rounding."""
+_HIGH_POWER = 8
+
+
+def _is_shaper(node: sp.Expr) -> bool:
+    """Whether it can make a narrow shape of a wide one. A polynomial of low degree cannot."""
+    if node.is_Pow:
+        return not (node.exp.is_Integer and 0 < node.exp < _HIGH_POWER)
+    return bool(node.args) and not (node.is_Add or node.is_Mul)
+
+
+@lru_cache(maxsize=4096)
+def _shapers(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    return tuple(dict.fromkeys(filter(_is_shaper, sp.preorder_traversal(expr))))
+
+
+def _shapers_in(exprs: Iterable[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
+    return list(dict.fromkeys(n for e in exprs for n in _shapers(e) if symbol in n.free_symbols))
+
+
+def _along(
+    model: Model, exprs: Sequence[sp.Expr], symbol: sp.Symbol, states: Array
+) -> Callable[[Array], Array]:
+    """The expressions (point, case, expression), as the time or one variable runs along a grid.
+
+    The cases are the states, each in every regime, and with a past that equals its present.
+    """
+    field, regimes = model.numeric(list(exprs)), len(model.parameter_table)
+    x, regime = np.repeat(states, regimes, axis=0), np.tile(np.arange(regimes), len(states))
+    past = x[:, [delay.variable for delay in model.delays]]
+    moves = np.array([each == symbol for each in model.symbols])
+
+    def values(grid: Array) -> Array:
+        points = np.where(moves, grid[:, None, None], x)
+        return field(points, grid[:, None] * (symbol == model.time), past, regime)[..., 0]
+
+    return values
+
+
+@np.errstate(all="ignore")
+def refined(
+    model: Model, exprs: Sequence[sp.Expr], symbol: sp.Symbol, grid: Array, states: Array
+) -> Array:
+    """The grid, with points added until it shows the expressions on lines through the states."""
+    if not (nodes := _shapers_in(exprs, symbol)):
+        return grid
+    arguments = list({a: 0 for node in nodes for a in node.args if symbol in a.free_symbols})
+    cycles = [n.args[0] / (2 * sp.pi) for n in nodes if isinstance(n, sp.sin | sp.cos | sp.tan)]
+    cycles += [n.args[0] / n.args[1] for n in nodes if isinstance(n, mod)]
+    at, count = _along(model, arguments + cycles, symbol, states), len(arguments)
+    for _ in range(_ROUNDS):
+        values = at(grid)
+        z, rises = values[..., :count], np.diff(values, axis=0)
+        slopes = np.sign(rises[..., :count]) * (abs(rises[..., :count]) > 1e-13 * abs(z[1:]))
+        turns = np.pad((slopes[1:] * slopes[:-1] < 0).any(axis=(1, 2)), 1)
+        split = turns[1:] | turns[:-1] | (abs(np.diff(np.sign(z), axis=0)) > 0).any(axis=(1, 2))
+        split |= (abs(rises[..., count:]) > 1 / _PARTS).any(axis=(1, 2))
+        split[[0, -1]] = True  # An extremum in an outermost cell has no neighbour to show it.
+        if len(grid) + _PARTS * split.sum() > _MOST_POINTS:
+            break
+        grid = np.union1d(grid, np.linspace(grid[:-1][split], grid[1:][split], _PARTS + 1))
+    return grid
+
+
+def _terms(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:
+    """The terms of a sum, and of the sums that it multiplies, since one may hide among others."""
+    if not _shapers_in([expr], symbol):
+        return []
+    inner = expr.args if expr.is_Add else [arg for arg in expr.args if expr.is_Mul and arg.is_Add]
+    found = [term for arg in inner for term in _terms(arg, symbol)]
+    return found if expr.is_Add else [expr, *found]
+
+
+@np.errstate(all="ignore")
+def _shapes(
+    model: Model,
+    exprs: Sequence[sp.Expr],
+    symbol: sp.Symbol,
+    ends: tuple[float, float],
+    states: Array,
+    ceiling: Array | None = None,
+) -> tuple[Array, Array]:
+    """The width of each expression's bumps, and their height. Both are (case, expression).
+
+    The width is the area of its departure from its median, over its travel up and down again. That
+    is half of a pulse's length, or 1/ω for a wave, and inf for a formula that only rises or falls.
+
+    Args:
+        ceiling: Larger departures count as this one, so that a wide bump with a cusp is wide. By
+            default it is ten times the mean departure.
+    """
+    coarse, at = np.linspace(*ends, _CELLS + 1), _along(model, exprs, symbol, states)
+    grid = refined(model, exprs, symbol, coarse, states)
+    values = at(grid)
+    values = np.nan_to_num(
+        values - np.median(np.nan_to_num(at(coarse)), axis=0), posinf=0, neginf=0
+    )
+    height, area = abs(values).max(axis=0), np.trapezoid(abs(values), grid, axis=0)
+    ceiling = 10 * area / np.ptp(ends) if ceiling is None else ceiling
+    values = values.clip(-ceiling, ceiling)
+    travel = abs(np.diff(values, axis=0)).sum(axis=0) - abs(values[-1] - values[0])
+    width = np.trapezoid(abs(values), grid, axis=0) / travel
+    is_bump = (travel > abs(values).max(axis=0) / 10) & (area > _SINGULAR * np.ptp(ends) * height)
+    return np.where(is_bump, width, np.inf), height
+
+
+def _two_of(sample: Array) -> Array:
+    return sample[[0, len(sample) // 2]]
+
+
+def time_scale(model: Model, exprs: Sequence[sp.Expr], sample: Array) -> float:
+    """The length of the shortest pulse or wave in a period of the expressions; or inf."""
+    terms = [term for expr in exprs for term in _terms(expr, model.time)]
+    terms += [n for n in _shapers_in(exprs, model.time) if isinstance(n, sp.sin | sp.cos | mod)]
+    if not (terms and model.period):
+        return math.inf
+    return float(_shapes(model, terms, model.time, (0, model.period), _two_of(sample))[0].min())
+
+
+@lru_cache(maxsize=64)
+def forcing_scale(model: Model) -> float:
+    """``time_scale`` of the drift and the noise."""
+    states = model.into_domain(np.random.default_rng(0).normal(size=(2, model.dimension)))
+    return time_scale(model, [*model.mu, *model.g.todok().values()], states)
+
+
+def narrowest_share(model: Model, expr: sp.Expr, sample: Array) -> float:
+    """The least share of a variable's range in the sample that a bump of the formula fills."""
+    share = 1.0
+    for symbol, x in zip(model.symbols, sample.T, strict=True):
+        if np.ptp(x) and (terms := _terms(expr, symbol)):
+            width = _shapes(model, terms, symbol, (x.min(), x.max()), _two_of(sample))[0].min()
+            share = min(share, width / np.ptp(x))
+    return float(share)
+
+
+@dataclass(frozen=True)
+class NarrowForce:
+    """A narrow well or barrier in the drift, within the range that paths cover."""
+
+    variable: str
+    width: float
+    crossing_time: float
+    """The time in which a path crosses it, which a step must not exceed."""
+
+    def __str__(self) -> str:
+        return f"The drift has a well or a barrier only {self.width:.1g} wide in {self.variable}"
+
+
+@np.errstate(all="ignore")
+def narrow_force(model: Model, sample: Array) -> NarrowForce | None:
+    """The narrow part of the drift that takes the shortest step to follow, if there is one."""
+    found, past = [], sample[:, [delay.variable for delay in model.delays]]
+    terms: dict[str, object] = {"t": 0.0, "delayed": past, "regime": 0}
+    for j, symbol in enumerate(model.symbols):
+        pairs = [(i, term) for i, mu in enumerate(model.mu) for term in _terms(mu, symbol)]
+        if not (pairs and (reach := np.ptp(x := sample[:, j]))):
+            continue
+        rows, exprs = map(list, zip(*pairs, strict=True))
+        variance = np.nanmedian(np.sum(model.diffusion_at(sample, **terms) ** 2, axis=2), axis=0)
+        speed = np.nanmedian(abs(model.drift_at(sample, **terms)), axis=0)
+        usual = speed + np.nan_to_num(variance / sample.std(axis=0))
+        ends = x.min(), x.max()
+        width, height = _shapes(model, exprs, symbol, ends, _two_of(sample), usual[rows])
+        time = np.minimum(width / speed[j], width**2 / variance[j])
+        yardstick = np.where(np.equal(rows, j), width, sample.std(axis=0)[rows])
+        matters = (width < NARROW * reach) & (height * time > STRONG * yardstick)
+        for each in zip(width[matters].tolist(), time[matters].tolist(), strict=True):
+            found.append(NarrowForce(model.variables[j], *each))
+    return min(found, key=lambda force: force.crossing_time, default=None)
