@@ -244,6 +244,15 @@ class _Parser:
     def values(self, expr: sp.Expr) -> set[sp.Expr]:
         return {substitute(expr, case) for case in self.cases or [{}]}
 
+    def constant_factor(self, expr: sp.Expr) -> sp.Expr:
+        """The factors that are computed as one constant. exp(a − x) has none, however large a is.
+
+        The time is no constant, even where it is a parameter, as in ``Model.frozen``.
+        """
+        time = self.scope.names.get("t")
+        fixed = set(self.cases[0] if self.cases else ()) - {time and time.expr}
+        return sp.Mul(*(part for part in sp.Mul.make_args(expr) if part.free_symbols <= fixed))
+
     def check_power(self, power: float) -> None:
         if power > MAX_POWER:
             self.fail(f"an exponent, or a product of nested ones, is over {MAX_POWER}.")
@@ -264,6 +273,7 @@ class _Parser:
                 value: value.evalf() if value.is_number else value.as_coeff_Mul()[0]
                 for value in self.values(expr)
             }
+            sizes = [value.evalf() for value in self.values(self.constant_factor(expr))]
         except RecursionError:  # SymPy can loop as it reasons about the sign of a huge integer.
             self.fail("its numbers are too large to compare. Rescale the model.")
         except (ArithmeticError, AttributeError, TypeError, ValueError):
@@ -277,6 +287,8 @@ class _Parser:
                     "it is not real: it takes a root or a logarithm of a negative number, "
                     "or asin or acos beyond ±1."
                 )
-            if constant != 0 and not 0 < abs(float(constant)) < math.inf:
-                self.fail("a constant in it is beyond the range of float64.")
+        if any(
+            size.is_Float and size != 0 and not 0 < abs(float(size)) < math.inf for size in sizes
+        ):
+            self.fail("a constant in it is beyond the range of float64.")
         return Node(expr, max(node.power for node in nodes))

@@ -9,6 +9,9 @@ from ergosde.model.sde import Model
 from ergosde.model.spec import ModelSpec
 from ergosde.model.yamlfile import YamlFile
 
+_MAY_BE_EMPTY = "parameters", "definitions", "observables", "study"
+"""If any other key were read as absent, the file could stand for another SDE than was meant."""
+
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model from a YAML file, whose keys are the arguments of ``Model``.
@@ -35,6 +38,9 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         spec = ModelSpec.checked(file.data)
         if file.data.get("calculus", spec.calculus) is None:
             raise InvalidSetting(("calculus",), "no value. Give ito or stratonovich.")
+        for key in file.empty:
+            if key[0] not in _MAY_BE_EMPTY:
+                raise InvalidSetting(key, "no value. Give one, or remove the key.")
         return Model(**dict(spec), name=file.path.stem)
 
 

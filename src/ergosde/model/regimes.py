@@ -62,6 +62,15 @@ def _law(rates: Array) -> Array:
     return law / law.sum()
 
 
+def jump_rate(rates: Array, time: float) -> float:
+    """About how often a chain jumps within a time, on average over the regimes that it starts in.
+
+    This is the long-run rate of a chain that starts afresh once in that time. So a regime that is
+    left quickly and entered seldom adds little.
+    """
+    return float(_law(rates + 1 / (len(rates) * time)) @ -rates.diagonal())
+
+
 def generator(rows: list[list[float]]) -> Array:
     """The checked generator, with a diagonal of zeros filled in."""
     rates = np.array(rows, dtype=float)

@@ -57,6 +57,12 @@ def _end(value: Any) -> str:
     return _OTHER_WORDS.get(word, word)
 
 
+def _ends(value: Any) -> list[Any]:
+    if all(end is None for end in listed(value)):
+        raise ValueError("no value. Give reflect, absorb, periodic or open.")
+    return listed(value)
+
+
 def _name(value: Any) -> str:
     if not isinstance(value, str) or not is_name(value) or len(value) > 100:
         hint = " Put a space after the colon." if ":" in str(value) else ""
@@ -147,7 +153,9 @@ Many = Field(max_length=MAX_PARAMETERS)
 Quantities = Annotated[list[Quantity], Listed]
 Square = Annotated[list[Quantities], Listed, AfterValidator(_square)]
 Ends = Annotated[
-    list[Annotated[EndKind, BeforeValidator(_end)]], Listed, Field(min_length=1, max_length=2)
+    list[Annotated[EndKind, BeforeValidator(_end)]],
+    BeforeValidator(_ends),
+    Field(min_length=1, max_length=2),
 ]
 Several = Field(min_length=1, max_length=10_000)
 Distinct = AfterValidator(distinct)

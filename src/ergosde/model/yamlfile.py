@@ -41,6 +41,8 @@ class YamlFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         self._lines: dict[Key, int] = {}
+        self.empty: list[Key] = []
+        """The keys that have nothing after them, not even null."""
         text = self._text()
         try:
             self._check_nesting(text)
@@ -119,6 +121,7 @@ class YamlFile:
         if len(self._lines) > MAX_VALUES or len(key) > MAX_NESTING:  # Aliases can reach either.
             self._fail(line, f"more than {MAX_VALUES:,} values, or {MAX_NESTING} levels.")
         if isinstance(node, yaml.ScalarNode):
+            self.empty += [key] * (node.style is None and node.value == "")
             return None if node.style is None and node.value in ("", "~", "null") else node.value
         if getattr(node, "flow_style", False):
             _rejoin(node)

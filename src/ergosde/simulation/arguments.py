@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, quote
-from ergosde.files import size_text
 from ergosde.model.fields import LARGEST, is_number
 from ergosde.model.sde import Model
 from ergosde.simulation.grid import step_of
+from ergosde.simulation.resources import require_room_for_states
 
 
 def real(
@@ -97,7 +97,7 @@ def save_steps(
         raise ErgosdeError("Give save_at or save_every, not both.")
     if save_every is not None:
         every = whole(save_every, "save_every", 1)
-        _check_memory(steps // every + 1, values)
+        require_room_for_states(steps // every + 1, values)
         return np.arange(0, steps + 1, every)
     chosen = {0, steps}
     if save_at is not None:
@@ -105,18 +105,5 @@ def save_steps(
         chosen = {step_of(real(time, "save_at", 0), h, "save_at") for time in times}
         if not chosen or max(chosen) > steps:
             raise ErgosdeError(f"save_at needs times from 0 to t_end, not {quote(save_at)}.")
-    _check_memory(len(chosen), values)
+    require_room_for_states(len(chosen), values)
     return np.array(sorted(chosen))
-
-
-def _check_memory(times: int, values: int) -> None:
-    size = 8 * (times * values + 5 * values + 6 * times)
-    if size > 1e8:
-        from psutil import virtual_memory
-
-        if size > (free := virtual_memory().available):
-            raise ErgosdeError(
-                f"{times:,} saved times of {values:,} values need {size_text(size)} of memory, and "
-                f"{size_text(free)} is free. Save fewer times, simulate ranges of paths with "
-                "first_path, or use the workflow, which streams to disk."
-            )

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
+from ergosde.simulation import resources
 from ergosde.simulation.kernel import layout
 from ergosde.simulation.kernel.layout import GROUP, TASK
 from ergosde.simulation.program import Program, Sums
@@ -64,6 +65,7 @@ class _Blocks:
         self.program, self.first_path, self.saves = program, first_path, saves
         run, fields, count = program.run, program.fields, len(x0)
         d, chains = run.dimension, int(fields["regime_count"] > 0)
+        resources.require_room_for_states(len(saves), count * d)
         self.result = Paths(
             np.empty((len(saves), count, d)),
             np.array(x0, dtype=float, order="C"),
@@ -219,6 +221,12 @@ def _spread(every: Sequence[_Blocks], threads: int, work_on: Callable[[slice], N
             work_on(slice(begin, min(begin + size, count)))
 
     helpers = min(threads, -(-count // size), int(count * work // _THREAD_WORK)) - 1
+    workers, groups = max(1, helpers + 1), -(-count // GROUP)
+    if first.program.remembered:
+        size_held = workers * min(size // GROUP, groups) * first.carried.itemsize
+        resources.require_memory(size_held, "The delays", "Use a longer step, or fewer threads.")
+    # A group's spare lanes cost as much as its paths.
+    resources.warn_if_long(count, run.steps, groups * GROUP * work, workers)
     if helpers < 1:
         return work_through()
     with ThreadPoolExecutor(helpers) as pool:

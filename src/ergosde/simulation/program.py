@@ -48,11 +48,16 @@ def load_noise() -> native.Library:
     width = 4 * _register_width()
 
     def generate() -> str:
-        from ergosde.simulation.kernel import noise
+        from ergosde.simulation.kernel import selfcheck
 
-        return noise.generate(width)
+        return selfcheck.generate(width)
 
-    return native.load(f"normals {width}", generate, "simulation.kernel.noise")
+    def check(library: native.Library) -> None:
+        from ergosde.simulation.kernel import selfcheck
+
+        selfcheck.check(library)
+
+    return native.load(f"normals {width}", generate, "simulation.kernel.selfcheck", check)
 
 
 def _load_driver(name: str) -> int:
@@ -86,9 +91,10 @@ class Program:
 
             return stepper.generate(self._equation()[0], SCHEMES[run.scheme], width)
 
+        # The noise comes first, since its check covers the functions that the step is made of.
+        self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
         steps = native.load(f"{identity} {run.scheme} {width}", generate, "simulation.program")
         self.fields |= {k: steps.address(k) for k in ("advance", "finish", "evaluate", "slide")}
-        self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
         needed = ["run_group", "mend", "rescue"] + ["switch"] * bool(self.fields["regime_count"])
         self.fields |= {name: _load_driver(name) for name in needed}
         self.drive = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive"))
@@ -116,6 +122,7 @@ class Program:
         return json.dumps(keys | shape | {"observables": None}, sort_keys=True)
 
     def _read_model(self) -> str:
+        self.run.check_limits()
         model, (equation, bounds) = self.run.symbolic, self._equation()
         self._give("parameters", model.parameter_table)
         self._give("bounds", bounds)
@@ -123,7 +130,7 @@ class Program:
         # A lag beyond the horizon only ever reads the start.
         lags = [min(lag, self.run.steps + 1) for lag in self.run.lags]
         self._give("lags", lags, np.int64)
-        self.remembered, self.ring = equation.remembered, 1 << max(lags, default=0).bit_length()
+        self.remembered, self.ring = equation.remembered, self.run.ring
         self.fields["ring_mask"] = self.ring - 1
         if model.regimes:
             self._give("rates", np.cumsum(model.regimes.rates.clip(min=0), axis=1))

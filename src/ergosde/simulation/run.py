@@ -11,12 +11,19 @@ import numpy as np
 from ergosde.errors import ErgosdeError
 from ergosde.files import STAMP
 from ergosde.model.features import surely_has_none
+from ergosde.model.regimes import jump_rate
 from ergosde.schemes import SCHEMES
 from ergosde.simulation.grid import whole_ratio
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
 
+JUMP_WORK = 2
+"""A jump of the regimes, in path-steps. A step's own work covers the first."""
+MAX_JUMPS = 2**20
+"""In one step, which cannot be interrupted. So many take a group of paths about 0.3 s."""
+MAX_HISTORY = 2**23
+"""The past values that a path keeps must be fewer, since a NumPy record holds under 2 GiB."""
 _COSTLY = re.compile(r"\b(exp|log|ln|pow|erf|coth|a?(rc)?(sin|cos|tan))\w{0,3}\(")
 
 
@@ -62,10 +69,17 @@ class Run:
         extra = extra_work(self.symbolic, self.implicit_weight != 0)
         return self.least_work + max(0.0, extra - self.costly_calls)
 
-    @property
+    @cached_property
     def least_work(self) -> float:
         """A lower bound on ``step_work``, for which nothing is parsed."""
-        return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls
+        jumps = JUMP_WORK * max(0.0, self._jumps(self.steps) - 1)
+        return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls + jumps
+
+    def _jumps(self, steps: int) -> float:
+        """The regimes' jumps in a step, on average over so many steps."""
+        if "regimes" not in self.model:
+            return 0.0
+        return self.h * jump_rate(np.array(self.model["regimes"]["rates"]), self.h * max(1, steps))
 
     @cached_property
     def costly_calls(self) -> int:
@@ -102,9 +116,26 @@ class Run:
             f"The nearest steps that divide it: {nearest}."
         )
 
-    def check_delays(self) -> None:
-        """Refuse a step that does not divide every delay."""
-        _ = self.lags
+    @property
+    def ring(self) -> int:
+        """The steps in the history. A lag beyond the horizon only ever reads the start."""
+        return 1 << min(max(self.lags, default=0), self.steps + 1).bit_length()
+
+    def check_limits(self) -> None:
+        """Refuse delays that are off the grid or too long, and a step that would seem to hang."""
+        count = len({each.variable for each in self.symbolic.delays})
+        if self.ring * count >= MAX_HISTORY:
+            most = 2 ** (((MAX_HISTORY - 1) // count).bit_length() - 1) - 1
+            raise ErgosdeError(
+                f"The longest delay spans {max(self.lags):,} steps of h = {self.h:g}. With {count} "
+                f"delayed variable(s), the limit is {most:,}. Use a longer step."
+            )
+        if not (jumps := self._jumps(1)) <= MAX_JUMPS:
+            raise ErgosdeError(
+                f"The regimes jump about {jumps:.2g} times in each step of h = {self.h:g}, and the "
+                f"limit is {MAX_JUMPS:,}. Each jump is simulated. Lower the rates, or average the "
+                "drift and the noise's variance over regimes that switch so fast."
+            )
 
     def prepared(self) -> "Run":
         """This run, checked by its scheme and with its radius chosen."""

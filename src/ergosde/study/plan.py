@@ -16,7 +16,7 @@ from ergosde.model.spec import StudySpec
 from ergosde.model.survey import conserved_from
 from ergosde.schemes import DEFAULT, SCHEMES
 from ergosde.schemes.choice import Method, method_for
-from ergosde.simulation.grid import step_of, whole_ratio
+from ergosde.simulation.grid import MAX_STEPS, step_of, whole_ratio
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.planned import simulated_keys
 from ergosde.study.ensembles import Simulation
@@ -194,11 +194,12 @@ def make_plan(
     if not study.steps:
         if pilot.scales and study.theta is None:
             baseline = Method(*pilot.scales["method"])
-        rate = (len(starts) + 1) * t_end * Run(model.dynamics(), baseline.scheme, 1, 1, 0).step_work
-        affordable = [h for h in steps if settle_paths * rate / h <= settling_work]
+        runs = (Run(model.dynamics(), baseline.scheme, h, math.ceil(t_end / h), 0) for h in steps)
+        work = {run.h: (len(starts) + 1) * t_end * run.step_work / run.h for run in runs}
+        affordable = [h for h in steps if settle_paths * work[h] <= settling_work]
         settle_step = min(affordable or steps[:1])
         while (
-            settle_paths * rate / settle_step > settling_work
+            settle_paths * work[settle_step] > settling_work
             and settle_paths > FEWEST_SETTLING_PATHS
         ):
             settle_paths //= 2
@@ -224,6 +225,18 @@ def make_plan(
     )
 
 
+def swept_study(model: Model, study: StudySpec, settings: StudySpec) -> StudySpec:
+    """A study, for the model at one value of its sweep.
+
+    The keys that came from a run's settings stand. The others are the model's own, whose formulas
+    follow the swept value.
+    """
+    given = {
+        key: value for key, value in study if value is not None and value == getattr(settings, key)
+    }
+    return model.study.model_copy(update=given | {"sweep": None, "learn": None})
+
+
 def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     """The model's own study block under a run's settings, refused now if it cannot be run."""
     require_long_run(model)
@@ -231,18 +244,34 @@ def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     study = model.checked_study(model.study.model_copy(update=overrides))
     for text in model.source().get("observables", {}).values():
         check_observable(model, text)
-    if study.t_end and study.t_end < 2 * (model.period or 0):
-        raise ErgosdeError(f"study.t_end must cover at least two periods of {model.period:g}.")
-    swept = [{name: value} for name, values in (study.sweep or {}).items() for value in values]
-    for each in [model, *(model.with_parameters(**values) for values in swept if model.delays)]:
-        longest_step(each)  # Refuses delays that no step divides.
-        for h in study.steps or []:
-            Run(each.dynamics(), DEFAULT, h, 1, 0).check_delays()
-    for h in study.steps or []:
-        if study.t_end:
-            step_of(study.t_end, h, "study.t_end")
-            whole_ratio(study.t_end, h / REFINEMENT)  # Refuses too many steps.
+    _check_grid(model, study)
+    for name, values in (study.sweep or {}).items():
+        for value in values:
+            each = model.with_parameters(**{name: value})
+            try:
+                _check_grid(each, each.checked_study(swept_study(each, study, settings)))
+            except ErgosdeError as error:
+                raise ErgosdeError(f"In the sweep, with {name} = {value:g}: {error}") from None
+    for h in study.steps or []:  # A sweep runs no references.
+        Run(
+            model.dynamics(), DEFAULT, h / REFINEMENT, _most_steps(study, h / REFINEMENT), 0
+        ).check_limits()
     for scheme in study.schemes or []:
         if check := SCHEMES[scheme].check:
             check(model)
     return study
+
+
+def _most_steps(study: StudySpec, h: float) -> int:
+    return math.ceil(study.t_end / h) if study.t_end else MAX_STEPS
+
+
+def _check_grid(model: Model, study: StudySpec) -> None:
+    if study.t_end and study.t_end < 2 * (model.period or 0):
+        raise ErgosdeError(f"study.t_end must cover at least two periods of {model.period:g}.")
+    longest_step(model)  # Refuses delays that no step divides.
+    for h in study.steps or []:
+        if study.t_end:
+            step_of(study.t_end, h, "study.t_end")
+            whole_ratio(study.t_end, h / REFINEMENT)  # Refuses too many steps.
+        Run(model.dynamics(), DEFAULT, h, _most_steps(study, h), 0).check_limits()

@@ -6,11 +6,6 @@ to a short interval, and evaluates a Chebyshev fit there.
 
 import math
 import struct
-from collections.abc import Callable
-from functools import cache
-from typing import Any
-
-import mpmath
 
 from ergosde.simulation.kernel.lanes import Lanes
 
@@ -18,46 +13,72 @@ ONE = 1023 << 52
 """The bits of 1.0."""
 _SHIFT = 1.5 * 2.0**52
 """Adding this rounds a number to an integer, and leaves the integer in the low bits."""
-_mp = mpmath.MPContext()
-_mp.dps = 60
 
-# For each fit: the function, its interval, and the number of terms.
-_FITS: dict[str, tuple[Callable[[Any], Any], tuple[float, float], int]] = {
-    "exp": (lambda r: (_mp.expm1(r) - r) / r**2, (-0.3466, 0.3467), 11),
-    "log": (lambda z: 2 * (_mp.atanh(z**0.5) / z**0.5 - 1) / z, (0, 0.02944), 7),
-    "sin": (lambda z: (_mp.sin(z**0.5) / z**0.5 - 1) / z, (0, 0.6169), 6),
-    "cos": (lambda z: (_mp.cos(z**0.5) - 1) / z, (0, 0.6169), 7),
-    "atan": (lambda z: (_mp.atan(z**0.5) / z**0.5 - 1) / z, (0, 0.1716), 11),
-    "erf": (lambda z: _mp.erf(z**0.5) / z**0.5, (0, 1), 12),
-    # In t = (x − 2.5) / (x + 2.5), for x from 1 to 6.
-    "erfc": (lambda t: _scaled_erfc(2.5 * (1 + t) / (1 - t)), (-0.429, 0.412), 16),
-}
-
-
-def _scaled_erfc(x: Any) -> Any:
-    return _mp.erfc(x) * _mp.exp(x * x)
-
-
-@cache
-def _coefficients(name: str) -> list[float]:
-    return [float(c) for c in _mp.chebyfit(*_FITS[name])]
+_FITS = {
+    # (eʳ − 1 − r) / r², for r from −0.3466 to 0.3467.
+    "exp": (
+        2.0915581025151344e-09, 2.5105230170824773e-08, 2.755727122863106e-07,
+        2.7557255368562957e-06, 2.4801587327801084e-05, 0.0001984126987484558,
+        0.0013888888888882905, 0.008333333333326127, 0.04166666666666667, 0.1666666666666667, 0.5,
+    ),
+    # 2 (atanh(s) / s − 1) / s², for s² from 0 to 0.02944.
+    "log": (
+        0.14616576421644387, 0.15331711346672997, 0.18182889433757515, 0.22222211130560726,
+        0.28571428626001427, 0.3999999999989945, 0.666666666666667,
+    ),
+    # (sin(r) / r − 1) / r², for r² from 0 to 0.6169.
+    "sin": (
+        1.5918117983848815e-10, -2.5051131688000297e-08, 2.755731610179909e-06,
+        -0.0001984126983675712, 0.008333333333330948, -0.16666666666666666,
+    ),
+    # (cos r − 1) / r², for r² from 0 to 0.6169.
+    "cos": (
+        -1.136799040692767e-11, 2.0875886598136375e-09, -2.755731556545916e-07,
+        2.4801587293690915e-05, -0.001388888888888077, 0.04166666666666664, -0.5,
+    ),
+    # (atan(r) / r − 1) / r², for r² from 0 to 0.1716.
+    "atan": (
+        -0.019174543572021332, 0.03922974453661223, -0.05085383488842831, 0.058581362519061465,
+        -0.06664509989818045, 0.07692183087342026, -0.0909090457366906, 0.11111111015146714,
+        -0.1428571428466518, 0.19999999999995513, -0.3333333333333333,
+    ),
+    # erf(x) / x, for x² from 0 to 1.
+    "erf": (
+        -7.795898827002142e-10, 1.3720064546777686e-08, -1.6208483801871705e-07,
+        1.6447424703317362e-06, -1.492473690741966e-05, 0.00012055294904839707,
+        -0.0008548325975389692, 0.0052239776071164225, -0.02686617064323777, 0.11283791670945006,
+        -0.37612638903183543, 1.1283791670955126,
+    ),
+    # exp(x²) erfc x, for (x − 2.5) / (x + 2.5) from −0.429 to 0.412.
+    "erfc": (
+        8.090329946984418e-08, -1.5622206281790013e-06, -2.2839018748845015e-06,
+        7.484626295255647e-06, 1.8609623936535695e-05, -3.417219006772818e-05,
+        -0.0001288764837761894, 0.0002283795546297842, 0.0008759154010039396, -0.002642365927515026,
+        -0.003993701164112955, 0.03992253907477728, -0.1250330523788561, 0.25171319321745605,
+        -0.3717367339489732, 0.21080636406114356,
+    ),
+}  # fmt: skip
+"""Chebyshev interpolants as polynomials, highest power first. Every seed's paths depend on each bit
+of these, so they are written out, and no library computes them."""
+_LOG_2 = 0.6931471805599453, 2.3190468138462996e-17
+_HALF_PI = 1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33
+"""Each constant is the sum of its parts."""
 
 
 def _fit(name: str, z: Lanes) -> Lanes:
-    first, *rest = _coefficients(name)
+    first, *rest = _FITS[name]
     total = z.like(first)
     for coefficient in rest:
         total = total.times_plus(z, coefficient)
     return total
 
 
-def _reduce(x: Lanes, period: Any, parts: int) -> tuple[Lanes, Lanes]:
+def _reduce(x: Lanes, period: tuple[float, ...]) -> tuple[Lanes, Lanes]:
     """x = n * period + r: r, and words whose low bits hold n."""
-    shifted = x.times_plus(float(1 / period), _SHIFT)
+    shifted = x.times_plus(1 / period[0], _SHIFT)
     n = shifted - _SHIFT
-    for _ in range(parts):
-        x = n.call("fma", -float(period), x)  # Exact only if it is really fused.
-        period -= float(period)
+    for part in period:
+        x = n.call("fma", -part, x)  # Exact only if it is really fused.
     return x, shifted.bits()
 
 
@@ -68,7 +89,7 @@ def _clamp(x: Lanes, limit: float) -> Lanes:
 
 def _exp_parts(x: Lanes) -> tuple[Lanes, Lanes]:
     """eˣ = 2ⁿ (1 + p): p and n."""
-    r, n = _reduce(x, _mp.log(2), 2)
+    r, n = _reduce(x, _LOG_2)
     return (r * r).times_plus(_fit("exp", r), r), n
 
 
@@ -116,7 +137,7 @@ def sin_cos_of_small(r: Lanes) -> tuple[Lanes, Lanes]:
 
 
 def _sine(x: Lanes, quarter_turns: int) -> Lanes:
-    r, n = _reduce(x, _mp.pi / 2, 3)
+    r, n = _reduce(x, _HALF_PI)
     # Beyond 2⁵⁰ the reduction fails, but there x is itself uncertain by about a radian.
     sine, cosine = sin_cos_of_small((abs(r) > 1.0).choose(0.0, r))
     n = n + quarter_turns

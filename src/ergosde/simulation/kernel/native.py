@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future
 from functools import cache, lru_cache
+from importlib.metadata import distributions
 from pathlib import Path
 from typing import Any
 
@@ -105,19 +106,39 @@ def cache_folder() -> Path:
     return user_cache_path("ergosde")
 
 
-def load(content: str, generate: Callable[[], str], module: str) -> Library:
+@cache
+def _libraries() -> list[str]:
+    """The versions of those that write the code, so that none's fault outlives it in the cache."""
+    found = (next(iter(distributions(name=name)), None) for name in ("sympy", "mpmath", "numba"))
+    return [llvmlite.__version__, *(each.version if each else "" for each in found)]
+
+
+def load(
+    content: str,
+    generate: Callable[[], str],
+    module: str,
+    check: Callable[[Library], None] | None = None,
+) -> Library:
     """The code that content identifies, compiled from generate() if no cache has it.
 
-    module is the one that writes the code, so that a change to it compiles the code again.
+    module is the one that writes the code, so that a change to it compiles the code again. check
+    raises if new code is wrong, which is then neither cached nor used.
     """
+
+    def build() -> bytes:
+        code = compile_ir(generate())
+        if check:
+            check(Library(code))
+        return code
+
     if content in _loaded:  # Without the lock, which another thread may hold while it compiles.
         return _loaded[content]
     with _lock:
         if content not in _loaded:
             sources = fingerprint(module)
-            identity = (content, sources, host(), llvm.get_process_triple(), llvmlite.__version__)
+            identity = (content, sources, host(), llvm.get_process_triple(), *_libraries())
             path = cache_folder() / f"{digest(identity)}.kernel"
-            _loaded[content] = Library(_read(path) or _compile_once(path, generate))
+            _loaded[content] = Library(_read(path) or _compile_once(path, build))
         return _loaded[content]
 
 
@@ -129,17 +150,17 @@ def _read(path: Path) -> bytes | None:
     return stored[32:] if hashlib.sha256(stored[32:]).digest() == stored[:32] else None
 
 
-def _compile_once(path: Path, generate: Callable[[], str]) -> bytes:
+def _compile_once(path: Path, build: Callable[[], bytes]) -> bytes:
     lock = Lock(path.with_suffix(".lock"))
     try:
         lock.acquire(_PATIENCE)
     except OSError as error:
         _warn_uncached(error)
-        return compile_ir(generate())
+        return build()
     try:
         if code := _read(path):
             return code
-        code = compile_ir(generate())
+        code = build()
         try:
             with atomic(path) as temporary:
                 temporary.write_bytes(hashlib.sha256(code).digest() + code)

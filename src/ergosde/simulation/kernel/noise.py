@@ -57,12 +57,12 @@ def box_muller(first: Lanes, second: Lanes, variance: Lanes) -> tuple[Lanes, Lan
     return radius * swap.choose(sine, cosine), radius * swap.choose(cosine, sine)
 
 
-def generate(width: int) -> str:
+def generate(width: int) -> ir.Module:
     module = ir.Module()
     _normals(Function(module, "normals", 6, width))
     _add_rows(Function(module, "add_rows", 4, GROUP))
     _draws(Function(module, "draws", 1, width))
-    return str(module)
+    return module
 
 
 def _normals(code: Function) -> None:
