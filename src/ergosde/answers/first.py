@@ -2,17 +2,25 @@
 
 import math
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import Any, Literal
 
 from pydantic import ConfigDict
 
-from ergosde.answers.base import Answer, Matrix, Number, Refusal, Vector
+from ergosde.answers.base import Answer, Cause, Matrix, Number, Refusal, Vector
 from ergosde.estimate import Estimate
 
 SETTLED = ("stationary", "metastable", "periodic", "point")
 """The verdicts under which a model has long-run means."""
 Z95 = 1.96
 """A 95% half-width, in standard errors."""
+
+
+def bracket(low: Number, high: float) -> str:
+    """Two times, rounded outwards to two digits. The tests' times are too far apart for a third."""
+    ends = [(low, ROUND_FLOOR)] * bool(low) + [(high, ROUND_CEILING)]
+    rounded = (Context(2, way).create_decimal(f"{end:.12g}") for end, way in ends)
+    return " to ".join(dict.fromkeys(f"{float(end):g}" for end in rounded))
 
 
 class Conditions(Answer):
@@ -71,6 +79,8 @@ class Verdict(Answer):
     verdict_paths: int = 0
     verdict_failed_paths: int = 0
     burn_in: float | Refusal | None = None
+    burn_in_low: Number = None
+    """The last time before the burn-in at which the paths were tested. The two bracket it."""
     resolution: Number = None
     relaxation_rate: RelaxationRate | Refusal | None = None
     lifetime: Number = None
@@ -92,6 +102,12 @@ class Verdict(Answer):
     @property
     def has_density(self) -> bool:
         return self.stationary and self.verdict != "point"
+
+    @property
+    def burn_in_text(self) -> str:
+        """A measured burn-in, as "t = 2.4", or "t = 2 to 2.4" with the last test before it."""
+        assert isinstance(self.burn_in, float)
+        return f"t = {bracket(self.burn_in_low, self.burn_in)}"
 
     def as_attributes(self) -> dict[str, str | int]:
         """What settling.nc says of the verdict, for its figures."""
@@ -166,6 +182,11 @@ class Moments(Answer):
         values = getattr(self, key)
         found: Number = (values[i][i] if "covariance" in key else values[i]) if values else None
         return found
+
+    def is_infinite(self, key: str) -> bool:
+        """Whether the "mean" or the "covariance" is withheld as infinite."""
+        found = getattr(self, key)
+        return isinstance(found, Refusal) and found.kind is Cause.INFINITE
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,8 @@ tail at one depth, but seldom at both."""
 MEAN_SIGMAS = 2.5
 """Standard errors by which an index must exceed 1 for the mean to count as finite. An index of
 exactly 1 then seldom does, at either depth."""
+_FEWEST, _LEVEL = 8, 0.005
+"""The fewest values that give an index, and the chance that a power law seems lighter in them."""
 
 
 def tail_index(sample: Array, depth: int) -> Estimate:
@@ -34,6 +36,23 @@ def tail_index(sample: Array, depth: int) -> Estimate:
     if not excess:
         return Estimate(math.inf, math.inf)
     return Estimate(1 / excess, 1 / excess / math.sqrt(depth))
+
+
+def outer_index(sample: Array) -> Estimate:
+    """Hill's estimate from the outer 1% of a sample, or from further out if it is lighter there.
+
+    A power law has one index at every depth. The shoulder of a skewed law, or a rare well, has a
+    low index only until the sample's tail passes it.
+    """
+    from scipy.special import gammaincinv
+
+    depth = len(sample) // 100
+    found = tail_index(sample, depth)
+    for k in (k for k in (depth // 4, depth // 16) if k >= _FEWEST):
+        # Under a power law, k α over the estimate has the gamma law of shape k.
+        if (outer := tail_index(sample, k)).value * gammaincinv(k, _LEVEL) > k * found.value:
+            found = outer
+    return found
 
 
 def has_mean(sample: Array, lenient: bool = False) -> bool:

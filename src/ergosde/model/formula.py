@@ -50,6 +50,10 @@ def parse_number(text: str) -> sp.Expr:
     return parse_formula(text, Scope()).expr
 
 
+def _constant(value: sp.Expr) -> sp.Expr:
+    return value.evalf() if value.is_number else value.as_coeff_Mul()[0]
+
+
 class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         self.text = text
@@ -244,14 +248,12 @@ class _Parser:
     def values(self, expr: sp.Expr) -> set[sp.Expr]:
         return {substitute(expr, case) for case in self.cases or [{}]}
 
-    def constant_factor(self, expr: sp.Expr) -> sp.Expr:
-        """The factors that are computed as one constant. exp(a − x) has none, however large a is.
-
-        The time is no constant, even where it is a parameter, as in ``Model.frozen``.
-        """
-        time = self.scope.names.get("t")
-        fixed = set(self.cases[0] if self.cases else ()) - {time and time.expr}
-        return sp.Mul(*(part for part in sp.Mul.make_args(expr) if part.free_symbols <= fixed))
+    def without_time(self, expr: sp.Expr) -> sp.Expr:
+        """The factors that do not use t. The others are no constants, even in a frozen model, where
+        t is a parameter: a pulse may well underflow long before its time."""
+        if not (time := self.scope.names.get("t")) or time.expr not in expr.free_symbols:
+            return expr
+        return expr.as_independent(time.expr, as_Add=False)[0]
 
     def check_power(self, power: float) -> None:
         if power > MAX_POWER:
@@ -269,11 +271,9 @@ class _Parser:
         nodes = list(nodes)
         try:
             expr = real(operation(*(node.expr for node in nodes)))
-            constants = {
-                value: value.evalf() if value.is_number else value.as_coeff_Mul()[0]
-                for value in self.values(expr)
-            }
-            sizes = [value.evalf() for value in self.values(self.constant_factor(expr))]
+            constants = {value: _constant(value) for value in self.values(expr)}
+            steady = self.without_time(expr)
+            sizes = constants.values() if steady is expr else map(_constant, self.values(steady))
         except RecursionError:  # SymPy can loop as it reasons about the sign of a huge integer.
             self.fail("its numbers are too large to compare. Rescale the model.")
         except (ArithmeticError, AttributeError, TypeError, ValueError):
@@ -287,8 +287,6 @@ class _Parser:
                     "it is not real: it takes a root or a logarithm of a negative number, "
                     "or asin or acos beyond ±1."
                 )
-        if any(
-            size.is_Float and size != 0 and not 0 < abs(float(size)) < math.inf for size in sizes
-        ):
+        if any(size != 0 and not 0 < abs(float(size)) < math.inf for size in sizes):
             self.fail("a constant in it is beyond the range of float64.")
         return Node(expr, max(node.power for node in nodes))

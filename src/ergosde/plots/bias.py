@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ergosde.answers.first import Z95
 from ergosde.plots.rates import finish, guides
 from ergosde.plots.style import (
     error_bars,
@@ -32,8 +33,8 @@ def _quantity(name: str) -> str:
 @styled
 def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The size of each scheme's bias in the observables, and in the moments whose bias is best
-    resolved, from time averages at h and h/2 on the same noise. Bars are one standard error, and
-    hollow points are within two of 0.
+    resolved, from time averages at h and h/2 on the same noise. Bars are 95% intervals, and
+    points are hollow where those hold 0.
     """
     if "weak" not in summary:
         return note_figure(f"Not drawn. {summary['weak_order_reason']}")
@@ -45,8 +46,8 @@ def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         for i, scheme in enumerate(rates["scheme"].values[:-1]):
             row = rates.sel(scheme=scheme, quantity=name)
             label = f"{SCHEMES[scheme].label}; {slope_text('order', row['weak_order'])}"
-            size, error = abs(row["bias"]), row["bias_se"]
-            error_bars(axis, row["h"], size, error, size > 2 * error, label=label, **look(i))
+            size, error = abs(row["bias"]), Z95 * row["bias_se"]
+            error_bars(axis, row["h"], size, error, size > error, label=label, **look(i))
         guides(axis, abs(rates["bias"].isel(scheme=0).sel(quantity=name)), [1])
         finish(axis, "Size of the bias")
     titles(axes, map(_quantity, names))

@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from ergosde.answers.first import Z95
 from ergosde.learned.law import LearnedLaw
-from ergosde.plots.evolution import ensembles_text
+from ergosde.plots.evolution import UNMIXED, ensembles_text
 from ergosde.plots.learned import marginal_panels
 from ergosde.plots.style import (
     COLOURS,
@@ -28,21 +29,23 @@ from ergosde.plots.style import (
 
 @styled
 def density(settling: xr.Dataset) -> Figure:
-    """The density of the settled paths, pooled over the starts, at a fine step. Bands are two
-    standard errors. In one and two dimensions, the solution of the stationary Fokker–Planck
+    """The density of the settled paths, pooled over the starts, at a fine step. Bands are 95%
+    intervals. In one and two dimensions, the solution of the stationary Fokker–Planck
     equation is drawn over it, and the colour bar marks the levels of its contours. In more
-    dimensions, marginals are on the diagonal and pairs below it, darker where denser.
+    dimensions, marginals are on the diagonal and pairs below it, darker where denser. Paths that
+    have not mixed are left out.
     """
     if "density" not in settling or not settling.attrs["stationary"]:
         return not_drawn(settling.attrs)
+    if not settling.attrs["simulation_settled"]:
+        return _computed(settling) if "exact" in settling else note_figure(f"Not drawn. {UNMIXED}")
     data = settling
     d = data.sizes["variable"]
     figure = _side_by_side(data) if d <= 2 and data["collapsed"].sum() == 0 else _corner(data)
     when = "Over the last period, to" if json.loads(data.attrs["model"]).get("period") else "At"
-    mixed = "" if data.attrs["simulation_settled"] else ", before the paths have mixed"
     caption(
         figure,
-        f"{when} t = {number(float(data['time'][-1]), digits=4)}{mixed}. {ensembles_text(data)}",
+        f"{when} t = {number(float(data['time'][-1]), digits=4)}. {ensembles_text(data)}",
     )
     return figure
 
@@ -56,6 +59,8 @@ def learned(settling: xr.Dataset, learned: xr.Dataset) -> Figure:
         return note_figure(learned.attrs["refusal"])
     if "density" not in settling:
         return not_drawn(settling.attrs)
+    if not settling.attrs["simulation_settled"]:
+        return note_figure(f"Not drawn. {UNMIXED}")
     law = LearnedLaw.from_dataset(learned)
     figure, axes = marginal_panels(law.variables)
     for i, axis in enumerate(axes):
@@ -68,19 +73,33 @@ def learned(settling: xr.Dataset, learned: xr.Dataset) -> Figure:
     return figure
 
 
+def _computed(data: xr.Dataset) -> Figure:
+    """The solution of the Fokker–Planck equation alone."""
+    names = data["variable"].values
+    figure, axes = panels(1, 1, (5, 3.7)) if len(names) == 1 else panels(1, 2, (3.4, 3.3))
+    for axis, name, x, y in zip(axes, names, data["points"], data["exact"], strict=True):
+        axis.plot(x, y, color=COLOURS[1], linewidth=1.1)
+        label_with(axis.xaxis, name)
+        axis.set(ylabel="Density", ylim=(0, None))
+    if len(names) == 2:
+        titles(axes, [f"Marginal of {symbol(name)}" for name in names])
+    caption(figure, f"From the Fokker–Planck equation. {UNMIXED}")
+    return figure
+
+
 def _marginal(axis: Any, data: xr.Dataset) -> None:
     value, error, edges = (data[name].values for name in ("density", "density_se", "edges"))
     if data["collapsed"]:
         axis.text(0.5, 0.5, "A point", ha="center", transform=axis.transAxes)
         return
-    band = {"baseline": value - 2 * error, "fill": True, "alpha": 0.3}
-    axis.stairs(value + 2 * error, edges, color=COLOURS[0], **band)
-    axis.stairs(value, edges, color=COLOURS[0], label="Simulated ± 2 standard errors")
+    band = {"baseline": value - Z95 * error, "fill": True, "alpha": 0.3}
+    axis.stairs(value + Z95 * error, edges, color=COLOURS[0], **band)
+    axis.stairs(value, edges, color=COLOURS[0], label="Simulated, with 95% intervals")
     if "exact" in data:
         axis.plot(
             data["points"], data["exact"], color=COLOURS[1], linewidth=1.1, label="Fokker–Planck"
         )
-    axis.set_ylim(0, 1.15 * (value + 2 * error).max())
+    axis.set_ylim(0, 1.15 * (value + Z95 * error).max())
 
 
 def _pair(axis: Any, data: xr.Dataset, pair: int) -> Any:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ergosde.answers.first import Z95, bracket
 from ergosde.plots.style import (
     COLOURS,
     GUIDE,
@@ -28,6 +29,8 @@ from ergosde.plots.style import (
     titles,
     write_note,
 )
+
+UNMIXED = "The paths have not mixed by the end of the run, so they do not show the law."
 
 
 def _starts(data: xr.Dataset) -> list[str]:
@@ -67,7 +70,7 @@ def settling(settling: xr.Dataset) -> Figure:
         tests.axhline(data["resolution"], color=GUIDE, linestyle=":", label="Critical value")
         if has_law(data.attrs) and data["burn_in"].notnull().all():
             burn_in = float(data["burn_in"].max())
-            label = f"Burn-in, $t$ = {number(burn_in, digits=3)}"
+            label = f"Burn-in, $t$ = {bracket(max(t.values[t < burn_in], default=None), burn_in)}"
             tests.axvline(burn_in, color="k", linestyle="--", linewidth=0.8, label=label)
         tests.set(xlabel="$t$", ylabel="K-S distance")
         log_axis(tests, "x")
@@ -83,7 +86,7 @@ def settling(settling: xr.Dataset) -> Figure:
 def _decay(axis: Any, data: xr.Dataset, name: str, rate: str, label: str) -> None:
     t, value = data["time"].values, data[name].values
     text = f"Measured;\n{slope_text('rate', data[rate])}"
-    error_bars(axis, t, value, data[f"{name}_se"], label=text, linestyle="", **look(0))
+    error_bars(axis, t, value, Z95 * data[f"{name}_se"], label=text, linestyle="", **look(0))
     if (used := data[f"{rate}_fit"]).notnull().any():
         axis.plot(t, used, color="k", linewidth=1, zorder=4, label="Fit")
     axis.set(xlabel="$t$", ylabel=label)
@@ -106,7 +109,7 @@ def _distance_to_law(axis: Any, data: xr.Dataset) -> None:
 def approach(settling: xr.Dataset) -> Figure:
     """(a) The distance from the first start's paths to the settled law. (b) The distance between
     paths from two starts on the same noise. (c) The second moment from the first start. Bars are
-    one standard error. The bounds of Lemmas 4.1 and 4.2 are drawn where the model and the step meet
+    95% intervals. The bounds of Lemmas 4.1 and 4.2 are drawn where the model and the step meet
     their conditions.
     """
     data = settling
@@ -132,7 +135,7 @@ def approach(settling: xr.Dataset) -> Figure:
 
     second = data.sel(power=2).isel(time=slice(1, None))
     t, value, error = (second[name] for name in ("time", "moment", "moment_se"))
-    error_bars(moment, t, value, error, label="Measured", linestyle="", **look(0))
+    error_bars(moment, t, value, Z95 * error, label="Measured", linestyle="", **look(0))
     if "moment_bound" in data:
         moment.axhline(data["moment_bound"], color=COLOURS[1], linestyle="--", label="Bound")
         label = "Sharper bound, from its proof"

@@ -8,12 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from ergosde.model.sde import Model
-from ergosde.plots.evolution import ensembles_text
+from ergosde.plots.evolution import UNMIXED, ensembles_text
 from ergosde.plots.style import (
     COLOURS,
     caption,
     label_with,
     not_drawn,
+    note_figure,
     number,
     panels,
     shared_legend,
@@ -32,6 +33,8 @@ def phases(settling: xr.Dataset) -> Figure:
     """
     if "phase_density" not in settling:
         return not_drawn(settling.attrs)
+    if not settling.attrs["simulation_settled"]:
+        return note_figure(f"Not drawn. {UNMIXED}")
     count = min(MAX_PANELS, settling.sizes["variable"])
     figure, axes = panels(1, count, (4.8, 3.9))
     for i, axis in enumerate(axes):
@@ -59,6 +62,8 @@ def regimes(settling: xr.Dataset) -> Figure:
     """
     if "regime_density" not in settling:
         return not_drawn(settling.attrs)
+    if not settling.attrs["simulation_settled"]:
+        return note_figure(f"Not drawn. {UNMIXED}")
     switching = Model(**json.loads(settling.attrs["model"])).regimes
     assert switching is not None
     figure, axes = panels(1, min(MAX_PANELS, settling.sizes["variable"]), (4.8, 3.9))

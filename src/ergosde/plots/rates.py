@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from ergosde.answers.first import Z95
 from ergosde.plots.style import (
     GUIDE,
     caption,
@@ -28,6 +29,14 @@ from ergosde.plots.style import (
     titles,
 )
 from ergosde.schemes import SCHEMES
+
+T95 = 3.18
+"""A 95% half-width, in standard errors of a mean of four samples."""
+
+
+def _bars(data: xr.Dataset, name: str) -> tuple[xr.DataArray, ...]:
+    """The steps, a quantity at each, and its 95% half-widths."""
+    return data["h"], data[name], Z95 * data[f"{name}_se"]
 
 
 def finish(axis: Any, ylabel: str, legend_axis: Any = None) -> None:
@@ -62,7 +71,7 @@ def _counts(data: xr.Dataset, method: str) -> str:
 def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The root-mean-square distance between the study's method and a reference with a 16 times
     finer step on the same Brownian paths. (a) Over the second half of the run against h, with the
-    order fitted to the finest steps. (b) Against time. Bars are one standard error.
+    order fitted to the finest steps. (b) Against time. Bars are 95% intervals.
     """
     if summary["verdict"] == "failed":
         return not_drawn(summary)
@@ -70,9 +79,7 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     figure, (by_step, by_time) = panels(1, 2, (3.9, 3.8))
     own, label = data.isel(scheme=0), "Root-mean-square error"
     text = f"{method_name(summary)}; {slope_text('order', own['late_order'])}"
-    error_bars(
-        by_step, own["h"], own["late"], own["late_se"], own["late_usable"], label=text, **look(0)
-    )
+    error_bars(by_step, *_bars(own, "late"), own["late_usable"], label=text, **look(0))
     guides(by_step, own["late"], [0.5, 1])
     finish(by_step, label)
     for h, colour in zip(
@@ -80,7 +87,7 @@ def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     ):
         row = own.sel(h=h)
         keys = {"label": step_text(h), "color": colour, "marker": "."}
-        error_bars(by_time, row["t"], row["strong"], row["strong_se"], **keys)
+        error_bars(by_time, row["t"], row["strong"], Z95 * row["strong_se"], **keys)
     log_axis(by_time)
     by_time.set(xlabel="$t$", ylabel=label)
     legend_below(by_time, columns=3)
@@ -94,7 +101,7 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """W₁ between the study's method and its fine reference at the end of the run, from samples on
     the same Brownian paths. In several dimensions it lies between a lower bound from projections
     and an upper bound from the coupling. No slope is fitted through the hollow points, which are
-    within four times the sampling floor. Bars are one standard error.
+    within four times the sampling floor. Bars are 95% intervals.
     """
     if not has_law(summary):
         return not_drawn(summary)
@@ -102,13 +109,9 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     figure, (axis,) = panels(size=(5.2, 4.8))
     own, on_line = data.isel(scheme=0), data.attrs.get("on_line", data.sizes["variable"] == 1)
     name = "Sample $W_1$" if on_line else "Lower bound (projections)"
-    error_bars(
-        axis, own["h"], own["upper"], own["upper_se"], label="Upper bound (the coupling)", **look(1)
-    )
+    error_bars(axis, *_bars(own, "upper"), label="Upper bound (the coupling)", **look(1))
     text = f"{name}; {slope_text('order', own['lower_order'])}"
-    error_bars(
-        axis, own["h"], own["lower"], own["lower_se"], own["lower_usable"], label=text, **look(0)
-    )
+    error_bars(axis, *_bars(own, "lower"), own["lower_usable"], label=text, **look(0))
     axis.plot(own["h"], drawable(own["floor"]), color="k", linestyle=":", label="Sampling floor")
     guides(axis, own["lower"], [0.5, 1])
     finish(axis, "$W_1$ to the reference")
@@ -121,6 +124,8 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The distance from the scheme's invariant law to the SDE's, both computed without sampling,
     with local slopes in the lower row. Theorem 4.3 bounds the order from below by r/2. Monte Carlo
     estimates from 1,000 paths flatten at the distance that exact samples of the law have from it.
+    Their bars are 95% intervals if there are paths for four samples, and
+    the others are numerical errors.
     """
     if not has_law(summary):
         return not_drawn(summary)
@@ -138,12 +143,18 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         error_bars(top, *measured, label=text, **look(0))
         text = f"Monte Carlo, {data.attrs['sample_size']:,} paths"
         error_bars(
-            top, row["h"], row["sampled"], row["sampled_error"], label=text, linestyle="", **look(1)
+            top,
+            row["h"],
+            row["sampled"],
+            T95 * row["sampled_error"],
+            label=text,
+            linestyle="",
+            **look(1),
         )
         if np.isfinite(floor := float(row["sampled_floor"])):
             top.axhline(floor, color="k", linestyle=":", label=r"Floor: exact samples of $\pi$")
             top.axhspan(
-                *(floor + np.array([-1, 1]) * float(row["sampled_floor_error"])), color="0.9"
+                *(floor + np.array([-1, 1]) * T95 * float(row["sampled_floor_error"])), color="0.9"
             )
         guides(top, row["distance"], [r / 2, 1])
         finish(top, rf"$W_{{{r:g}}}(\hat\pi_h, \pi)$", bottom)
@@ -164,7 +175,7 @@ def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
     """The error of each scheme in the invariant law against (a) h and (b) processor time, and (c)
     the share of its paths that blow up or fail. Errors are those of the surviving paths, against
     the study's method with a 16 times finer step. Dotted lines are sampling floors. Hollow points
-    are near their floor, or have lost over 1% of their paths. Bars are one standard error.
+    are near their floor, or have lost over 1% of their paths. Bars are 95% intervals.
     """
     data = rates
     figure, axes = panels(1, 3, (3.5, 3.5))
@@ -173,13 +184,13 @@ def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
     for i, scheme in enumerate(data["scheme"].values[:-1]):
         row = data.sel(scheme=scheme)
         cost = 1e9 * costs["cost"].sel(scheme=scheme, h=row["h"])
-        measured = row["lower"], row["lower_se"], row["lower_usable"]
+        measured = row["lower"], Z95 * row["lower_se"], row["lower_usable"]
         for axis, x in (by_step, row["h"]), (by_cost, cost):
             error_bars(axis, x, *measured, label=SCHEMES[scheme].label, **look(i))
         floor = drawable(row["floor"].where(row["lost"] < 0.01))
         by_step.plot(row["h"], floor, color=look(i)["color"], linestyle=":", linewidth=0.7)
         keys = {"markersize": 7 - 0.7 * i, "linewidth": 1} | look(i)
-        lost.errorbar(row["h"], 100 * row["lost"], 100 * row["lost_se"], **keys)
+        lost.errorbar(row["h"], 100 * row["lost"], 100 * Z95 * row["lost_se"], **keys)
     for axis in by_step, by_cost:
         log_axis(axis, "x", base=2 if axis is by_step else 10)
         log_axis(axis)

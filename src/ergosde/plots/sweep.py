@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from ergosde.answers.first import Z95
 from ergosde.plots.style import (
     GUIDE,
     label_with,
@@ -20,6 +21,16 @@ from ergosde.plots.style import (
 
 MAX_LINES = 6
 _SHADES = ["0.85", "#F0E442", "#F2C6DE", "#BFE3F7", "#BFE8D9"]
+_KEYS = "mean", "covariance", "observables"
+
+
+def _gap(row: dict[str, Any], key: str) -> str:
+    """Why a panel has no point at this value, if it has none."""
+    if not row["stationary"]:
+        return f"Verdict: {row['verdict'].replace('_', ' ')}"
+    if row[key] is not None:
+        return ""
+    return "Infinite" if row.get(f"{key}_refusal") == "infinite" else "Not resolved"
 
 
 def draw_sweep(
@@ -34,12 +45,12 @@ def draw_sweep(
         value, error = np.array(pairs, dtype=float).T
         axis.errorbar(values, value, error, label=symbol(name), **look(i))
 
-    for axis, key in zip(axes, ("mean", "covariance"), strict=False):
+    for axis, key in zip(axes, _KEYS[:2], strict=False):
         for i, name in enumerate(variables[:MAX_LINES]):
             own = (i, i)[: 1 + (key == "covariance")]
             pairs = [
                 (np.nan,) * 2 if row[key] is None
-                else (np.array(row[key])[own], 2 * np.array(row[f"{key}_se"], dtype=float)[own])
+                else (np.array(row[key])[own], Z95 * np.array(row[f"{key}_se"], dtype=float)[own])
                 for row in rows
             ]  # fmt: skip
             line(axis, i, name, pairs)
@@ -49,13 +60,12 @@ def draw_sweep(
     drawn = np.concatenate([each.get_ydata() for each in axes[1].lines]).astype(float)
     if (drawn := drawn[drawn > 0]).size and drawn.max() > 30 * drawn.min():
         log_axis(axes[1])
-    others = [row for row in rows if not row["stationary"]]
-    verdicts = list(dict.fromkeys(row["verdict"] for row in others))
-    for axis, label in zip(axes, ("Mean", "Variance", "Mean"), strict=False):
-        for row in others:
-            shade = _SHADES[verdicts.index(row["verdict"]) % len(_SHADES)]
-            text = f"Verdict: {row['verdict'].replace('_', ' ')}"
-            axis.axvline(row["value"], color=shade, linewidth=5, zorder=0, label=text)
+    gaps = [(row["value"], _gap(row, key), k) for row in rows for k, key in enumerate(_KEYS)]
+    kinds = list(dict.fromkeys(text for _, text, _ in gaps if text))
+    for k, (axis, label) in enumerate(zip(axes, ("Mean", "Variance", "Mean"), strict=False)):
+        for value, text, _ in (gap for gap in gaps if gap[1] and gap[2] == k):
+            shade = _SHADES[kinds.index(text) % len(_SHADES)]
+            axis.axvline(value, color=shade, linewidth=5, zorder=0, label=text)
         if limit:
             axis.axvline(limit[1], color=GUIDE, linestyle="--", linewidth=0.9, label=limit[0])
         axis.update_datalim([(x, 1) for x in values], updatey=False)
@@ -70,6 +80,6 @@ def draw_sweep(
 @styled
 def sweep(summary: dict[str, Any]) -> Figure:
     """The long-run means and variances at each value of the parameter, with 95% intervals. Shaded
-    stripes show where the paths do not settle.
+    stripes show where the paths do not settle, or a moment is infinite.
     """
     return draw_sweep(summary["sweep"], summary["settings"]["model"]["variables"])

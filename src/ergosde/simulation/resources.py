@@ -11,7 +11,7 @@ from ergosde.files import size_text
 
 STEP_SECONDS = 5e-9
 """About the time of a path-step of a 1-D model. Only forecasts use it, and no result."""
-LONG_SECONDS = 3600
+LONG_SECONDS = 7200
 """A single simulation that takes longer may well be a slip in an exponent."""
 _SMALL_BYTES = 1e8
 _MEMBERSHIP, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
@@ -29,7 +29,7 @@ def _group_limits() -> Iterator[int]:
 
 
 def free_memory() -> int:
-    """The bytes that this process may still take, within the machine's memory and its own limits."""
+    """The bytes that this process may still take, within its limits and the machine's."""
     import psutil
 
     used = psutil.Process().memory_info()
@@ -70,7 +70,7 @@ def warn_if_long(paths: int, steps: int, work: float, threads: int) -> None:
             (1, "hours") if hours < 100 else (24, "days") if hours < 2e4 else (8766, "years")
         )
         warnings.warn(
-            f"Simulating {paths:,} paths of {steps:.3g} steps will take about {hours / size:.2g} "
+            f"Simulating {paths:,} paths of {steps:.3g} steps will take about {hours / size:,.0f} "
             f"{unit} ({work:.2g} path-steps of a 1-D model). Ctrl-C stops it.",
             ErgosdeWarning,
             stacklevel=2,

@@ -72,14 +72,15 @@ class Run:
     @cached_property
     def least_work(self) -> float:
         """A lower bound on ``step_work``, for which nothing is parsed."""
-        jumps = JUMP_WORK * max(0.0, self._jumps(self.steps) - 1)
+        # A run of one step may stand for steps of any length, so its jumps are unknown.
+        jumps = JUMP_WORK * max(0.0, self._jumps(self.steps) - 1) if self.steps > 1 else 0
         return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls + jumps
 
     def _jumps(self, steps: int) -> float:
         """The regimes' jumps in a step, on average over so many steps."""
         if "regimes" not in self.model:
             return 0.0
-        return self.h * jump_rate(np.array(self.model["regimes"]["rates"]), self.h * max(1, steps))
+        return self.h * jump_rate(np.array(self.model["regimes"]["rates"]), self.h * steps)
 
     @cached_property
     def costly_calls(self) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from ergosde.answers.base import Cause
-from ergosde.answers.first import Conditions, FirstAnswer, Moments, Verdict
+from ergosde.answers.first import Z95, Conditions, FirstAnswer, Moments, Verdict
 from ergosde.errors import listed
 from ergosde.model.sde import Model
 from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls
@@ -97,8 +97,8 @@ def on_the_law(
         )
     elif verdict.has_density and np.isnan(exact.tail_index) and index <= heavy:
         yield (
-            f"The tails seem heavy: the outer 1% of the paths has a tail index of {index:.2g} "
-            f"± {error:.1g}. Below 4, the error of the covariance is too small."
+            f"The tails seem heavy: the outermost paths have a tail index of {index:.2g} "
+            f"± {Z95 * error:.1g} (95%). Below 4, the error of the covariance is too small."
         )
 
 

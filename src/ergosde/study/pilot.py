@@ -38,7 +38,7 @@ def run_pilot(
     settles |= scales.settling is not None
     if rate and scales.status == "slow":
         settles, time = True, max(time, 3 / rate)
-    step_work = Run(model.dynamics(), scales.method.scheme, scales.h, 1, 0).step_work
+    step_work = Run(model.dynamics(), scales.method.scheme, scales.h, 32, 0).step_work
     count = max(32, 8 * math.ceil(HORIZON * time / scales.h / 8))
     is_short = count * step_work > (MAX_WORK if settles else SHORT_WORK)
     if is_short:

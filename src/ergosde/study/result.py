@@ -65,7 +65,10 @@ class StudyResult:
 
     @property
     def burn_in(self) -> float | None:
-        """The time after which the starts cannot be told from the law; None if there is none."""
+        """The first time of testing from which no start can be told from the law, or None.
+
+        Those times are up to 19% apart, so only the first digit or two mean anything.
+        """
         time = self._verdict.burn_in
         return time if isinstance(time, float) else None
 

@@ -60,17 +60,25 @@ def settled_sample(ensembles: Sequence[Judged]) -> Array:
     return np.vstack(parts or [survivors(each.read(each.paths, -1)) for each in ensembles])
 
 
-def estimate_densities(ensembles: Sequence[Judged], exact: Any = None) -> xr.Dataset:
-    """Marginal and pair histograms over the central 99.8% of each variable.
-
-    They are normalised by the whole sample, so they stand beside a density without rescaling.
-    """
-    run, phases, sample = ensembles[0].run, _phases(ensembles), settled_sample(ensembles)
-    n, d = sample.shape
+def _range(sample: Array, bounds: Any) -> Array:
+    """The lower and the upper ends of the central 99.8% of each variable, with a margin."""
     low, high = np.quantile(sample, [0.001, 0.999], axis=0)
     pad = np.maximum(0.05 * (high - low), 1e-12 * abs(high) + 1e-100)
     low, high = np.maximum(low, sample.min(axis=0) + pad) - pad, high + pad
-    low, high = np.clip([low, high], *np.transpose(run.symbolic.bounds))
+    return np.asarray(np.clip([low, high], *np.transpose(bounds)))
+
+
+def estimate_densities(
+    ensembles: Sequence[Judged], exact: Any = None, settled: bool = True
+) -> xr.Dataset:
+    """Marginal and pair histograms over the central 99.8% of each variable.
+
+    They are normalised by the whole sample, so they stand beside a density without rescaling. If
+    the paths have not settled, the exact density has a range of its own.
+    """
+    run, phases, sample = ensembles[0].run, _phases(ensembles), settled_sample(ensembles)
+    n, d = sample.shape
+    low, high = _range(sample, run.symbolic.bounds)
     edges, coarse = (np.linspace(low, high, bins + 1).T for bins in (BINS, PAIR_BINS))
     counts = np.array([np.histogram(x, e)[0] for x, e in zip(sample.T, edges, strict=True)])
     scale = n * np.diff(edges)
@@ -97,6 +105,8 @@ def estimate_densities(ensembles: Sequence[Judged], exact: Any = None) -> xr.Dat
         data["pair_density"] = ("pair", "first_bin", "second_bin"), np.array(tables)
         data["pair_variables"] = ("pair", "side"), np.array(pairs)
     if exact is not None:
+        if not settled:
+            low, high = _range(exact.sample(2**14, seed=1).reshape(-1, d), run.symbolic.bounds)
         x = np.linspace(low, high, 161).T
         marginals = [exact.pdf(x[0])] if d == 1 else [exact.marginal_pdf(i, x[i]) for i in (0, 1)]
         data["points"] = ("variable", "point"), x

@@ -11,6 +11,7 @@ import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import SETTLED, Attempt, Conditions, Pilot, RelaxationRate
+from ergosde.arrays import Array
 from ergosde.errors import listed
 from ergosde.estimates.scales import Scales
 from ergosde.model.sde import Model
@@ -215,4 +216,11 @@ def judge(
         else:
             least = float(tests["time"][-1]) / 2
             keys["burn_in"] = Refusal(Cause.UNRESOLVED, f"It is over t = {least:.3g}.")
+    if keys["simulation_settled"] or "settled_part" in keys:
+        keys |= _test_before(tests["time"].values, keys["burn_in"])
     return Attempt(**keys)
+
+
+def _test_before(times: Array, burn_in: Any) -> dict[str, float]:
+    earlier = times[:0] if isinstance(burn_in, Refusal) else times[times < float(burn_in)]
+    return {"burn_in_low": earlier[-1]} if len(earlier) else {}

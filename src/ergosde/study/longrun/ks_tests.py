@@ -12,7 +12,7 @@ from ergosde.distances.samples import ks_distance, survivors
 from ergosde.estimate import Estimate
 from ergosde.estimates.batches import directions
 from ergosde.estimates.scales.view import column_names, columns
-from ergosde.estimates.tails import tail_index
+from ergosde.estimates.tails import outer_index
 from ergosde.laws.base import Law
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
@@ -149,7 +149,7 @@ def assess_settling(
         finding = "trapped" if law_test[1] < level else "stationary"
 
     last = survivors(np.vstack([each.read(each.paths, -1) for each in ensembles]))
-    indices = (tail_index(x, len(x) // 100) for x in last.T[~collapsed[:d]] if len(x))
+    indices = (outer_index(x) for x in last.T[~collapsed[:d]] if len(x))
     index = min(indices, key=float, default=Estimate(np.inf, np.inf))
     grid = ("start", "time")
     resolution = kolmogi(level / max(1, len(lines))) * (4 / paths) ** 0.5

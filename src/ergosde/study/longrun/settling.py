@@ -29,7 +29,7 @@ def describe_settling(
         data["lifetime_error"] = np.array(verdict.lifetime_error, dtype=float)
     data.update(measure_approach(starts[0].run.symbolic, runs[0], twins, assumptions.constants))
     if verdict.has_density and tests["failed"][:, -1].max() < tests.attrs["paths"]:
-        data.update(estimate_densities(runs, exact.law))
+        data.update(estimate_densities(runs, exact.law, verdict.simulation_settled))
     if tests.attrs["finding"] not in SETTLED:  # The end of the run is no limit to approach.
         for name in "approach_rate", "approach_rate_fit":
             data[name] = xr.full_like(data[name], np.nan)
