@@ -109,8 +109,8 @@ def test_the_cache_serves_concurrent_jobs_and_new_parameters_and_heals(tmp_path)
     jobs = [start_job(tmp_path, rate) for rate in (1, 2, 3, 5)]
     assert [job.communicate()[0].split()[0] for job in jobs] == ["6.0", "4.0", "3.0", "2.0"]
     assert start_job(tmp_path, 11).communicate()[0] == "1.0 False\n"
-    newest = min(tmp_path.glob("*.kernel"), key=lambda path: path.stat().st_mtime)
-    newest.write_bytes(newest.read_bytes()[:500])
+    _, step, *_ = sorted(tmp_path.glob("*.kernel"), key=lambda path: path.stat().st_mtime)
+    step.write_bytes(step.read_bytes()[:500])
     assert start_job(tmp_path, 11).communicate()[0] == "1.0 True\n"
 
 

@@ -34,7 +34,7 @@ T95 = 3.18
 """A 95% half-width, in standard errors of a mean of four samples."""
 
 
-def _bars(data: xr.Dataset, name: str) -> tuple[xr.DataArray, ...]:
+def _bars(data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
     """The steps, a quantity at each, and its 95% half-widths."""
     return data["h"], data[name], Z95 * data[f"{name}_se"]
 
