@@ -50,6 +50,10 @@ def parse_number(text: str) -> sp.Expr:
     return parse_formula(text, Scope()).expr
 
 
+def _constant(value: sp.Expr) -> sp.Expr:
+    return value.evalf() if value.is_number else value.as_coeff_Mul()[0]
+
+
 class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         self.text = text
@@ -244,6 +248,13 @@ class _Parser:
     def values(self, expr: sp.Expr) -> set[sp.Expr]:
         return {substitute(expr, case) for case in self.cases or [{}]}
 
+    def without_time(self, expr: sp.Expr) -> sp.Expr:
+        """The factors that do not use t. The others are no constants, even in a frozen model, where
+        t is a parameter: a pulse may well underflow long before its time."""
+        if not (time := self.scope.names.get("t")) or time.expr not in expr.free_symbols:
+            return expr
+        return expr.as_independent(time.expr, as_Add=False)[0]
+
     def check_power(self, power: float) -> None:
         if power > MAX_POWER:
             self.fail(f"an exponent, or a product of nested ones, is over {MAX_POWER}.")
@@ -260,10 +271,9 @@ class _Parser:
         nodes = list(nodes)
         try:
             expr = real(operation(*(node.expr for node in nodes)))
-            constants = {
-                value: value.evalf() if value.is_number else value.as_coeff_Mul()[0]
-                for value in self.values(expr)
-            }
+            constants = {value: _constant(value) for value in self.values(expr)}
+            steady = self.without_time(expr)
+            sizes = constants.values() if steady is expr else map(_constant, self.values(steady))
         except RecursionError:  # SymPy can loop as it reasons about the sign of a huge integer.
             self.fail("its numbers are too large to compare. Rescale the model.")
         except (ArithmeticError, AttributeError, TypeError, ValueError):
@@ -277,6 +287,6 @@ class _Parser:
                     "it is not real: it takes a root or a logarithm of a negative number, "
                     "or asin or acos beyond ±1."
                 )
-            if constant != 0 and not 0 < abs(float(constant)) < math.inf:
-                self.fail("a constant in it is beyond the range of float64.")
+        if any(size != 0 and not 0 < abs(float(size)) < math.inf for size in sizes):
+            self.fail("a constant in it is beyond the range of float64.")
         return Node(expr, max(node.power for node in nodes))
