@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from ergosde.learned.learn import learn_law
     from ergosde.model.reader import load_model
     from ergosde.model.sde import Model
+    from ergosde.schemes.base import Scheme
+    from ergosde.schemes.own import define_scheme, load_scheme
     from ergosde.simulation.ensemble import simulate
     from ergosde.simulation.store import open_ensemble
     from ergosde.study.result import open_study
@@ -27,6 +29,9 @@ if TYPE_CHECKING:
 # Imported on first use: SymPy, Numba, xarray and POT together take seconds to load.
 _MODULES = {
     "Model": "model.sde",
+    "Scheme": "schemes.base",
+    "define_scheme": "schemes.own",
+    "load_scheme": "schemes.own",
     "check_assumptions": "theory",
     "expectation": "estimates.means.front",
     "learn_law": "learned.learn",
@@ -46,13 +51,16 @@ __all__ = [
     "ErgosdeWarning",
     "Model",
     "NoInvariantLawError",
+    "Scheme",
     "UnresolvedLawError",
     "__version__",
     "check_assumptions",
+    "define_scheme",
     "expectation",
     "ks_test",
     "learn_law",
     "load_model",
+    "load_scheme",
     "open_ensemble",
     "open_study",
     "relaxation_rate",

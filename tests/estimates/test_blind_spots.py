@@ -125,9 +125,9 @@ def test_a_narrow_well_is_found_or_named():
     with pytest.raises(es.UnresolvedLawError, match="a well or a barrier only"):
         es.stationary_law(plane)
     switched = es.Model("x", well(1e-4)[0], "s", regimes=TWO_NOISES)
-    with warnings.catch_warnings(action="error"):
-        with pytest.raises((es.ErgosdeError, es.ErgosdeWarning), match="a well or a barrier only"):
-            es.expectation(switched, "x", 0.01)
+    either = pytest.raises((es.ErgosdeError, es.ErgosdeWarning), match="a well or a barrier only")
+    with warnings.catch_warnings(action="error"), either:
+        es.expectation(switched, "x", 0.01)
 
 
 def test_a_wide_force_with_a_pole_is_no_narrow_well():

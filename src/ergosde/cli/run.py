@@ -14,12 +14,12 @@ from ergosde.answers.first import FirstAnswer
 from ergosde.answers.summary import Summary
 from ergosde.errors import ErgosdeError, quote
 from ergosde.files import write_text
-from ergosde.model.yamlfile import YamlFile
 from ergosde.paper.config import PAPER_MODELS, Config
 from ergosde.paper.pipeline import Pipeline
 from ergosde.report.answers import as_text, headline
 from ergosde.study.project import bundled_model, hold_folder, workflow_root
 from ergosde.study.run import announce
+from ergosde.yamlfile import YamlFile
 
 _EXTRAS = {"slurm": "slurm", "cluster-generic": "cluster"}
 

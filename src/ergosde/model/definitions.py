@@ -7,7 +7,7 @@ from ergosde.errors import ErgosdeError, InvalidSetting
 from ergosde.model.formula import parse_formula
 from ergosde.model.scope import MAX_LENGTH, Node, Scope
 from ergosde.model.spec import ModelSpec
-from ergosde.model.tokens import in_order_of_use, names_in, tokenize
+from ergosde.tokens import in_order_of_use, names_in, tokenize
 
 MAX_TOTAL = 1_000_000
 """The limit on all of a model's formulas together, written out. A file without definitions is

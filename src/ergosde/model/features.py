@@ -9,7 +9,7 @@ from enum import Enum
 from itertools import pairwise
 from typing import Any
 
-from ergosde.model.tokens import normal_name, tokenize
+from ergosde.tokens import normal_name, tokenize
 
 
 class Feature(Enum):

@@ -16,7 +16,7 @@ from ergosde.model.exact import exact, real, safe_exponent, substitute
 from ergosde.model.functions import ARGUMENTS, COMPARISONS, FUNCTIONS, advice_on, where
 from ergosde.model.removable import without_removable_zeros
 from ergosde.model.scope import MAX_DEPTH, MAX_LENGTH, MAX_POWER, TIME, Node, Scope
-from ergosde.model.tokens import LOWERED, Token, normal_name, tokenize
+from ergosde.tokens import LOWERED, Token, normal_name, tokenize
 
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
 _EXPREL_DEPTH = 7

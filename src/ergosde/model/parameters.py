@@ -9,7 +9,7 @@ from ergosde.model.exact import bind
 from ergosde.model.formula import parse_formula
 from ergosde.model.scope import Node, Scope
 from ergosde.model.spec import ModelSpec
-from ergosde.model.tokens import in_order_of_use, names_in
+from ergosde.tokens import in_order_of_use, names_in
 
 Key = tuple[str | int, ...]
 

@@ -7,7 +7,7 @@ from typing import Any
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model.sde import Model
 from ergosde.model.spec import ModelSpec
-from ergosde.model.yamlfile import YamlFile
+from ergosde.yamlfile import YamlFile
 
 _MAY_BE_EMPTY = "parameters", "definitions", "observables", "study"
 """If any other key were read as absent, the file could stand for another SDE than was meant."""

@@ -27,8 +27,8 @@ from ergosde.model.fields import (
     distinct,
     listed,
 )
-from ergosde.model.tokens import is_name, normal_name
 from ergosde.schemes import SCHEMES
+from ergosde.tokens import is_name, normal_name
 
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ergosde.errors import ErgosdeError, quote, suggest
 from ergosde.model.parameters import Parameters
 from ergosde.model.spec import ModelSpec
-from ergosde.model.tokens import normal_name, without_delays
+from ergosde.tokens import normal_name, without_delays
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model

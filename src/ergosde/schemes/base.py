@@ -1,76 +1,104 @@
-"""What a scheme is, and what it may use to write its step."""
+"""What a scheme is: a few lines of text, and what is known of it."""
 
-from __future__ import annotations
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from ergosde.model.sde import Model
-    from ergosde.simulation.kernel.lanes import Lanes
-    from ergosde.simulation.kernel.point import Point
-
-
-@dataclass(frozen=True)
-class Step:
-    """One step's data. Arithmetic on it becomes the compiled kernel."""
-
-    start: Point
-    dw: list[Lanes]
-    h: Lanes
-    theta: Lanes
-    radius: Lanes
-
-    def plus_noise(self) -> list[Lanes]:
-        """x + g(x) ΔW."""
-        result = list(self.start.x)
-        for (i, j), entry in self.start.model.g.todok().items():
-            result[i] = self.start(entry).times_plus(self.dw[j], result[i])
-        return result
-
-    def euler(self, weight: Lanes) -> list[Lanes]:
-        """x + weight μ(x) + g(x) ΔW."""
-        terms = zip(self.start.drift(), self.plus_noise(), strict=True)
-        return [mu.times_plus(weight, rest) for mu, rest in terms]
-
-
-def norm(vector: list[Lanes]) -> Lanes:
-    """The Euclidean norm, without overflow in its squares."""
-    largest = abs(vector[0])
-    if len(vector) == 1:
-        return largest
-    for entry in vector[1:]:
-        largest = (abs(entry) > largest).choose(abs(entry), largest)
-    scale = 1.0 / (largest + 1e-300)
-    squares = [(entry * scale) * (entry * scale) for entry in vector]
-    return sum(squares[1:], squares[0]).sqrt() / scale
+from ergosde.schemes.language import GIVEN, Line, parse_lines, parse_parameters
+from ergosde.schemes.terms import FIELDS, Term, combined, split
 
 
 @dataclass(frozen=True)
 class Scheme:
-    """A one-step method y − θ h μ(y) = b(x, ΔW)."""
+    """A one-step method, from ``load_scheme`` or ``define_scheme``.
 
+    Attributes:
+        name: What results and their folders call it.
+        label: What figures and tables call it.
+        step, output: Its lines. docs/own-scheme.md has their language.
+        parameters: Its constants by name, as text.
+
+    Example:
+        >>> print(es.define_scheme("mine", step=["next = x + h*f(x) + g(x)*dW"]))
+        mine
+          next = x + h*f(x) + g(x)*dW
+    """
+
+    name: str
     label: str
-    explicit_part: Callable[[Step], list[Lanes]]
-    """b. Each component must be NaN where x is."""
-    theta: float | None
-    """0 for an explicit scheme, and None where the caller chooses."""
-    strong_order: float
-    weak_order: float
-    check: Callable[[Model], None] | None = None
-    """Refuses a model that the scheme does not suit."""
-    radius: Callable[[Model, float], float] | None = None
-    """Computes ``Step.radius`` from the model and h."""
+    step: tuple[str, ...]
+    output: tuple[str, ...] = ()
+    parameters: Mapping[str, str] = field(default_factory=dict, hash=False)
+    confines: bool = False
+    """Whether its formulas are evaluated at the nearest point where their roots are real."""
+
+    # Only the bundled schemes have the rest.
+    is_bundled: bool = False
+    strong_order: float = 0.5
+    weak_order: float = 1
+    """Both are for general noise."""
     usual_theta: float = 0.5
     """The weight that is used if the caller may choose one, and does not."""
     is_theta_method: bool = False
-    """Whether b = x + (1 − θ) h μ(x) + g(x) ΔW, for which the invariant law can be computed."""
-    confines: bool = False
-    """Whether its formulas are evaluated at the nearest point where their roots are real."""
+    """Whether a step is Gaussian but for its solve, so that its transition density is known."""
     conserves: bool = False
     """Whether each new state is projected onto the level set of the model's invariants."""
+
+    @cached_property
+    def _known(self) -> dict[str, Term]:
+        settings = ("theta", "radius") if self.is_bundled else ()
+        return {name: Term("name", name=name) for name in settings} | parse_parameters(
+            self.parameters
+        )
+
+    @cached_property
+    def step_lines(self) -> tuple[Line, ...]:
+        return parse_lines("step", self.step, self._known)
+
+    @cached_property
+    def output_lines(self) -> tuple[Line, ...]:
+        return parse_lines("output", self.output, self._known)
+
+    @cached_property
+    def uses(self) -> frozenset[str]:
+        """The fields, such as f and milstein, and the given names, such as dZ and theta."""
+        parts = [part for line in self.step_lines + self.output_lines for part in line.whole.parts]
+        given = {*GIVEN, *(name for name, term in self._known.items() if term.kind == "name")}
+        return frozenset(p.name or p.kind for p in parts if p.kind in FIELDS or p.name in given)
+
+    @cached_property
+    def theta(self) -> float | None:
+        """The largest implicit weight over h: 0 if explicit, and None where the caller chooses."""
+        if "theta" in self.uses:
+            return None
+        weights = [0.0]
+        for solve in (line.solve for line in self.step_lines if line.solve):
+            parts = split(combined("*", solve.weight, solve.scale), GIVEN["h"])
+            weights.append(abs(parts[1].value) if parts and parts[1].kind == "number" else 1.0)
+        return max(weights)
 
     @property
     def implicit(self) -> bool:
         return self.theta != 0
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the name, and the keys of a scheme file. ``define_scheme(**keys)`` rebuilds it.
+
+        >>> es.define_scheme("still", step=["next = x"]).to_dict()
+        {'name': 'still', 'label': 'still', 'step': ['next = x']}
+        """
+        keys: dict[str, Any] = {"name": self.name, "label": self.label}
+        keys["parameters"] = dict(self.parameters)
+        keys |= {"step": list(self.step), "output": list(self.output), "confined": self.confines}
+        return {key: value for key, value in keys.items() if value}
+
+    @cached_property
+    def key(self) -> str:
+        """Text from which ``find_scheme`` gives it back: a bundled name, or all of it as JSON."""
+        return self.name if self.is_bundled else json.dumps(self.to_dict())
+
+    def __str__(self) -> str:
+        constants = [f"{name} = {text}" for name, text in self.parameters.items()]
+        return "\n  ".join([self.label, *constants, *self.step, *self.output])

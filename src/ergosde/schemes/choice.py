@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from ergosde.schemes import DEFAULT, SCHEMES
+from ergosde.schemes import DEFAULT, SCHEMES, find_scheme
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -12,16 +12,17 @@ if TYPE_CHECKING:
 
 class Method(NamedTuple):
     scheme: str
+    """A ``Scheme.key``."""
     theta: float = 0.5
     """Read only if the scheme leaves θ open."""
 
     @property
     def weight(self) -> float:
-        fixed = SCHEMES[self.scheme].theta
+        fixed = find_scheme(self.scheme).theta
         return self.theta if fixed is None else fixed
 
     def __str__(self) -> str:
-        scheme = SCHEMES[self.scheme]
+        scheme = find_scheme(self.scheme)
         is_usual = scheme.theta is not None or self.theta == 1 == scheme.usual_theta
         return scheme.label + ("" if is_usual else f" (θ = {self.theta:g})")
 

@@ -76,7 +76,7 @@ class _Blocks:
         )
         history = program.ring * len(program.remembered)
         self.carried = layout.record(layout.carried_rows(d, fields["sums"], chains, history))
-        self.scratch = layout.record(layout.scratch_rows(d, run.noises, d + fields["signs"]))
+        self.scratch = layout.record(layout.scratch_rows(d, run.draws, d + fields["signs"]))
         self.task = np.zeros((), TASK)
         offsets = {name: self.carried.fields[name][1] for name in self.carried.names}  # type: ignore[index, union-attr]
         sizes = {"stride": count, "group_size": self.carried.itemsize}
@@ -186,20 +186,22 @@ def integrate_together(
     Noise is most of a step's cost, and a coarse run would make all of the fine run's again.
 
     Args:
-        runs: A run, and then any runs of one longer step whose ``ratio`` sums its noise.
+        runs: A run with no output map, and then any runs of one longer step whose ``ratio`` sums
+            its noise.
     """
     fine, *coarse = every = [
         _Blocks(Program(run), x0, first_path, np.array(steps, np.int64))
         for run, steps in zip(runs, saves, strict=True)
     ]
-    shape = runs[-1].steps, runs[-1].noises, GROUP
+    shape = runs[-1].steps, runs[0].draws, GROUP
 
     def work(block: slice) -> None:
         size = -(-(block.stop - block.start) // GROUP), *shape
         fits = coarse and layout.WORD * np.prod(size) <= _SHARED_BYTES
         shared = np.zeros(size) if fits else None
         for blocks in fine, *coarse:
-            blocks.run(block, shared=shared)
+            method, has_own = blocks.program.run.method, blocks.program.run.draws != shape[1]
+            blocks.run(block, shared=None if has_own or method.output else shared)
 
     _spread(every, threads, work)
     return [blocks.result for blocks in every]

@@ -10,15 +10,17 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import pole_warning
-from ergosde.schemes import DEFAULT, SCHEMES, find_scheme
+from ergosde.schemes import DEFAULT, SchemeLike, find_scheme
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import Paths, available_threads, integrate
 from ergosde.simulation.grid import step_of, times_of, whole_ratio
 from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, LEFT_DOMAIN
+from ergosde.simulation.one_step import inconsistency
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, DIMENSIONS, fields_of
 from ergosde.simulation.uniqueness import uniqueness_warning
@@ -32,7 +34,7 @@ def simulate(
     paths: int,
     seed: int = 0,
     *,
-    scheme: str = DEFAULT,
+    scheme: SchemeLike = DEFAULT,
     theta: float | None = None,
     radius: float | None = None,
     save_at: Sequence[float] | ArrayLike | None = None,
@@ -54,17 +56,18 @@ def simulate(
         t_end: The horizon, which must be a whole number of steps.
         paths: The number of paths.
         seed: From 0 to 2⁶⁴ − 1. Runs with the same seed and path numbers are dependent.
-        scheme: "bem", "theta", "euler", "tamed", "truncated", "milstein"; "confined", which keeps
-            the paths of a model with square roots; or "conserving", which also keeps them on the
-            level set of any conserved quantity.
+        scheme: A name from docs/schemes.md, such as "bem", "euler", "weak2", or "confined", which
+            keeps the paths of a model with square roots. Or your own: a ``Scheme``, or its file.
         theta: For the schemes "theta" (½ by default), "confined" and "conserving" (1).
-        radius: For the scheme "truncated"; by default it follows from the model and h.
+        radius: For "truncated" and "projected"; by default it follows from the model and h.
         save_at: Times on the step grid; by default 0 and t_end.
         save_every: Save every k-th step instead, from 0.
         first_path: The number of the first path in this seed's ensemble.
         noise_step: Runs with one seed and one noise_step follow the same Brownian paths.
             It must divide h, which is its default.
-        increments: The caller's own ΔW, of shape (steps, paths, noises).
+        increments: The caller's own ΔW, of shape (steps, paths, noises). A scheme's dZ may follow
+            along the last axis, and the ΔW of its last output along the first. Otherwise the
+            seed gives them.
         threads: By default, all that the process may use. Results do not depend on it.
         on_failure: "mark" makes a failed path NaN from then on, instead of raising.
         progress: Whether to show a bar; by default, after two seconds on a terminal.
@@ -97,10 +100,9 @@ def simulate(
     given = None if increments is None else arguments.finite_array(increments, "increments")
     if given is not None and noise_step is not None:
         raise ErgosdeError("Give increments or noise_step, not both.")
-    if given is not None and given.shape != (shape := (run.steps, paths, model.noises)):
-        raise ErgosdeError(
-            f"increments must have shape (steps, paths, noises) = {shape}, not {given.shape}."
-        )
+    given = None if given is None else _completed(given, run, paths)
+    if text := inconsistency(run):
+        warnings.warn(text, ErgosdeWarning, stacklevel=2)
 
     hidden = None if progress is None else not progress
     bar = {"unit": " path-steps", "unit_scale": True, "delay": 0 if progress else 2}
@@ -143,12 +145,29 @@ def simulate(
     )
 
 
+def _completed(given: Array, run: Run, paths: int) -> Array:
+    """The caller's increments, with any further ones that the scheme takes."""
+    least = run.steps, paths, run.noises
+    most = run.steps + bool(run.method.output), paths, run.draws
+    if given.ndim != 3 or not all(
+        n in pair for n, *pair in zip(given.shape, least, most, strict=True)
+    ):
+        raise ErgosdeError(
+            f"increments must have shape (steps, paths, noises) = {least}, not {given.shape}."
+        )
+    if given.shape == most:
+        return given
+    whole = np.random.default_rng(run.seed).normal(0, run.h**0.5, most)
+    whole[: len(given), :, : given.shape[2]] = given
+    return whole
+
+
 def _checked_run(
     model: Model,
     h: float,
     t_end: float,
     seed: int,
-    scheme: str,
+    scheme: SchemeLike,
     theta: float | None,
     radius: float | None,
     noise_step: float | None,
@@ -157,9 +176,11 @@ def _checked_run(
     h = arguments.real(h, "h", 0, open_low=True)
     t_end = arguments.real(t_end, "t_end", 0)
     if theta is not None and method.theta is not None and theta not in (method.theta, 0.5):
-        raise ErgosdeError(f"theta applies to scheme='theta', not to scheme={scheme!r}.")
-    if radius is not None and method.radius is None:
-        raise ErgosdeError(f"radius applies to scheme='truncated', not to scheme={scheme!r}.")
+        raise ErgosdeError(f"theta applies to scheme='theta', not to scheme={method.name!r}.")
+    if radius is not None and "radius" not in method.uses:
+        raise ErgosdeError(
+            f"radius applies to scheme='truncated' or 'projected', not to scheme={method.name!r}."
+        )
     fine = h if noise_step is None else arguments.real(noise_step, "noise_step", 0, open_low=True)
     ratio = whole_ratio(h, fine)
     if not ratio:
@@ -168,7 +189,7 @@ def _checked_run(
     whole_ratio(t_end, fine)  # Refuses more increments than the generator can count.
     return Run(
         model.to_dict(),
-        scheme,
+        method.key,
         h,
         steps,
         arguments.whole(seed, "seed", 0, 64),
@@ -184,7 +205,7 @@ def _failure_message(run: Run, result: Paths, first_path: int) -> str:
     values = zip(run.model["variables"], result.last[path], strict=True)
     state = ", ".join(f"{name} = {value:.10g}" for name, value in values)
     remedy = f"Try a smaller h than {run.h:g} or another scheme"
-    if roots_in(run.symbolic) and not SCHEMES[run.scheme].confines:
+    if roots_in(run.symbolic) and not run.method.confines:
         remedy = "To keep the paths of a model with square roots, use scheme='confined'"
     elif result.cause[path] == LEFT_DOMAIN and run.model["domain"]:
         remedy += ", give the model a boundary if its domain ends at a wall"

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ergosde.schemes import SCHEMES
 from ergosde.simulation.kernel import native
-from ergosde.simulation.kernel.layout import GROUP
+from ergosde.simulation.kernel.layout import GENERATED, GROUP
 from ergosde.simulation.run import Run
 
 if TYPE_CHECKING:
@@ -74,7 +73,7 @@ class Program:
 
     def __init__(self, run: Run, sums: Sums | None = None) -> None:
         self.run, width = run, lane_width(run)
-        self.fields: dict[str, Any] = {"dimension": run.dimension, "noises": run.noises}
+        self.fields: dict[str, Any] = {"dimension": run.dimension, "noises": run.draws}
         self.fields |= {"ratio": run.ratio, "seed": run.seed, "variance": run.h / run.ratio}
         self.fields |= {"h": run.h, "theta": run.implicit_weight, "radius": run.radius or np.inf}
         self.fields |= {"width": width, "signs": 0, "regime_count": 0, "sums": 0}
@@ -89,13 +88,16 @@ class Program:
         def generate() -> str:
             from ergosde.simulation.kernel import stepper
 
-            return stepper.generate(self._equation()[0], SCHEMES[run.scheme], width)
+            return stepper.generate(self._equation()[0], run.method, run.draws, width)
 
         # The noise comes first, since its check covers the functions that the step is made of.
         self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
-        steps = native.load(f"{identity} {run.scheme} {width}", generate, "simulation.program")
-        self.fields |= {k: steps.address(k) for k in ("advance", "finish", "evaluate", "slide")}
+        steps = native.load(
+            f"{identity} {run.scheme} {run.draws} {width}", generate, "simulation.program"
+        )
+        self.fields |= {k: steps.address(k) for k in GENERATED}
         needed = ["run_group", "mend", "rescue"] + ["switch"] * bool(self.fields["regime_count"])
+        needed += ["show"] * bool(run.method.output)
         self.fields |= {name: _load_driver(name) for name in needed}
         self.drive = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive"))
         if sums:
@@ -104,7 +106,7 @@ class Program:
     def _equation(self) -> tuple["Equation", list[list[float]]]:
         from ergosde.simulation.kernel.equation import equation_of
 
-        scheme = SCHEMES[self.run.scheme]
+        scheme = self.run.method
         return equation_of(self.run.symbolic, scheme.confines, scheme.conserves, self.run.jitters)
 
     def _give(self, name: str, values: Any, kind: type = float) -> None:

@@ -12,7 +12,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.files import STAMP
 from ergosde.model.features import surely_has_none
 from ergosde.model.regimes import jump_rate
-from ergosde.schemes import SCHEMES
+from ergosde.schemes import Scheme, find_scheme
 from ergosde.simulation.grid import whole_ratio
 
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ MAX_JUMPS = 2**20
 """In one step, which cannot be interrupted. So many take a group of paths about 0.3 s."""
 MAX_HISTORY = 2**23
 """The past values that a path keeps must be fewer, since a NumPy record holds under 2 GiB."""
+_SUITS_ANY_MODEL = {"x", "h", "dW", "f", "g", "theta"}
 _COSTLY = re.compile(r"\b(exp|log|ln|pow|erf|coth|a?(rc)?(sin|cos|tan))\w{0,3}\(")
 
 
@@ -41,6 +42,7 @@ class Run:
     model: dict[str, Any]
     """As ``Model.to_dict`` gives it."""
     scheme: str
+    """A ``Scheme.key``."""
     h: float
     steps: int
     seed: int
@@ -63,12 +65,26 @@ class Run:
         row = next(iter(rows.values() if isinstance(rows, dict) else rows), None)
         return len(row) if isinstance(row, list) else self.dimension
 
+    @property
+    def method(self) -> Scheme:
+        return find_scheme(self.scheme)
+
+    @cached_property
+    def draws(self) -> int:
+        """The increments that a step takes: dW, and dZ if the scheme has a use for it."""
+        uses_second = "dZ" in self.method.uses
+        if "levy" in self.method.uses and self.noises > 1:
+            from ergosde.simulation.suitability import noises_that_do_not_commute
+
+            uses_second |= bool(noises_that_do_not_commute(self.symbolic, in_symbols=True))
+        return self.noises * (1 + uses_second)
+
     @cached_property
     def step_work(self) -> float:
         """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
         from ergosde.simulation.work import extra_work  # SymPy is slow to load.
 
-        extra = extra_work(self.symbolic, self.implicit_weight != 0)
+        extra = extra_work(self.symbolic, self.method, self.implicit_weight != 0)
         return self.least_work + max(0.0, extra - self.costly_calls)
 
     @cached_property
@@ -76,7 +92,7 @@ class Run:
         """A lower bound on ``step_work``, for which nothing is parsed."""
         # A run of one step may stand for steps of any length, so its jumps are unknown.
         jumps = JUMP_WORK * max(0.0, self._jumps(self.steps) - 1) if self.steps > 1 else 0
-        return (self.dimension + self.noises * self.ratio) / 2 + self.costly_calls + jumps
+        return (self.dimension + self.draws * self.ratio) / 2 + self.costly_calls + jumps
 
     def _jumps(self, steps: int) -> float:
         """The regimes' jumps in a step, on average over so many steps."""
@@ -92,7 +108,7 @@ class Run:
 
     @property
     def implicit_weight(self) -> float:
-        fixed = SCHEMES[self.scheme].theta
+        fixed = self.method.theta
         return float(self.theta if fixed is None else fixed)
 
     @cached_property
@@ -102,7 +118,7 @@ class Run:
     @cached_property
     def is_simple(self) -> bool:
         """Whether the keys hold every number that the kernel needs, so that nothing is parsed."""
-        return not SCHEMES[self.scheme].confines and surely_has_none(self.model)
+        return not self.method.confines and surely_has_none(self.model)
 
     @property
     def lags(self) -> list[int]:
@@ -142,18 +158,22 @@ class Run:
 
     def prepared(self) -> "Run":
         """This run, checked by its scheme and with its radius chosen."""
-        scheme = SCHEMES[self.scheme]
-        if scheme.check:
-            scheme.check(self.symbolic)
-        if scheme.radius and self.radius is None:
-            return replace(self, radius=scheme.radius(self.symbolic, self.h))
+        scheme = self.method
+        if scheme.is_bundled and scheme.uses <= _SUITS_ANY_MODEL:
+            return self
+        from ergosde.simulation.suitability import radius_for, require_suitable  # They need SymPy.
+
+        require_suitable(scheme, self.symbolic)
+        if "radius" in scheme.uses and self.radius is None:
+            return replace(self, radius=radius_for(scheme, self.symbolic, self.h))
         return self
 
     def attributes(self) -> dict[str, Any]:
         """The description that is stored with an ensemble."""
         return {
             "model": json.dumps(self.model, ensure_ascii=False),
-            "scheme": self.scheme,
+            "scheme": self.method.name,
+            **({} if self.method.is_bundled else {"scheme_definition": self.scheme}),
             "theta": self.implicit_weight,
             "h": self.h,
             "steps": self.steps,

@@ -6,6 +6,7 @@ from functools import lru_cache
 import sympy as sp
 
 from ergosde.model.sde import Model
+from ergosde.schemes import Scheme
 
 UNIT = 80
 """The operations that take as long as a path-step of a polynomial 1-D model. A cubic has fewer."""
@@ -54,16 +55,21 @@ def _elimination(pattern: list[set[int]]) -> int:
 
 
 @lru_cache(maxsize=64)
-def extra_work(model: Model, implicit: bool) -> float:
+def extra_work(model: Model, scheme: Scheme, implicit: bool) -> float:
     """The cost of a step's arithmetic, beyond that of a cubic in each variable."""
     constants, state = set(model.parameter_symbols), set(model.symbols)
     drift, noise = list(model.mu), list(model.g.todok().values())
-    count, checks = _operations(noise, constants) + len(noise), CHECKS * model.dimension
-    if implicit:
+    parts = {part for line in scheme.step_lines for part in line.whole.parts}
+    drifts = sum(part.kind in ("f", "force") for part in parts)
+    noises = sum(part.kind in ("g", "milstein", "levy", "Lg") for part in parts)
+    solves = implicit * sum(bool(line.solve) for line in scheme.step_lines)
+    count, checks = noises * (_operations(noise, constants) + len(noise)), CHECKS * model.dimension
+    if solves:
         jacobian = model.drift_jacobian
         pattern = [{j for j, e in enumerate(row) if e != 0} for row in jacobian.tolist()]
         iteration = _operations([*drift, *jacobian], constants) + _elimination(pattern) + checks
-        count += iteration * (1 if state.isdisjoint(jacobian.free_symbols) else ITERATIONS)
-    else:
-        count += _operations(drift, constants) + checks
+        count += solves * iteration * (1 if state.isdisjoint(jacobian.free_symbols) else ITERATIONS)
+    # Beside a solve, one more value of the drift hardly counts.
+    plain = drifts - 2 * solves if solves else drifts - (scheme.theta is None)
+    count += max(0, plain) * (_operations(drift, constants) + checks)
     return max(0.0, count / UNIT - model.dimension)

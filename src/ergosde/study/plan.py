@@ -14,11 +14,12 @@ from ergosde.model.checks import check_observable
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.model.survey import conserved_from
-from ergosde.schemes import DEFAULT, SCHEMES
+from ergosde.schemes import DEFAULT, find_scheme
 from ergosde.schemes.choice import Method, method_for
 from ergosde.simulation.grid import MAX_STEPS, step_of, whole_ratio
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.planned import simulated_keys
+from ergosde.simulation.suitability import require_suitable
 from ergosde.study.ensembles import Simulation
 from ergosde.study.longrun.times import REFINEMENT, saved_steps, whole_periods
 
@@ -73,7 +74,7 @@ class Plan:
         return self.method(self.schemes[0])
 
     def method(self, name: str) -> Method:
-        scheme = SCHEMES[name]
+        scheme = find_scheme(name)
         if scheme.theta is not None:
             return Method(name)
         own = scheme.usual_theta if scheme.confines else self.theta
@@ -257,8 +258,7 @@ def checked_study(model: Model, settings: StudySpec) -> StudySpec:
             model.dynamics(), DEFAULT, h / REFINEMENT, _most_steps(study, h / REFINEMENT), 0
         ).check_limits()
     for scheme in study.schemes or []:
-        if check := SCHEMES[scheme].check:
-            check(model)
+        require_suitable(find_scheme(scheme), model)
     return study
 
 

@@ -42,8 +42,8 @@ class Runs:
         scheme, theta = self.method
         return Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
 
-    def affords(self, path_steps: float) -> bool:
-        return self.work + path_steps * self._run(1, 1).step_work <= self.budget
+    def affords(self, path_steps: float, h: float) -> bool:
+        return self.work + path_steps * self._run(h, 2).step_work <= self.budget
 
     def steps_to(self, time: float, h: float) -> int:
         """The steps that cover this time, and end as near as can be to the phase of the start."""

@@ -201,7 +201,7 @@ class _Search:
                 and self._centre()
             ):
                 continue
-            if not self.runs.affords(4 * thrift * PATHS * steps):
+            if not self.runs.affords(4 * thrift * PATHS * steps, h):
                 return None
             saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
             fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves])

@@ -111,8 +111,10 @@ def time_to_forget(
         saves = sorted({runs.steps_to(t, found.h) for t in time * 2.0 ** (np.arange(-24, 1) / 4)})
         # Long runs take fewer paths, and so tell laws apart less finely.
         cost = len(starts) * saves[-1]
-        paths = next((n for n in (PATHS, PATHS // 2) if runs.affords(8 * n * cost)), PATHS // 4)
-        if not runs.affords(paths * cost):
+        paths = next(
+            (n for n in (PATHS, PATHS // 2) if runs.affords(8 * n * cost, found.h)), PATHS // 4
+        )
+        if not runs.affords(paths * cost, found.h):
             return result, agreeing
         x = runs.states(np.repeat(starts, paths, axis=0), found.h, saves)
         samples = np.array(np.split(x, len(starts), axis=1))

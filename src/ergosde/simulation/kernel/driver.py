@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ergosde.simulation.kernel.chain import switch
-from ergosde.simulation.kernel.layout import FINE_STEPS, GROUP, NOISE_ROWS, OVERFLOW
+from ergosde.simulation.kernel.layout import FINE_STEPS, GROUP, NO_ROOT, NOISE_ROWS, OVERFLOW
 from ergosde.simulation.kernel.pointers import (
     after,
     call,
@@ -90,17 +90,28 @@ def _mend(address: int, first_lane: int, step: int) -> int:
         for i in range(task.dimension if cause else 0):
             if not abs(reals(task.target)[i * GROUP + lane]) < math.inf:
                 cause = OVERFLOW
-        solvable = 0 < cause < OVERFLOW and task.theta > 0.0
-        if cause == 0 or (solvable and call(task.rescue, (address, lane, step))):
+        if cause == 0 or (0 < cause < OVERFLOW and call(task.redo, (address, lane, step))):
             cause = call(task.finish, (address, lane, step))
         if cause:
             _end_path(task, lane, step, abs(cause))
     return 0
 
 
+def _show(address: int, step: int) -> int:
+    """Apply the scheme's output map. A path for which that has no value ends."""
+    task = task_at(address)
+    call(task.output, (address, step))
+    for lane in range(GROUP):
+        if reals(task.trouble)[lane] and not call(task.redo_output, (address, lane, step)):
+            _end_path(task, lane, step - 1, NO_ROOT)
+            for i in range(task.dimension):
+                reals(task.sample)[i * GROUP + lane] = math.nan
+    return 0
+
+
 @compiled
 def _save(task: Any, path: int, number: int, step: int) -> None:
-    d, x, place = task.dimension, reals(task.group + task.state), number * task.stride + path
+    d, x, place = task.dimension, reals(task.shown), number * task.stride + path
     totals = reals(task.group + task.total)
     for lane in range(min(GROUP, task.paths - path)):
         for i in range(d):
@@ -119,17 +130,22 @@ def _run_group(address: int, path: int) -> int:
     save_steps, saved = integers(task.save_steps), 0
     step = ready = task.start
     next_sum = task.first_sum
+    task.shown = task.sample if task.show else task.group + task.state
     while True:
         if step == ready:
             task.filled = step
             ready = min(task.stop, step + 2 * max(1, NOISE_ROWS // (2 * task.noises)))
-            task.increments = _increments(address, path, step, ready)
+            # An output takes the increment of the step that follows, even after the last.
+            task.increments = _increments(address, path, step, max(ready, step + (task.show > 0)))
             if task.regime_count:
                 call(task.switch, (address, step, ready))
+        is_saved = saved < task.saves and save_steps[saved] == step
+        if task.show and (is_saved or step == next_sum):
+            call(task.show, (address, step))
         if step == next_sum:
             call(task.observe, (address, step))
             next_sum += task.sum_every
-        if saved < task.saves and save_steps[saved] == step:
+        if is_saved:
             _save(task, path, saved, step)
             saved += 1
         if step == task.stop:
@@ -159,6 +175,7 @@ FUNCTIONS = {
     "drive": _drive,
     "run_group": _run_group,
     "mend": _mend,
+    "show": _show,
     "rescue": rescue,
     "switch": switch,
 }

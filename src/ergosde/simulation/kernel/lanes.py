@@ -222,9 +222,10 @@ class Function:
     def load_word(self, address: Lanes, index: Operand = 0) -> Lanes:
         return Lanes(self, self.builder.load(self._pointer(address, index, WORD)))
 
-    def call(self, address: Lanes, *words: Lanes) -> None:
+    def call(self, address: Lanes, *words: Lanes) -> Lanes:
         kind = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
-        self.builder.call(self.builder.inttoptr(address.value, kind), [w.value for w in words])
+        function = self.builder.inttoptr(address.value, kind)
+        return Lanes(self, self.builder.call(function, [w.value for w in words]))
 
     def store(self, address: Lanes, index: Operand, lanes: Lanes) -> None:
         self.builder.store(

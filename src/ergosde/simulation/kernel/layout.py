@@ -57,6 +57,7 @@ def scratch_rows(d: int = 0, m: int = 1, unknowns: int = 0) -> dict[str, int]:
         "target": d,  # A step in trouble: its b and y, and its cause or 0.
         "root": d,
         "trouble": 1,
+        "sample": d,  # The scheme's output, if it has one.
         # The safeguarded solver works on one path, so its numbers lie side by side.
         "iterate": vector,
         "previous": vector,
@@ -82,6 +83,8 @@ def allocate(kind: np.dtype, count: int) -> np.ndarray:
     return memory[-memory.ctypes.data % line :][: count * kind.itemsize].view(kind)
 
 
+GENERATED = "advance", "redo", "finish", "evaluate", "slide", "output", "redo_output"
+"""The functions that are generated for a model and a scheme."""
 _WORDS = (
     "dimension noises width ratio regime_count signs sums "
     "ring_mask "  # The history holds a power of two of steps, and this is one less.
@@ -89,7 +92,7 @@ _WORDS = (
     "paths first_path start stop saves "
     "stride "  # Paths in the whole of the arrays that Python reads or gives.
     # Code.
-    "run_group switch mend rescue advance finish evaluate slide observe normals add_rows draws "
+    f"run_group switch mend show rescue observe normals add_rows draws {' '.join(GENERATED)} "
     "parameters coefficients bounds lags rates "  # Arrays to read.
     "given save_steps saved_states saved_regimes saved_sums "
     # Rows (group, step, noise) of a coarser run's increments, which the fine run sums as it goes;
@@ -97,12 +100,13 @@ _WORDS = (
     "shared shared_size shared_ratio "
     "groups group_size "  # The carried records, and the bytes in each.
     # The driver's place: the group's record, the number of its first path, and the increments
-    # from step ``filled`` on. Then the safeguarded solver's system, and its size.
-    "group path increments filled system unknowns"
+    # from step ``filled`` on. Then the rows that are stored and summed, and the safeguarded
+    # solver's system and its size.
+    "group path increments filled shown system unknowns"
 )
 TASK = np.dtype(
     [(name, np.int64) for name in (*_WORDS.split(), *carried_rows(), *scratch_rows())]
-    + [(name, np.float64) for name in ("h", "theta", "radius", "variance")]
+    + [(name, np.float64) for name in ("h", "theta", "radius", "variance", "weight", "stage")]
     + [("seed", np.uint64)]
 )
 """One call of the driver: it takes ``paths`` paths from step ``start`` to step ``stop``.

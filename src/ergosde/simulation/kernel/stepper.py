@@ -1,51 +1,83 @@
 """The code that is generated for one equation: a scheme's steps, and sums of formulas."""
 
+import math
+import operator
 from collections.abc import Sequence
+from functools import reduce
 
 import sympy as sp
 from llvmlite import ir
 
-from ergosde.schemes.base import Scheme, Step
+from ergosde.schemes import Scheme
+from ergosde.schemes.language import Line
+from ergosde.schemes.terms import ONE, ZERO
 from ergosde.simulation.kernel import levels, newton, sliding, walls
 from ergosde.simulation.kernel.equation import Equation
-from ergosde.simulation.kernel.lanes import Function, Variable
+from ergosde.simulation.kernel.lanes import Function, Lanes, Variable
 from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT, OFF_LEVEL
-from ergosde.simulation.kernel.task import Rows, TaskRecord
+from ergosde.simulation.kernel.lines import Lines
+from ergosde.simulation.kernel.point import Point
+from ergosde.simulation.kernel.task import TaskRecord
 from ergosde.simulation.kernel.terms import Terms
 
 
-def generate(equation: Equation, scheme: Scheme, width: int) -> str:
+def generate(equation: Equation, scheme: Scheme, draws: int, width: int) -> str:
+    """``layout.GENERATED``, for a scheme that takes so many increments in each step."""
     module = ir.Module()
-    _advance(Function(module, "advance", 4, width), equation, scheme)
+    _advance(Function(module, "advance", 4, width), equation, scheme, draws)
+    _output(Function(module, "output", 2, width), equation, scheme.output_lines, draws)
+    _redo(Function(module, "redo", 3, 1), equation, scheme.step_lines, draws)
+    _redo(Function(module, "redo_output", 3, 1), equation, scheme.output_lines, draws)
     _finish(Function(module, "finish", 3, 1), equation)
     _evaluate(Function(module, "evaluate", 3, 1), equation, on_jumps=False)
     _evaluate(Function(module, "slide", 3, 1), equation, on_jumps=True)
     return str(module)
 
 
-def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
+def _ends_in_root(lines: Sequence[Line]) -> bool:
+    """Whether the result is the last solve's root as it stands."""
+    solve = lines[-1].solve
+    return solve is not None and (solve.scale, solve.shift) == (ONE, ZERO)
+
+
+def _on_lanes(
+    values: Lines, lines: Sequence[Line], alive: Lanes, check_last: bool
+) -> tuple[list[Lanes], Lanes, list[Lanes]]:
+    """The result by Newton's method, whether every root was found, and the first solve's b."""
+    solved, targets = [alive], list[list[Lanes]]()
+    count = sum(bool(line.solve) for line in lines)
+
+    def solve(point: Point, b: list[Lanes], weight: Lanes, stage: float) -> Point:
+        root, found = newton.solve(point, b, weight, solved[-1])
+        targets.append(b)
+        if check_last or len(targets) < count:
+            found &= walls.folded(root).inside(known_finite=True)
+        solved.append(found & solved[-1] if targets[1:] else found)
+        return root
+
+    result = values.run(lines, solve)
+    return result, solved[-1], targets[0] if targets else result
+
+
+def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> None:
     """advance(task, lane, step, stop) → the step that it reached.
 
     If a lane is in trouble, it stops before that step and leaves it to the driver. A call from
     inside the loop would be neater, but would cost every step its registers.
     """
     _, lane, first, stop = code.arguments
-    task, d, m = TaskRecord(code, lane), equation.dimension, equation.noises
-    terms, theta, radius = Terms(task, equation), task.real("theta"), task.real("radius")
-    state, filled = task.rows("state"), task.word("filled")
-    increments = Rows(task.word("increments"), lane)
+    task, d, lines = TaskRecord(code, lane), equation.dimension, scheme.step_lines
+    terms, state, is_root = Terms(task, equation), task.rows("state"), _ends_in_root(lines)
     x = [Variable(value) for value in state.read(d)]
     alive = x[0].get().equals(x[0].get())
     with code.repeat(stop - first) as k:
         step = first + k
         start = terms.at(step, [variable.get() for variable in x])
-        dw = [increments[(step - filled) * m + j] for j in range(m)]
-        b = scheme.explicit_part(Step(start, dw, terms.h, theta, radius))
-        root, solved = terms.at(step + 1, b), alive
-        if scheme.implicit:
-            root, solved = newton.solve(root, b, theta * terms.h, alive)
+        values = Lines(terms, step, start, terms.increments(step, draws))
+        y, solved, b = _on_lanes(values, lines, alive, check_last=not is_root)
+        root = terms.at(step + 1, y)
         end = walls.folded(root)
-        good = solved & end.inside(known_finite=scheme.implicit)
+        good = solved & end.inside(known_finite=is_root)
         stopped = ~good
         if equation.invariants:  # If this fails, ``finish`` repeats it and gives the cause.
             end, kept = levels.projected(start, end)
@@ -55,14 +87,64 @@ def _advance(code: Function, equation: Equation, scheme: Scheme) -> None:
             # A linear drift has no other root, so a negative cause spares the search for one.
             cause = solved.choose(LEFT_DOMAIN * (-1.0 if equation.is_linear else 1.0), NO_ROOT)
             task.rows("trouble")[0] = (alive & ~good & ~(solved & gone)).choose(cause, 0.0)
-            for name, values in ("state", start.x), ("target", b), ("root", root.x):
-                task.rows(name).write(values)
+            # The driver tells an overflow by the target.
+            b = b if is_root else [solved.choose(*pair) for pair in zip(y, b, strict=True)]
+            for name, entries in ("state", start.x), ("target", b), ("root", y):
+                task.rows(name).write(entries)
             code.finish(step)
         terms.remember(step + 1, end)
         for variable, value in zip(x, end.x, strict=True):
-            variable.set(value)
+            # A path that has ended is NaN, which a user's lines may not carry on.
+            variable.set(value if scheme.is_bundled else alive.choose(value, math.nan))
     state.write([variable.get() for variable in x])
     code.finish(stop)
+
+
+def _output(code: Function, equation: Equation, lines: Sequence[Line], draws: int) -> None:
+    """output(task, step): write the group's samples, and mark the lanes that are in trouble."""
+    step = code.arguments[1]
+    with code.repeat(GROUP // code.width) as part:
+        if lines:
+            task = TaskRecord(code, part * code.width)
+            terms, x = Terms(task, equation), task.rows("state").read(equation.dimension)
+            values = Lines(terms, step, terms.at(step, x), terms.increments(step, draws))
+            y, solved, _ = _on_lanes(values, lines, alive := x[0].equals(x[0]), check_last=True)
+            y = walls.folded(terms.at(step, y)).x
+            task.rows("sample").write([alive.choose(value, math.nan) for value in y])
+            task.rows("trouble")[0] = (alive & ~(solved & _finite(y))).choose(NO_ROOT, 0.0)
+    code.finish()
+
+
+def _finite(values: Sequence[Lanes]) -> Lanes:
+    return reduce(operator.and_, (abs(value) < math.inf for value in values))
+
+
+def _redo(code: Function, equation: Equation, lines: Sequence[Line], draws: int) -> None:
+    """redo(task, lane, step): one lane's lines again, with the safeguarded solver.
+
+    It writes the result as the root or the sample, and returns whether there is one.
+    """
+    if not any(line.solve for line in lines):
+        return code.finish()
+    (_, lane, step), d = code.arguments, equation.dimension
+    task = TaskRecord(code, lane)
+    terms = Terms(task, equation)
+
+    def solve(point: Point, b: list[Lanes], weight: Lanes, stage: float) -> Point:
+        task.rows("target").write(b)
+        task.set_real("weight", weight)
+        task.set_real("stage", code.real(stage))
+        with code.when(code.call(task.word("rescue"), *code.arguments).equals(0)):
+            code.finish()
+        return point.moved_to(task.rows("root").read(d))
+
+    start = terms.at(step, task.rows("state").read(d))
+    y = Lines(terms, step, start, terms.increments(step, draws)).run(lines, solve)
+    end, is_step = walls.folded(terms.at(step + 1, y)), lines[-1].name == "next"
+    task.rows("root" if is_step else "sample").write(y if is_step else end.x)
+    with code.when((end.inside() if is_step else _finite(y)).any()):
+        code.finish(1)
+    return code.finish()
 
 
 def _finish(code: Function, equation: Equation) -> None:
@@ -98,7 +180,7 @@ def _evaluate(code: Function, equation: Equation, on_jumps: bool) -> None:
         return code.finish()
     terms, size = Terms(task, equation), d + on_jumps * len(equation.jumps)
     y, b = task.reals("iterate", size), task.rows("target").read(d)
-    point, weight = terms.at(step + 1, y[:d]), task.real("theta") * terms.h
+    point, weight = terms.within(step, task.real("stage"), y[:d]), task.real("weight")
     if on_jumps:
         residuals, limits, rows = sliding.system(point, y[d:], b, weight)
     else:
@@ -123,7 +205,7 @@ def generate_sums(
     with code.repeat(GROUP // width) as part:
         task = TaskRecord(code, part * width)
         values = dict(zip(coefficients, task.reals("coefficients", len(coefficients)), strict=True))
-        state, totals = task.rows("state").read(equation.dimension), task.rows("total")
+        state, totals = task.rows("shown").read(equation.dimension), task.rows("total")
         point = Terms(task, equation).at(code.arguments[1], state, **values)
         point = point.moved_to([point(x) for x in equation.projection.values()])
         for i, formula in enumerate(formulas):

@@ -43,6 +43,10 @@ class TaskRecord:
     def real(self, name: str) -> Lanes:
         return self.code.load_one(self.address, _FIELDS.index(name))
 
+    def set_real(self, name: str, value: Lanes) -> None:
+        """In a function of one lane."""
+        self.code.store(self.address, _FIELDS.index(name), value)
+
     def reals(self, name: str, count: int, first: int = 0) -> list[Lanes]:
         """Numbers of an array, each in every lane."""
         address = self.word(name)

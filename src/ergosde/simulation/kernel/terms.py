@@ -9,7 +9,7 @@ from ergosde.simulation.kernel import noise
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 from ergosde.simulation.kernel.point import Point
-from ergosde.simulation.kernel.task import TaskRecord
+from ergosde.simulation.kernel.task import Rows, TaskRecord
 
 
 class Terms:
@@ -26,6 +26,8 @@ class Terms:
         self._fixed |= dict(zip(bounds, task.reals("bounds", 2 * d), strict=True))
         self._history, self._regimes = task.rows("history"), task.rows("regimes")
         self._mask, self._filled = task.word("ring_mask"), task.word("filled")
+        self._increments = Rows(task.word("increments"), task.lane)
+        self.settings = {name: task.real(name) for name in ("theta", "radius")}
         self._lags = [
             task.code.load_word(task.word("lags"), i) for i in range(len(equation.delays))
         ]
@@ -34,8 +36,31 @@ class Terms:
         kept = self.equation.remembered
         return (step & self._mask) * len(kept) + kept.index(variable)
 
+    def increments(self, step: Lanes, draws: int) -> list[Lanes]:
+        return [self._increments[(step - self._filled) * draws + j] for j in range(draws)]
+
     def at(self, step: Lanes, x: Sequence[Lanes], **extra: Lanes) -> Point:
         """The equation at the state x and the time of a step. extra has further symbols' values."""
+        named = {sp.Symbol(name, real=True): value for name, value in extra.items()}
+        varying = self._varying(step)
+        return Point(self.equation, x, self._fixed | named | varying, frozenset(varying))
+
+    def within(self, step: Lanes, stage: float | Lanes, x: Sequence[Lanes]) -> Point:
+        """The equation at a share of the way through a step.
+
+        A delayed value is interpolated, and the regime is that of the start until the very end.
+        """
+        if not isinstance(stage, Lanes) and stage in (0, 1):
+            return self.at(step + 1 if stage else step, x)
+        share, first, last = self.task.code.real(stage), *map(self._varying, (step, step + 1))
+        rises = {symbol: last[symbol] - first[symbol] for symbol, _ in self.equation.delays}
+        between = {
+            k: rise.times_plus(share, first[k]) for k, rise in (rises | {TIME: self.h}).items()
+        }
+        varying = {k: (share < 1.0).choose(between.get(k, first[k]), last[k]) for k in first}
+        return Point(self.equation, x, self._fixed | varying, frozenset(varying))
+
+    def _varying(self, step: Lanes) -> dict[sp.Symbol, Lanes]:
         equation = self.equation
         steps, task = step.as_real(), self.task
         if equation.jitters:
@@ -51,8 +76,7 @@ class Terms:
             for r in range(1, equation.regimes):
                 value = regime.equals(r).choose(self._table[r][i], value)
             varying[equation.parameter_symbols[i]] = value
-        named = {sp.Symbol(name, real=True): value for name, value in extra.items()}
-        return Point(equation, x, self._fixed | named | varying, frozenset(varying))
+        return varying
 
     def remember(self, step: Lanes, point: Point) -> None:
         equation = self.equation

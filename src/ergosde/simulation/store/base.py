@@ -67,7 +67,13 @@ class Ensemble(ABC):
         stored = self.attributes
         ratio = round(stored["h"] / stored["noise_step"])
         counts = int(stored["steps"]), int(stored["seed"])
-        settings = (stored["scheme"], stored["h"], *counts, stored["theta"], ratio)
+        settings = (
+            stored.get("scheme_definition", stored["scheme"]),
+            stored["h"],
+            *counts,
+            stored["theta"],
+            ratio,
+        )
         regime0 = int(stored.get("regime0", 0))
         return Run(json.loads(stored["model"]), *settings, stored.get("radius"), regime0=regime0)
 

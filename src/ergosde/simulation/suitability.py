@@ -1,0 +1,84 @@
+"""What a scheme needs of a model."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError, quote
+from ergosde.model.mechanics import langevin_parts
+from ergosde.model.sde import Model
+from ergosde.schemes import Scheme
+
+
+def require_suitable(scheme: Scheme, model: Model) -> None:
+    """Refuse a model on which the scheme's lines have no meaning."""
+    texts, lines = scheme.step + scheme.output, scheme.step_lines + scheme.output_lines
+    for text, line in zip(texts, lines, strict=True):
+        if model.noises != model.dimension and any(p.mixes_lengths for p in line.whole.parts):
+            raise ErgosdeError(
+                f"The line {quote(text)} of {scheme.label} needs a noise for each variable, but "
+                f"{model.name} has {model.noises} for {model.dimension}. Multiply dW by g(x)."
+            )
+    is_splitting = scheme.uses & {"velocity", "force", "friction"}
+    if is_splitting and not langevin_parts(model.mu, model.g, model.symbols):
+        raise ErgosdeError(
+            f"{scheme.label} needs Langevin's equation, dq = v dt and dv = (F(q) − γ(q) v) dt + "
+            f"σ(q) dW, and {model.name} is not of that form. Use another scheme."
+        )
+    if scheme.strong_order == 1 and (pair := noises_that_do_not_commute(model)):
+        raise ErgosdeError(
+            f"Milstein needs commutative noise, but noises {pair[0] + 1} and {pair[1] + 1} of "
+            f"{model.name} do not commute, so its step would need Lévy areas. Use bem or another "
+            "scheme."
+        )
+
+
+def noises_that_do_not_commute(model: Model, in_symbols: bool = False) -> tuple[int, int] | None:
+    """The first such pair. With in_symbols, any whose formulas differ counts."""
+    if model.g.free_symbols.isdisjoint(model.symbols):
+        return None
+    for j, k in combinations(range(model.noises), 2):
+        forward, backward = model.noise_interaction(j, k), model.noise_interaction(k, j)
+        if forward == backward:
+            continue
+        if in_symbols:
+            return j, k
+        a, b = (model.numeric(side)(**model.probe_terms) for side in (forward, backward))
+        with np.errstate(invalid="ignore", over="ignore"):
+            if np.any(abs(a - b) > 1e-9 * (abs(a) + abs(b))):
+                return j, k
+    return None
+
+
+@np.errstate(all="ignore")
+def radius_for(scheme: Scheme, model: Model, h: float) -> float:
+    """The radius of the ball onto which "truncated" or "projected" moves a state.
+
+    Both follow from φ(R), the largest value of |μ| / (1 + |x|) and ‖g‖² / (1 + |x|)² among samples
+    on the sphere of radius R.
+    """
+    model, d = model.frozen(), model.dimension
+    random = np.random.default_rng(0).normal(size=(64, d))
+    directions: Array = np.vstack([np.eye(d), -np.eye(d), random, abs(random)])
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def growth(length: float) -> float:
+        x = length * directions
+        drift = np.linalg.norm(model.drift_at(x), axis=-1) / (1 + length)
+        noise = np.sum(model.diffusion_at(x) ** 2, axis=(-2, -1)) / (1 + length) ** 2
+        return float(np.fmax.reduce(np.fmax(drift, noise), initial=0))
+
+    if scheme.name == "projected":  # h^(−1 / 2p), where φ grows like Rᵖ.
+        power = round(float(np.log10(np.divide(growth(1e7), growth(1e6)))), 3)
+        if math.isfinite(power):
+            return float(np.float64(h) ** (-1 / (2 * power))) if power > 0 else math.inf
+    limit, low = max(growth(1), 1) / np.sqrt(h), 1.0
+    while growth(2 * low) <= limit:
+        low *= 2
+        if low > 1e30:
+            return math.inf
+    for step in 0.5 ** np.arange(1, 21) * low:
+        low += step * (growth(low + step) <= limit)
+    return float(low)
