@@ -154,7 +154,7 @@ def test_the_report_shows_the_answers_first_as_text(copy, tmp_path, name):
     assert "Does it settle?" in shown and "dx_ = (-__a__*x_ - x_^3) dt" in shown
     assert 0 <= float(re.search(r'<body[^>]* data-top="(.*?)"', dom)[1]) < 100
     assert not re.search(r'<(script|link|img)[^>]*(src|href)="https?:', dom)
-    assert "Bars are one standard error" in dom
+    assert "Bars are 95% intervals" in dom
 
 
 def test_a_second_run_has_nothing_to_do(copy):

@@ -6,11 +6,10 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
-from ergosde.errors import ErgosdeError
-from ergosde.files import size_text
 from ergosde.graph import results
 from ergosde.graph.jobs import call, run_job
 from ergosde.graph.task import Storage, Task, in_order, substitute
+from ergosde.simulation.resources import require_memory
 
 
 class Runner:
@@ -125,11 +124,5 @@ class Runner:
 
 
 def _check_memory(size: int) -> None:
-    if size > 1e9:
-        from psutil import virtual_memory
-
-        if size > (free := virtual_memory().available):
-            raise ErgosdeError(
-                f"The study's ensembles need {size_text(size)} of memory, and {size_text(free)} is "
-                "free. Give out=, so that they go to the disk, or use fewer paths."
-            )
+    remedy = "Give out=, so that they go to the disk, or use fewer paths."
+    require_memory(size, "The study's ensembles", remedy)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from ergosde.answers.first import Z95
 from ergosde.paper.beyond import LINEAR_LIMIT
 from ergosde.plots.style import (
     COLOURS,
@@ -40,14 +41,14 @@ def _counts(data: xr.Dataset, ensembles: Mapping[str, xr.Dataset] | None = None)
 @styled
 def figure1(by_time: xr.Dataset, by_start: xr.Dataset) -> Figure:
     """Example 5.1. (a) Densities at five times from x₀ = 5. (b) Densities at t = 90 from three
-    starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth, in bands of one
-    standard error.
+    starts, on independent noise. Gaussian kernel estimates with Scott's bandwidth, in 95%
+    intervals.
     """
     figure, axes = panels(1, 2, (3.9, 3.7))
     for axis, data, letter in zip(axes, (by_time, by_start), ("t", "x_0"), strict=True):
         name, x = str(data["density"].dims[0]), data["x"]
         for i, value in enumerate(data[name].values):
-            density, error = data["density"][i], data["density_se"][i]
+            density, error = data["density"][i], Z95 * data["density_se"][i]
             label = f"${letter} = {value:g}$"
             axis.plot(x, density, color=COLOURS[i], linestyle=_DASHES[i], label=label)
             band = density - error, density + error
@@ -112,7 +113,7 @@ def figure4(data: xr.Dataset) -> Figure:
     axis.set(xlabel="$x_1$", ylabel="$x_2$")
     axis.locator_params(nbins=5)
     axis.view_init(28, -55)
-    label = f"Empirical density (standard error up to {float(data['density_se'].max()):.2g})"
+    label = f"Empirical density (95% half-width up to {Z95 * float(data['density_se'].max()):.2g})"
     figure.colorbar(drawn, shrink=0.7, pad=0.08, label=label)
     caption(figure, f"At t = {data.attrs['time']:g}. {_counts(data)}")
     return figure
@@ -121,7 +122,7 @@ def figure4(data: xr.Dataset) -> Figure:
 @styled
 def procedures(tests: xr.Dataset) -> Figure:
     """The published K-S procedure beside a test against independent, settled paths: (a) the mean,
-    in a band of two standard errors, (b) the statistics and (c) their p-values. Dashed vertical
+    in its 95% interval, (b) the statistics and (c) their p-values. Dashed vertical
     lines show when each test first passes the dotted 5% level. In two dimensions, the published
     procedure is shown for the worse coordinate, and the valid test is Fasano and Franceschini's.
     """
@@ -130,7 +131,7 @@ def procedures(tests: xr.Dataset) -> Figure:
     for i, variable in enumerate(tests["variable"].values):
         mean, error = tests["mean"][:, i], tests["mean_se"][:, i]
         means.plot(t, mean, color="k", linestyle=_DASHES[i], label=f"Mean of {symbol(variable)}")
-        means.fill_between(t, mean - 2 * error, mean + 2 * error, color="0.8")
+        means.fill_between(t, mean - Z95 * error, mean + Z95 * error, color="0.8")
         means.axhline(tests["settled_mean"][i], color=GUIDE, linewidth=0.6, label="Long-run value")
     for colour, name, label, values, p in [
         (
@@ -166,8 +167,7 @@ def procedures(tests: xr.Dataset) -> Figure:
 @styled
 def second_moments(settling: Sequence[xr.Dataset]) -> Figure:
     """The second moment of Example 5.2 without control, with the printed controller, and for the
-    printed controlled system: (a) all three, and (b) those that settle. Bars are one standard
-    error.
+    printed controlled system: (a) all three, and (b) those that settle. Bars are 95% intervals.
     """
     figure, axes = panels(1, 2, (3.9, 3.6))
     horizon = min(float(data["time"][-1]) for data in settling)
@@ -180,7 +180,7 @@ def second_moments(settling: Sequence[xr.Dataset]) -> Figure:
             axes[: 1 + (data.attrs["verdict"] == "stationary")], views, strict=False
         ):
             error_bars(
-                axis, view["time"], view["moment"], view["moment_se"], label=label, **look(i)
+                axis, view["time"], view["moment"], Z95 * view["moment_se"], label=label, **look(i)
             )
     log_axis(axes[0])
     for axis in axes:

@@ -248,7 +248,8 @@ def drawable(values: Any) -> Any:
 def error_bars(axis: Any, x: Any, value: Any, error: Any, filled: Any = True, **keys: Any) -> None:
     """Positive values ± their errors. Points that are not filled are hollow."""
     x, value = np.asarray(x), drawable(value)
-    error = np.nan_to_num(np.minimum(np.asarray(error), 0.9 * value))
+    above = np.nan_to_num(drawable(error))
+    error = np.nan_to_num(np.minimum(np.asarray(error), 0.9 * value)), above
     hollow = ~np.broadcast_to(np.asarray(filled, dtype=bool), x.shape)
     axis.errorbar(x, value, error, **{"linewidth": 1} | keys)
     marker = {"color": keys["color"], "marker": keys["marker"], "markerfacecolor": "white"}

@@ -11,7 +11,14 @@ from ergosde.answers.summary import Order, Summary
 from ergosde.errors import listed
 from ergosde.estimate import Rate, to_digits
 from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
-from ergosde.report.tables import moments_table, point, settings_table, sweep_table
+from ergosde.report.tables import (
+    HALF_WIDTHS,
+    moments_table,
+    point,
+    sampled,
+    settings_table,
+    sweep_table,
+)
 from ergosde.schemes.choice import Method
 
 WATCH = "What should I watch for?"
@@ -88,8 +95,8 @@ def _law(answer: FirstAnswer, tabulated: bool) -> Iterator[str]:
         yield table.note
     for r, share in enumerate(answer.regime_shares):
         parts = [
-            f"; {name} has mean {to_digits(found.mean[r][i], found.mean_se[r][i])} and "
-            f"variance {to_digits(found.variance[r][i], found.variance_se[r][i])}"
+            f"; {name} has mean {sampled(found.mean[r][i], found.mean_se[r][i])} and "
+            f"variance {sampled(found.variance[r][i], found.variance_se[r][i])}"
             for i, name in enumerate(answer.variables[:3])
             if (found := answer.regimes) and share and answer.covariance
         ]
@@ -97,6 +104,8 @@ def _law(answer: FirstAnswer, tabulated: bool) -> Iterator[str]:
     for name, each in answer.observables.items():
         value = each.reason or f"{to_digits(each.value, each.error or math.inf)}."
         yield f"Long-run mean of {name}: {value}"
+    if answer.regimes or any(each.error for each in answer.observables.values()):
+        yield HALF_WIDTHS
     if answer.stationary and isinstance(answer.covariance, Refusal):
         yield answer.covariance.reason
 
@@ -104,7 +113,7 @@ def _law(answer: FirstAnswer, tabulated: bool) -> Iterator[str]:
 def _horizon(found: Verdict) -> Iterator[str]:
     if isinstance(found.burn_in, float) and (found.simulation_settled or found.settled_part):
         yield (
-            f"Until t = {found.burn_in:.3g}. From then on, no start can be told from the end of "
+            f"Until {found.burn_in_text}. From then on, no start can be told from the end of "
             f"the run, at a resolution of {found.resolution:.2g} in the K-S distance."
         )
     elif isinstance(found.burn_in, float):
@@ -148,7 +157,7 @@ def _of_the_summary(summary: Summary, tabulated: bool) -> dict[str, list[str]]:
             f"{table.header[0]} = {value}: {verdict}"
             + "".join(f"; {k} {v}" for k, v in zip(table.header[2:], rest, strict=True) if v != "–")
             for value, verdict, *rest in table.rows
-        ]
+        ] + [table.note]
     result |= {"Do the theorems apply?": [summary.assumptions.summary], WATCH: summary.notes}
     if not tabulated:
         steps, run = summary.settings.steps, summary.settings

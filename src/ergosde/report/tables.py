@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass, field
 
-from ergosde.answers.first import FirstAnswer, Moments
-from ergosde.answers.summary import Summary
+from ergosde.answers.first import Z95, FirstAnswer, Moments
+from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.estimate import to_digits
 
-_AVERAGES = "From time averages, extrapolated to h = 0, ± one standard error."
+HALF_WIDTHS = "Each ± is a 95% half-width, or the numerical error of a computed law."
+_AVERAGES = "From time averages, extrapolated to h = 0, with 95% intervals."
 
 
 @dataclass(frozen=True)
@@ -23,17 +24,28 @@ def point(start: list[float]) -> str:
     return f"({text})" if start[1:] else text
 
 
+def sampled(value: float | None, standard_error: float | None, digits: int = 6) -> str:
+    """A value with its 95% half-width."""
+    return to_digits(value, standard_error and Z95 * standard_error, digits)
+
+
 def moment(found: Moments, key: str, i: int) -> str:
     """The answer for one variable's "mean" or "covariance", from the law if that was computed."""
     if found.exact_mean:
         return to_digits(found.entry(f"exact_{key}", i), found.entry(f"exact_{key}_error", i))
-    return to_digits(found.entry(key, i), found.entry(f"{key}_se", i))
+    return sampled(found.entry(key, i), found.entry(f"{key}_se", i))
+
+
+def _swept(row: SweepPoint, key: str) -> str:
+    if getattr(row, key):
+        return moment(row, key, 0)
+    return "infinite" if row.is_infinite(key) else "not resolved" if row.stationary else "–"
 
 
 def moments_table(answer: FirstAnswer) -> Table | None:
     if own := answer.marginals:
         rows = [
-            [name, to_digits(each.mean, each.mean_se), to_digits(each.variance, each.variance_se)]
+            [name, sampled(each.mean, each.mean_se), sampled(each.variance, each.variance_se)]
             for name, each in own.items()
         ]
         return Table(rows, ["", "Mean", "Variance"], _AVERAGES)
@@ -46,7 +58,7 @@ def moments_table(answer: FirstAnswer) -> Table | None:
     elif source.method == "time averages":
         note += _AVERAGES
     else:
-        note += f"From {source.paths:,} paths at h = {source.h:.3g}, ± one standard error."
+        note += f"From {source.paths:,} paths at h = {source.h:.3g}, with 95% intervals."
     rows = [
         [name, moment(answer, "mean", i), moment(answer, "covariance", i)]
         for i, name in enumerate(answer.variables)
@@ -61,7 +73,7 @@ def sweep_table(summary: Summary) -> Table | None:
     name, observables = summary.variables[0], list(rows[0].observables)[:3]
     cells = [
         [f"{row.value:.10g}", row.verdict.replace("_", " ")]
-        + [moment(row, key, 0) if getattr(row, key) else "–" for key in ("mean", "covariance")]
+        + [_swept(row, key) for key in ("mean", "covariance")]
         + [
             "–" if mean.value is None else to_digits(mean.value, mean.error)
             for mean in (row.observables[each] for each in observables)
@@ -69,14 +81,17 @@ def sweep_table(summary: Summary) -> Table | None:
         for row in rows
     ]
     header = [rows[0].parameter, "Verdict", f"mean of {name}", f"variance of {name}"]
-    return Table(cells, header + observables)
+    return Table(cells, header + observables, HALF_WIDTHS)
 
 
 def steps_table(summary: Summary) -> Table:
     """The study's own method at each h."""
     columns = {
         "W₁ from π": [(row.w1, row.w1_error) for row in summary.steps],
-        "Strong error": [(row.strong_error, row.strong_error_se) for row in summary.steps],
+        "Strong error": [
+            (row.strong_error, row.strong_error_se and Z95 * row.strong_error_se)
+            for row in summary.steps
+        ],
     }
     shown = {
         title: ["–" if value is None else to_digits(value, error, 3) for value, error in pairs]
@@ -87,7 +102,7 @@ def steps_table(summary: Summary) -> Table:
         [f"{row.h:.6g}", f"{row.paths:,}", f"{row.failed_paths:,}", *cells]
         for row, *cells in zip(summary.steps, *shown.values(), strict=True)
     ]
-    return Table(rows, ["h", "Paths", "Failed", *shown])
+    return Table(rows, ["h", "Paths", "Failed", *shown], HALF_WIDTHS)
 
 
 def settings_table(summary: Summary) -> Table:

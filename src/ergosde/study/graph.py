@@ -18,7 +18,7 @@ from ergosde.schemes import SCHEMES
 from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation
 from ergosde.study.longrun.times import whole_periods
-from ergosde.study.plan import SETTLING_WORK, Plan, make_plan, pilot_keys
+from ergosde.study.plan import SETTLING_WORK, Plan, make_plan, pilot_keys, swept_study
 from ergosde.study.settings import RunSettings
 
 Resolve = Callable[[Task], Any]
@@ -106,11 +106,14 @@ class StudyGraph:
 
     @cached_property
     def sweep(self) -> list[Task]:
-        study = self.study.model_dump(exclude={"sweep", "learn"}, exclude_none=True)
+        def task(name: str, value: float) -> Task:
+            model = self.sde.with_parameters(**{name: value})
+            study = swept_study(model, self.study, self.settings).model_dump(exclude_none=True)
+            keys = {"parameter": name, "value": value, "study": study}
+            return self._of_model(f"sweep/{value!r}.json", "sweep:study_at", **keys)
+
         return [
-            self._of_model(
-                f"sweep/{value!r}.json", "sweep:study_at", parameter=name, value=value, study=study
-            )
+            task(name, value)
             for name, values in (self.study.sweep or {}).items()
             for value in values
         ]

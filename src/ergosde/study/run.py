@@ -23,14 +23,13 @@ from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
 from ergosde.plots.catalogue import FIGURES
 from ergosde.simulation.engine import ON_STEPS, available_threads
+from ergosde.simulation.resources import STEP_SECONDS
 from ergosde.study.ensembles import Simulation
 from ergosde.study.project import Project, find_model, lock_folder, stale_notice
 from ergosde.study.result import StudyResult, open_study
 
 HELD_BYTES = 2**28
 """Ensembles up to this size stay in memory after the first answer, for the next to use."""
-STEP_SECONDS = 5e-9
-"""About the time of a path-step of a 1-D model. Only forecasts use it, and no result."""
 LONG_SECONDS, LINE_SECONDS = 20, 15
 """A wait that is worth a word, and the time between two lines where there is no terminal."""
 
