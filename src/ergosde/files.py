@@ -66,8 +66,8 @@ def _flush(path: Path) -> None:
 
 def free_bytes(path: Path) -> int:
     """The space on the disk that holds path, or will hold it."""
-    path = path.absolute()
-    return shutil.disk_usage(next(p for p in (path, *path.parents) if p.exists())).free
+    path = path.absolute()  # Path.exists raises if a name is too long.
+    return shutil.disk_usage(next(p for p in (path, *path.parents) if os.path.exists(p))).free  # noqa: PTH110
 
 
 def size_text(size: float) -> str:

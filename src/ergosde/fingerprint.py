@@ -7,7 +7,7 @@ from pathlib import Path
 
 _ROOT = Path(__file__).parent
 _IMPORT = re.compile(r"^ *from ergosde\.?([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_INERT = {"_version", "errors", "files", "fingerprint"}
+_INERT = {"_version", "errors", "files", "fingerprint", "provenance"}
 """Nearly everything imports these, and no computed value depends on them."""
 DRAWS_ITSELF = {"laws.base", "learned.law"}
 """The one exception to the order of the layers: these import ``plots`` inside a method ``plot``.

@@ -6,14 +6,18 @@
   its own.
 - HDF5 locks its files, and gives up where ``flock`` fails. A file here has one writer and is read
   only once it is whole, so it needs no lock.
+- It turns off HDF5's printing of expected errors only on the thread that loaded it, where HDF5 is
+  built for threads, as conda-forge's is (netcdf-c#3193). So ``exclusive`` does so on every thread.
 """
 
+import ctypes
 import mmap
 import os
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -29,7 +33,19 @@ _LOCK = threading.Lock()
 def exclusive() -> Iterator[None]:
     """Keep other threads out of the library, xarray's too. It must not be nested."""
     with _LOCK, getattr(sys.modules.get("xarray.backends.locks"), "HDF5_LOCK", nullcontext()):
+        _error_handler_setter()(ctypes.c_int64(0), None, None)  # No handler, for this thread.
         yield
+
+
+@cache
+def _error_handler_setter() -> Callable[..., object]:
+    """HDF5's H5Eset_auto2, from the copy that netCDF4 is linked to."""
+    from netCDF4 import _netCDF4
+
+    try:
+        return ctypes.CDLL(_netCDF4.__file__).H5Eset_auto2
+    except (OSError, AttributeError):  # Windows does not search the libraries that a DLL uses.
+        return lambda *arguments: None
 
 
 @contextmanager

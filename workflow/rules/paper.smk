@@ -36,6 +36,25 @@ rule paper:
     input:
         figures=expand(FIGURES / "paper/fig{n}.{kind}", n=[1, 2, 3, 4], kind=FORMATS),
         tests=expand(RESULTS / "paper/ks_example{n}.nc", n=[1, 2]),
+        inputs=RESULTS / "paper/inputs.json",
+
+
+rule paper_inputs:
+    """Store the settings from which ergosde reproduce makes the paper's results again."""
+    input:
+        tests=expand(RESULTS / "paper/ks_example{n}.nc", n=[1, 2]),
+        stale=if_stale(RESULTS / "paper/inputs.json"),
+    output:
+        RESULTS / "paper/inputs.json",
+    log:
+        LOGS / "paper/inputs.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.inputs:of_paper --config {params.plan[config]:q}"
+        " --tests {input.tests:q}" + OUT
 
 
 rule densities_by_time:

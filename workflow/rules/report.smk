@@ -19,6 +19,33 @@ def with_the_paper(path, **choices):
     return expand(path, **choices) if pipeline.paper.is_covered else []
 
 
+def left_out(wildcards):
+    """The folder's other studies, as JSON. The user is told of them once."""
+    if workflow.is_main_process and (notice := pipeline.report_notice()) and notice not in warned:
+        warned.add(notice)
+        logger.warning(notice)
+    return json.dumps(pipeline.left_out)
+
+
+rule inputs:
+    """Store the model and the settings from which ergosde reproduce runs a study again."""
+    input:
+        model=RESULTS / "{model}/model.json",
+        summary=RESULTS / "{model}/summary.json",
+        stale=if_stale(RESULTS / "{model}/inputs.json"),
+    output:
+        RESULTS / "{model}/inputs.json",
+    log:
+        LOGS / "{model}/inputs.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.inputs:of_study --model {input.model:q} --study {params.plan[study]:q}"
+        " --config {params.plan[config]:q} --summary {input.summary:q}" + OUT
+
+
 rule answers:
     """Write the answers as the first page of snakemake --report."""
     input:
@@ -57,17 +84,21 @@ rule html_report:
     threads: 1
     params:
         plan=planned,
+        left_out=left_out,
     shell:
         JOB + " report.page:render --models {input.models:q} --summaries {input.summaries:q}"
         " --figures {input.figures:q} --claims {input.claims:q}"
         " --claims-figures {input.claims_figures:q} --findings {input.findings:q}"
-        " --findings-figures {input.findings_figures:q}" + OUT
+        " --findings-figures {input.findings_figures:q}"
+        " --left-out {params.left_out:q}" + OUT
 
 
 rule studies:
     """Everything but the report."""
     input:
         answers=RESULTS / "answers.rst",
+        inputs=expand(RESULTS / "{name}/inputs.json", name=pipeline.studies),
+        paper_inputs=with_the_paper(RESULTS / "paper/inputs.json"),
         figures=figures_of(pipeline.all_studies, FORMATS),
         paper_figures=with_the_paper(
             FIGURES / "paper/{name}.{kind}", name=[*PAPER_FIGURES, "delay"], kind=FORMATS

@@ -78,6 +78,26 @@ class WhatWasRun(Answer):
     chosen: list[str]
 
 
+class Provenance(Answer):
+    """What made a result."""
+
+    version: str
+    commit: str | None
+    uncommitted_changes: bool | None
+    dependencies: dict[str, str | None]
+    cpu: str
+    python: str
+
+    def __str__(self) -> str:
+        commit = f"commit {self.commit}" if self.commit else "commit unknown"
+        commit += ", with uncommitted changes" if self.uncommitted_changes else ""
+        libraries = ", ".join(f"{name} {at}" for name, at in self.dependencies.items() if at)
+        return (
+            f"ergosde {self.version} ({commit}) on {self.cpu}, with Python {self.python}, "
+            f"{libraries}"
+        )
+
+
 class Summary(FirstAnswer):
     """The first answer, and all that the grid of steps, a sweep and learning add to it."""
 
@@ -102,6 +122,8 @@ class Summary(FirstAnswer):
     assumptions: Conditions
     settings: WhatWasRun
     notes: list[str]
+    provenance: Provenance | None = None
+    """Version 0.1.0 stored none."""
 
     @model_validator(mode="before")
     @classmethod

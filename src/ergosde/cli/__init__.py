@@ -50,14 +50,17 @@ def _parser() -> argparse.ArgumentParser:
         many = {"nargs": "+", "action": "extend", "default": []}
         option("--config", "-C", metavar="KEY=VALUE", help="override settings", **many)  # type: ignore[arg-type]
         option("--configfile", "--configfiles", metavar="FILE", help="read settings", **many)  # type: ignore[arg-type]
+    again = add("reproduce", "run stored results again, and say what agrees")
+    again.add_argument("folder", metavar="FOLDER", help="the results of a run, or of one model")
+    again.add_argument("--out", required=True, metavar="DIR", help="a new folder to write to")
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit with 0 on success, 1 if the workflow fails, and 2 for bad input."""
+    """Exit with 0 on success, 1 if the workflow fails or results differ, and 2 for bad input."""
     parser = _parser()
     arguments, rest = parser.parse_known_args(argv)
-    if rest and arguments.command in ("init", "check"):
+    if rest and arguments.command not in ("run", "paper"):
         parser.error(f"unrecognized arguments: {' '.join(rest)}")
     for flag in _MEANT_AS_OUT.intersection(word.partition("=")[0] for word in rest):
         parser.error(f"there is no flag {flag}. Did you mean --out?")
@@ -74,6 +77,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             from ergosde.cli.run import run
 
             return run(arguments, rest)
+        if arguments.command == "reproduce":
+            from ergosde.cli.reproduce import reproduce
+
+            return reproduce(arguments.folder, arguments.out)
         from ergosde.cli import model_files
 
         getattr(model_files, arguments.command)(arguments.file)

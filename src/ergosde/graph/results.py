@@ -19,6 +19,7 @@ from typing import Any
 from ergosde import files
 from ergosde.errors import ErgosdeError
 from ergosde.model.sde import Model
+from ergosde.provenance import provenance_json
 from ergosde.simulation.store import BUFFER_VALUES, Shards
 
 STAMP_KEYS = ("identity", "made_from", *files.STAMP)
@@ -96,8 +97,8 @@ def write(paths: Sequence[str], value: Any, stamp: Mapping[str, Any]) -> None:
     elif path.suffix == ".json":
         files.write_json(path, {**unstamped(value), **stamp})
     else:
-        made_from = json.dumps(stamp["made_from"])
-        files.write_dataset(path, value.assign_attrs(stamp, made_from=made_from))
+        texts = {"made_from": json.dumps(stamp["made_from"]), "provenance": provenance_json()}
+        files.write_dataset(path, value.assign_attrs(stamp, **texts))
 
 
 def stored_identity(path: str | Path) -> str | None:
@@ -125,4 +126,5 @@ def unstamped(value: Any) -> Any:
     if hasattr(value, "data_vars"):
         value = value.copy()
         value.attrs = {key: item for key, item in value.attrs.items() if key not in STAMP_KEYS}
+        value.attrs.pop("provenance", None)
     return value

@@ -11,6 +11,7 @@ from ergosde.paper.config import BEYOND_MODELS, PAPER_MODELS, Config
 from ergosde.paper.experiments import DENSITY_TIMES, EXAMPLES, LONG_TIME, SURFACE_TIME, TESTS
 from ergosde.schemes import DEFAULT
 from ergosde.simulation.run import Run
+from ergosde.study import inputs
 from ergosde.study.ensembles import Simulation
 from ergosde.study.graph import StudyGraph, model_task
 from ergosde.study.project import Project, bundled_model
@@ -36,7 +37,7 @@ class PaperGraph:
 
     def _groups(self) -> Iterator[list[Task]]:
         yield [model_task(f"paper/{name}", model) for name, model in self._models.items()]
-        yield [*self.figures, self.learned]
+        yield [*self.figures, self.learned, self.inputs]
         if self.is_covered:
             yield [self.control, self.delay, self.table(self.claims)]
             yield [self.table(self.findings)]
@@ -80,6 +81,11 @@ class PaperGraph:
             for n, (early, *long) in enumerate(self.ensembles, 1)
             for own in [_data(f"fig{n + 1}", "consecutive_tests", early=early, count=TESTS)]
         ]
+
+    @cached_property
+    def inputs(self) -> Task:
+        keys = {"config": self.config.for_any_folder(), "tests": self.tests}
+        return Task(f"paper/{inputs.FILE}", "study.inputs:of_paper", **keys)
 
     @cached_property
     def figures(self) -> list[Drawing]:
@@ -131,8 +137,8 @@ class PaperGraph:
     @cached_property
     def findings(self) -> Task:
         delayed, hybrid = self.beyond.values()
-        inputs = {"delayed": delayed.sweep, "hybrid": hybrid.summary, "rates": hybrid.rates}
-        return Task("paper/findings.json", "paper.beyond:findings", **inputs)
+        keys = {"delayed": delayed.sweep, "hybrid": hybrid.summary, "rates": hybrid.rates}
+        return Task("paper/findings.json", "paper.beyond:findings", **keys)
 
     def table(self, claims: Task) -> Task:
         key = claims.key.replace(".json", ".md")

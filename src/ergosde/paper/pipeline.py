@@ -9,6 +9,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.graph.task import FORMATS, Task
 from ergosde.paper.config import Config
 from ergosde.paper.graph import PaperGraph
+from ergosde.study import inputs
 from ergosde.study.graph import StudyGraph
 from ergosde.study.project import Project, bundled_model
 
@@ -40,6 +41,8 @@ class Pipeline(Project):
             tables = [self.paper.claims, self.paper.findings] if self.paper.is_covered else []
             return Task(key, "report.front_page:front_page", summaries=summaries, tables=tables)
         parts = key.split("/")
+        if parts[1:] == [inputs.FILE] and parts[0] in self.studies:
+            return self.inputs(parts[0])
         owners = [self.all_studies.get("/".join(parts[:depth])) for depth in (1, 2)]
         if task := next(filter(None, owners), self.paper).find(key):
             return task

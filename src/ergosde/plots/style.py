@@ -2,7 +2,9 @@
 
 import re
 import textwrap
-from collections.abc import Callable, Iterable, Mapping
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
@@ -53,6 +55,14 @@ _GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστ�
 _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_DRAWING = threading.RLock()
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    """Matplotlib's settings belong to the whole process, so threads take turns with them."""
+    with _DRAWING, mpl.rc_context(_STYLE):
+        yield
 
 
 class StyledFigure(Figure):
@@ -64,13 +74,13 @@ class StyledFigure(Figure):
     """The function that drew it, whose docstring is its caption."""
 
     def draw(self, renderer: Any) -> None:
-        with mpl.rc_context(_STYLE):
+        with _style():
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keys: Any) -> None:
         """Given any layout engine, even "none", Matplotlib would draw the figure twice."""
         engine = self.get_layout_engine()
-        with mpl.rc_context(_STYLE):
+        with _style():
             if engine:
                 engine.execute(self)
             self.set_layout_engine(None)
@@ -106,7 +116,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
 
     @wraps(draw)
     def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
-        with mpl.rc_context(_STYLE):
+        with _style():
             figure = draw(*arguments, **keys)
             texts: list[Any] = figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures"))
             for text in texts:

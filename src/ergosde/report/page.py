@@ -12,14 +12,14 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from latex2mathml.converter import convert
 from markupsafe import Markup
 
-from ergosde._version import __version__
 from ergosde.answers.claims import Claims
 from ergosde.answers.first import FirstAnswer
-from ergosde.answers.summary import Summary
+from ergosde.answers.summary import Provenance, Summary
 from ergosde.graph.results import Image
 from ergosde.model.sde import Model
 from ergosde.plots import FUNCTION_MARK, NOTE_MARK
 from ergosde.plots.catalogue import FIGURES, LAW, SETTLES, SWEEP, Plot
+from ergosde.provenance import provenance
 from ergosde.report.answers import answers, headline
 from ergosde.report.tables import moments_table, settings_table, steps_table, sweep_table
 
@@ -93,11 +93,13 @@ def render(
     claims_figures: Sequence[Image] = (),
     findings: Claims | None = None,
     findings_figures: Sequence[Image] = (),
+    left_out: list[str] | None = None,
 ) -> str:
     """Put the equations, the answers, the figures and any claims on one page.
 
     Args:
         figures: Those of each study in turn.
+        left_out: The other studies in the folder of results.
     """
     by_study = [list(group) for _, group in groupby(figures, lambda image: image.folder)] or [[]]
     studies = [_study(*each) for each in zip(models, summaries, by_study, strict=True)]
@@ -106,7 +108,11 @@ def render(
         for table, images in [(claims, claims_figures), (findings, findings_figures)]
         if table
     ]
-    return str(_macros().page(studies, chapters, __version__))
+    maker = Provenance.from_stored(provenance())
+    for study, summary in zip(studies, summaries, strict=True):
+        if summary.provenance != maker:
+            study["maker"] = summary.provenance or "a release that stored no provenance"
+    return str(_macros().page(studies, chapters, maker, left_out))
 
 
 def render_answers(model: Model, answer: FirstAnswer) -> str:

@@ -14,6 +14,7 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import pole_warning
+from ergosde.provenance import provenance_json
 from ergosde.schemes import DEFAULT, SCHEMES, find_scheme
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import Paths, available_threads, integrate
@@ -127,6 +128,7 @@ def simulate(
 
     attributes = run.attributes() | {"model_name": model.name, "first_path": first_path}
     attributes["x0"] = start if start.ndim == 1 else "one for each path"
+    attributes["provenance"] = provenance_json()
     if given is not None:
         del attributes["seed"], attributes["noise_step"]
     return xr.Dataset(

@@ -1,6 +1,7 @@
 """The studies that a run's settings ask for, checked before anything is simulated."""
 
 import json
+import os
 import re
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
@@ -8,19 +9,22 @@ from pathlib import Path
 from typing import Any
 
 from ergosde.answers.first import Pilot
-from ergosde.errors import ErgosdeError, InvalidSetting, suggest
-from ergosde.files import free_bytes, size_text
+from ergosde.errors import ErgosdeError, InvalidSetting, listed, quote, suggest
+from ergosde.files import free_bytes, reading, size_text
 from ergosde.graph import results
 from ergosde.graph.task import Page, Storage, Task
 from ergosde.locks import Lock
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
+from ergosde.study import inputs
 from ergosde.study.graph import Resolve, StudyGraph
 from ergosde.study.plan import Plan, checked_study, make_plan
 from ergosde.study.settings import RunSettings
 
 _NO_PARAMETERS = " A model's parameters are set in its file."
 _RESERVED = ("paper", "logs", "readme.md", "answers.rst")
+NAME_BYTES = 255
+"""The longest name of a folder on common file systems."""
 
 
 def workflow_root() -> Path:
@@ -37,8 +41,9 @@ def find_model(entry: str) -> Path:
     """A file, or else the bundled model of that name."""
     path = Path(entry).expanduser()
     names = [file.stem for file in bundled_model("any").parent.glob("*.yaml")]
-    if path.is_file():
-        return path
+    with reading(entry):
+        if path.is_file():
+            return path
     if entry in names:
         return bundled_model(entry)
     if path.exists():
@@ -160,7 +165,37 @@ class Project:
             models=[graph.sde for graph in studies],
             summaries=[graph.summary for graph in studies],
             figures=[figure for graph in studies for figure in graph.figures.values()],
+            left_out=self.left_out,
             **chapters,
+        )
+
+    @property
+    def left_out(self) -> list[str]:
+        """The finished studies in the folder of results that are not among these."""
+        found = (file.parent.name for file in self.results.glob("*/summary.json"))
+        own = {name.casefold() for name in self.studies}
+        return sorted(name for name in found if name.casefold() not in own)
+
+    def report_notice(self) -> str | None:
+        """What to tell a user whose report will lack some of the folder's studies."""
+        if not self.left_out:
+            return None
+        return (
+            f"{self.storage.report} is of this run alone, and leaves out {listed(self.left_out)} "
+            f"in {self.results}. For one report, give all the model files to one 'ergosde run', "
+            "which reuses the finished studies."
+        )
+
+    def inputs(self, name: str) -> Task:
+        """The model and the settings of a study, as they were given."""
+        graph, config = self.studies[name], self.config.for_any_folder()
+        return Task(
+            f"{name}/{inputs.FILE}",
+            "study.inputs:of_study",
+            model=graph.sde,
+            study=inputs.study_as_written(graph.sde),
+            config={key: config[key] for key in config if key in RunSettings.model_fields},
+            summary=graph.summary,
         )
 
     def resolved_config(self) -> str:
@@ -177,8 +212,16 @@ class Project:
 
     def check_disk(self) -> None:
         """Refuse to start if the ensembles that are still to be written cannot fit."""
+        for path in self.storage.results, self.storage.figures, self.storage.report:
+            if max(map(len, os.fsencode(path).split(os.sep.encode()))) > NAME_BYTES:
+                raise ErgosdeError(f"Cannot write to {quote(path)}: a name in it is too long.")
         needed = 0
         for name in self.studies:
+            if (length := len(os.fsencode(name))) > NAME_BYTES:
+                raise ErgosdeError(
+                    f"The model's name {quote(name)} is too long for its folder: it has {length} "
+                    f"bytes, and the limit is {NAME_BYTES}. Give the model a shorter name."
+                )
             for ensemble in self.plan(name).ensembles.values():
                 shards = ensemble.shards(self.config.shard_work)
                 size = len(shards) * ensemble.size(-(-ensemble.paths // len(shards)))

@@ -11,9 +11,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from ergosde.blas import one_blas_thread
 from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.files import STAMP, PathLike
 from ergosde.garbage import collected_seldom
@@ -147,10 +147,11 @@ class _Progress:
 
 
 @contextmanager
-def _running(runner: Runner, name: str, progress: bool | None) -> Iterator[None]:
+def running(runner: Runner, name: str, progress: bool | None) -> Iterator[None]:
+    """The block in which a runner works, with its progress shown under a name."""
     with ExitStack() as stack:
         # As in a job. More threads would only compete with the simulations.
-        stack.enter_context(threadpool_limits(1, "blas"))
+        stack.enter_context(one_blas_thread())
         if progress is None or progress:
             shown, ended = _Progress(name, progress), threading.Event()
             runner.on_plan, runner.around = shown.plan, shown.around
@@ -171,7 +172,7 @@ class _InMemory:
         self.datasets = [need for need in needs if need != "summary"]
 
     def get(self, name: str) -> Any:
-        with self._lock, _running(self._runner, self.model.name, self._progress):
+        with self._lock, running(self._runner, self.model.name, self._progress):
             graph = self._graph
             task: Task = graph.long_runs.verdict if name == "verdict" else getattr(graph, name)
             value = self._runner.value(task)
@@ -191,10 +192,13 @@ def _run_to_files(project: Project, progress: bool | None) -> StudyResult:
     project.check_disk()
     lock, runner = lock_folder(project.results), Runner(project.storage, tell)
     try:
-        with _running(runner, graph.sde.name, progress):
+        with running(runner, graph.sde.name, progress):
             project.resolve = runner.value
             runner.run([graph.model])  # First, since Snakemake takes it for an input of the rest.
-            runner.run([project.report()])
+            report = project.report()
+            if notice := project.report_notice():
+                warnings.warn(notice, ErgosdeWarning, 4)
+            runner.run([report, project.inputs(folder)])
         return open_study(project.results / folder)
     finally:
         lock.release()

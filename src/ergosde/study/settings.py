@@ -1,6 +1,6 @@
 """The settings of a run, which may hold several studies."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import AfterValidator, Field
 
@@ -38,3 +38,8 @@ class RunSettings(StudySpec):
     """Paths from each start on which stationarity is judged."""
     shard_work: Annotated[Whole, Field(ge=1)] = 10**10
     """The most work in one simulation job, in path-steps of a 1-D model."""
+
+    def for_any_folder(self) -> dict[str, Any]:
+        """The settings as JSON data, without those that name files."""
+        places = {"models", "results", "figures", "report"}
+        return self.model_dump(mode="json", exclude=places, exclude_none=True)

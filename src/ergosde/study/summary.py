@@ -10,6 +10,7 @@ from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, Pilo
 from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
+from ergosde.provenance import provenance
 from ergosde.study import notes
 from ergosde.study.accuracy.step_errors import TOLERANCE
 from ergosde.study.accuracy.tolerance import largest_steps
@@ -75,6 +76,7 @@ def summarise(
         keys |= largest_steps(tolerance, rates, answer.simulation_settled)
     keys |= {"sweep": list(sweep)} if sweep else {}
     keys |= {} if learned is None else {"learned": learned.attrs}
+    keys["provenance"] = provenance()
     return Summary(**answer.to_keys(), **keys)
 
 

@@ -34,6 +34,7 @@ class Shards(Ensemble):
         self._descriptors: dict[Path, int] = {}
         self.parts: list[tuple[int, int, Path]] = []
         """The first path, the end and the file of each shard."""
+        makers: dict[str | None, None] = {}
         for path in (Path(file).absolute() for file in files):
             with self._open(path) as file:
                 if not self.parts:
@@ -44,8 +45,11 @@ class Shards(Ensemble):
                         "Run the study again, or name the shards of one run."
                     )
                 self.parts.append((*_span(file), path))
+                makers[file.__dict__.get("provenance")] = None
         if not self.parts:
             raise ErgosdeError("No shards (*.nc) were found. Name the folder of one ensemble.")
+        if others := [*filter(None, makers)][1:]:
+            self.attributes["other_provenance"] = f"[{', '.join(others)}]"
         self.parts.sort()
         self.paths = range(self.parts[0][0], self.parts[-1][1])
         for (_, stop, before), (first, _, after) in pairwise(self.parts):
@@ -111,7 +115,7 @@ class Shards(Ensemble):
 
 def _settings(file: "netCDF4.Dataset") -> tuple[str, bytes]:
     """What all the shards of one run have in common."""
-    own = ("first_path", "ergosde_version")
+    own = ("first_path", "ergosde_version", "provenance")
     shared = {k: np.asarray(v).tolist() for k, v in file.__dict__.items() if k not in own}
     return repr(sorted(shared.items())), file["time"][:].tobytes()
 

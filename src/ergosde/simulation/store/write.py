@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from ergosde.files import PathLike, atomic
 from ergosde.model.survey import spread_along_rotations
 from ergosde.netcdf import created, exclusive
+from ergosde.provenance import provenance_json
 from ergosde.simulation.engine import integrate_together
 from ergosde.simulation.grid import times_of
 from ergosde.simulation.run import Run
@@ -75,7 +76,7 @@ def write_shard(
 
 
 def _described(run: Run, x0: Sequence[float], attributes: Mapping[str, Any]) -> dict[str, Any]:
-    return {**run.attributes(), **attributes, "x0": x0}
+    return {**run.attributes(), **attributes, "x0": x0, "provenance": provenance_json()}
 
 
 def _simulate(
