@@ -36,7 +36,7 @@ class PaperGraph:
         self.find = Index(self._groups).find
 
     def _groups(self) -> Iterator[list[Task]]:
-        yield [model_task(f"paper/{name}", model) for name, model in self._models.items()]
+        yield self.models
         yield [*self.figures, self.learned, self.inputs]
         if self.is_covered:
             yield [self.control, self.delay, self.table(self.claims)]
@@ -45,6 +45,10 @@ class PaperGraph:
     @cached_property
     def _models(self) -> dict[str, Model]:
         return {name: load_model(bundled_model(name)) for name in [*EXAMPLES, "rings"]}
+
+    @property
+    def models(self) -> list[Task]:
+        return [model_task(f"paper/{name}", model) for name, model in self._models.items()]
 
     @cached_property
     def beyond(self) -> dict[str, StudyGraph]:

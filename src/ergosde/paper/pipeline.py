@@ -7,6 +7,7 @@ from typing import Any
 
 from ergosde.errors import ErgosdeError
 from ergosde.graph.task import FORMATS, Task
+from ergosde.model.sde import Model
 from ergosde.paper.config import Config
 from ergosde.paper.graph import PaperGraph
 from ergosde.study import inputs
@@ -19,8 +20,15 @@ def _no_part(key: str) -> ErgosdeError:
 
 
 class Pipeline(Project):
-    def __init__(self, settings: Mapping[str, Any], workdir: Path | None = None) -> None:
-        super().__init__(settings, workdir, schema=Config)
+    """Given ``models``, it studies those in place of the ones that the settings name."""
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        workdir: Path | None = None,
+        models: list[Model] | None = None,
+    ) -> None:
+        super().__init__(settings, workdir, models or [], Config, alone=models is not None)
         self.paper = PaperGraph(self)
         self.all_studies = self.studies | self.paper.beyond
 

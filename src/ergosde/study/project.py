@@ -94,6 +94,7 @@ class Project:
     Args:
         settings: Checked against ``schema``.
         models: To study beside the files that the settings name.
+        alone: Whether to study only those, apart from the rest of the run that had these settings.
     """
 
     def __init__(
@@ -102,6 +103,7 @@ class Project:
         workdir: Path | None = None,
         models: Sequence[Model] = (),
         schema: type[RunSettings] = RunSettings,
+        alone: bool = False,
     ) -> None:
         try:
             self.config = config = schema.checked(settings)
@@ -113,7 +115,8 @@ class Project:
         """Whoever runs the graphs replaces this with a way to wait for the task."""
         self.files: dict[str, Path] = {}
         self.studies: dict[str, StudyGraph] = {}
-        for path in dict.fromkeys(find_model(entry).absolute() for entry in config.models):
+        entries = [] if alone else config.models
+        for path in dict.fromkeys(find_model(entry).absolute() for entry in entries):
             model = load_model(path)
             for other, file in self.files.items():
                 if other.casefold() == folder_name(model.name).casefold():
@@ -125,7 +128,7 @@ class Project:
         for model in models:
             self._add(model)
         schemes = {name for graph in self.studies.values() for name in graph.study.schemes or []}
-        if config.theta is not None and "theta" not in schemes:
+        if config.theta is not None and "theta" not in schemes and not alone:
             raise ErgosdeError(
                 "In the config, theta is the weight of the scheme 'theta', which no study runs. "
                 f"Add it to schemes.{_NO_PARAMETERS}"
