@@ -162,7 +162,8 @@ def test_a_second_run_has_nothing_to_do(copy):
 
 
 def test_python_gives_the_same_numbers_and_the_same_stamps(copy):
-    assert es.run_study(copy.model).summary == json.loads(copy.summary.read_text())
+    blank = {"provenance": None}  # The copy is in no repository.
+    assert es.run_study(copy.model).summary | blank == json.loads(copy.summary.read_text()) | blank
 
 
 def test_a_job_writes_only_what_it_declares_and_its_log_says_what_it_did(copy):
@@ -185,7 +186,8 @@ def test_a_printed_command_works_when_it_is_pasted(copy, tmp_path, rule):
     assert len(command) < 2000 and "printf" not in command
     (out / file).unlink()
     subprocess.run(command, shell=True, cwd=out, check=True)
-    xr.testing.assert_identical(xr.load_dataset(out / file), xr.load_dataset(copy.out / file))
+    both = (xr.load_dataset(folder / file) for folder in (out, copy.out))
+    xr.testing.assert_identical(*(each.assign_attrs(provenance="") for each in both))
 
 
 def test_a_job_refuses_an_input_that_was_made_with_other_settings(copy, tmp_path):
