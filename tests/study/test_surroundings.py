@@ -57,9 +57,14 @@ def test_studies_on_two_threads_leave_the_threads_of_blas_alone(monkeypatch, tmp
     own, model = threading.local(), es.Model("x", "-x", 1)
     es.run_study  # noqa: B018  This loads every BLAS that a study starts with.
     monkeypatch.setattr(Runner, "run", run)
-    with threadpool_limits(2, "blas"):
+    with ThreadPoolExecutor(1) as pool:  # A thread that lives on would keep the limit to itself.
+        usual = pool.submit(threadpool_limits, 2, "blas").result()
+    try:
         overlapping(study)
         assert counts() == {2}
+    finally:
+        with usual:
+            pass
 
 
 def test_hdf5_prints_no_errors_on_a_thread_that_opens_a_file():
