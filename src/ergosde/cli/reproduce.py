@@ -42,7 +42,8 @@ class Rerun:
         if self.name != "paper":
             return [pipeline.inputs(self.name)]
         tables = [paper.claims, paper.findings] if paper.is_covered else []
-        return [paper.inputs, *paper.figures, *map(paper.table, tables)]
+        summaries = [graph.summary for graph in paper.beyond.values()]
+        return [paper.inputs, *paper.figures, *summaries, *map(paper.table, tables)]
 
     def run(self) -> None:
         runner = Runner(self.pipeline.storage)
