@@ -7,8 +7,10 @@ from typing import Any
 
 from ergosde.errors import ErgosdeError
 from ergosde.graph.task import FORMATS, Task
+from ergosde.model.sde import Model
 from ergosde.paper.config import Config
 from ergosde.paper.graph import PaperGraph
+from ergosde.study import inputs
 from ergosde.study.graph import StudyGraph
 from ergosde.study.project import Project, bundled_model
 
@@ -18,8 +20,15 @@ def _no_part(key: str) -> ErgosdeError:
 
 
 class Pipeline(Project):
-    def __init__(self, settings: Mapping[str, Any], workdir: Path | None = None) -> None:
-        super().__init__(settings, workdir, schema=Config)
+    """Given ``models``, it studies those in place of the ones that the settings name."""
+
+    def __init__(
+        self,
+        settings: Mapping[str, Any],
+        workdir: Path | None = None,
+        models: list[Model] | None = None,
+    ) -> None:
+        super().__init__(settings, workdir, models or [], Config, alone=models is not None)
         self.paper = PaperGraph(self)
         self.all_studies = self.studies | self.paper.beyond
 
@@ -40,6 +49,8 @@ class Pipeline(Project):
             tables = [self.paper.claims, self.paper.findings] if self.paper.is_covered else []
             return Task(key, "report.front_page:front_page", summaries=summaries, tables=tables)
         parts = key.split("/")
+        if parts[1:] == [inputs.FILE] and parts[0] in self.studies:
+            return self.inputs(parts[0])
         owners = [self.all_studies.get("/".join(parts[:depth])) for depth in (1, 2)]
         if task := next(filter(None, owners), self.paper).find(key):
             return task
