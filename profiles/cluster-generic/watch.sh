@@ -10,7 +10,8 @@ trap 'ended=1' TERM
 mkdir -p .snakemake
 ledger=$(mktemp -d .snakemake/cluster_jobs.XXXXXX) && mkdir "$ledger/queued" || exit
 echo "$ledger"
-exec >&2
+# The pipe stays open: once it is closed, Snakemake reads from it in a loop that fills a core.
+exec 3>&1 >&2
 
 ended=
 while [ -z "$ended" ] && kill -0 $PPID 2>/dev/null; do sleep 1; done

@@ -11,14 +11,26 @@ import time
 from ergosde.graph import worker
 
 
+def _peak_bytes() -> int:
+    """The most memory that this process has held."""
+    if sys.platform == "win32":
+        import psutil
+
+        return int(psutil.Process().memory_info().peak_wset)
+    if sys.platform == "linux":  # There, getrusage also counts the process that started this one.
+        with open("/proc/self/status", "rb") as status:  # noqa: PTH123
+            return next(1024 * int(line.split()[1]) for line in status if b"VmHWM" in line)
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # In bytes on macOS.
+
+
 def main(words: list[str]) -> int:
     """Run one job, with an account of it in the file after --log. Returns the exit status."""
     import shlex
     import traceback
     from inspect import getdoc
     from pathlib import Path
-
-    import psutil
 
     from ergosde.errors import ErgosdeError
     from ergosde.files import size_text
@@ -41,7 +53,7 @@ def main(words: list[str]) -> int:
             print(f"Wrote {file} ({size_text(Path(file).stat().st_size)}).", file=sys.stderr)
         print(
             f"It took {time.perf_counter() - began:.2f} s, and {time.process_time() - work:.2f} s "
-            f"of CPU time, and ended with {size_text(psutil.Process().memory_info().rss)} in use.",
+            f"of CPU time, and at most {_peak_bytes() / 1e6:.0f} MB of memory.",
             file=sys.stderr,
         )
     except SystemExit as stop:  # The parser has said why.
@@ -59,6 +71,9 @@ def main(words: list[str]) -> int:
 
 
 if __name__ == "__main__":
-    status = worker.hand_over(sys.argv[1:])
-    # A plain exit would spend half a second collecting the objects of SymPy and SciPy.
-    os._exit(main(sys.argv[1:]) if status is None else status)
+    try:
+        status = worker.hand_over(sys.argv[1:])
+        # A plain exit would spend half a second collecting the objects of SymPy and SciPy.
+        os._exit(main(sys.argv[1:]) if status is None else status)
+    except KeyboardInterrupt:
+        os._exit(130)

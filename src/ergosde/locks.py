@@ -1,5 +1,6 @@
 """Locks between processes, also on file systems that have none of their own."""
 
+import errno
 import os
 import socket
 import threading
@@ -12,6 +13,8 @@ HEARTBEAT = 5.0
 ABANDONED = 60.0
 """Seconds of silence that free a soft lock. It allows for a busy node and for NFS's caches."""
 _POLL = 0.05
+_HELD = errno.EAGAIN, errno.EACCES
+"""How flock says that another process has the lock. SMB gives the second."""
 
 
 class Lock:
@@ -56,7 +59,7 @@ class Lock:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except (ImportError, OSError) as error:
             os.close(descriptor)
-            return not isinstance(error, BlockingIOError) and self._try_soft()
+            return getattr(error, "errno", None) not in _HELD and self._try_soft()
         self._descriptor = descriptor
         return True
 

@@ -2,13 +2,14 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
-import time
 
 import pytest
 import xarray as xr
+from waiting import PATIENCE, until
 
 import ergosde as es
 
@@ -31,15 +32,25 @@ SITE = {
     ],
     "cluster-generic": [],
 }
+# As sitecustomize.py, this keeps every job running until the test has made the file "open".
+GATE = """
+import os, time
+while "SLURM_JOB_ID" in os.environ and not os.path.exists(os.path.dirname(__file__) + "/open"):
+    time.sleep(0.1)
+"""
 
 
 def queue():
     """Every job that Slurm remembers, by id."""
-    keys = ["id", "state", "memory", "time", "partition"]
-    command = ["squeue", "--noheader", "--states", "all", "--format", "%i %T %m %l %P"]
+    keys = ["id", "state", "memory", "time", "partition", "name"]
+    command = ["squeue", "--noheader", "--states", "all", "--format", "%i %T %m %l %P %j"]
     lines = subprocess.check_output(command, text=True).splitlines()
     jobs = [dict(zip(keys, line.split(), strict=True)) for line in lines]
     return {int(job["id"]): job for job in jobs}
+
+
+def having(*states):
+    return [i for i, job in queue().items() if job["state"] in states]
 
 
 def request(job):
@@ -63,21 +74,29 @@ def local(tmp_path_factory):
 
 
 @pytest.mark.parametrize("profile", SITE)
-def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(profile, local, tmp_path):
+def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(
+    profile, local, tmp_path, monkeypatch, capfd
+):
     earlier = queue()
+    (gate := tmp_path / "gate").mkdir()
+    (gate / "sitecustomize.py").write_text(GATE)
+    monkeypatch.setenv("PYTHONPATH", str(gate), prepend=os.pathsep)
     flags = ["--profile", profile, "--config", f"shard_work={SHARD_WORK}", *BRISK, *SITE[profile]]
     run = start(tmp_path, *flags)
     try:
-        while not (busy := [i for i, job in queue().items() if job["state"] == "RUNNING"]):
-            assert run.poll() is None, "The run ended before any job started."
-            time.sleep(0.2)
+        busy = until(lambda: having("RUNNING"), run)
         subprocess.run(["scancel", str(busy[0])], check=True)
-        assert run.wait(600) == 0
+        (gate / "open").touch()
+        assert run.wait(2 * PATIENCE) == 0
     finally:
         run.kill()
 
+    until(lambda: not having("RUNNING", "COMPLETING"))  # Slurm may learn last that a job has ended.
     jobs = {i: job for i, job in queue().items() if i not in earlier}
     assert {job["partition"] for job in jobs.values()} == {"other"}
+    if profile == "slurm":  # The name by which the docs say to cancel them.
+        shown = re.findall(r"SLURM run ID: (\S+)", capfd.readouterr().err)
+        assert {job["name"] for job in jobs.values()} == set(shown)
     cancelled = jobs.pop(busy[0])
     assert cancelled["state"] == "CANCELLED"
     # Two shards; a halving and a comparison for each of two steps; the checks, means and step.
@@ -114,12 +133,14 @@ def test_a_job_that_never_starts_leaves_no_old_answer_with_exit_0(profile, fate,
         *BRISK,
         *SITE[profile],
     )
+
+    def has_ended():
+        for i in set(having("PENDING")) - set(earlier):
+            subprocess.run([*(["scontrol"] if fate == "hold" else []), fate, str(i)])
+        return run.poll() is not None
+
     try:
-        while run.poll() is None:
-            for i, job in queue().items():
-                if i not in earlier and job["state"] == "PENDING":
-                    subprocess.run([*(["scontrol"] if fate == "hold" else []), fate, str(i)])
-            time.sleep(0.5)
+        until(has_ended)
     finally:
         run.kill()
         subprocess.run(["scontrol", "update", "PartitionName=other", "State=UP"], check=True)

@@ -2,9 +2,11 @@
 
 import json
 import os
+import select
 import subprocess
 
 import pytest
+from waiting import until
 
 from ergosde.study.project import workflow_root
 
@@ -82,3 +84,17 @@ def test_a_job_that_has_ended_is_judged_by_its_exit_status_at_once(call, tmp_pat
     submitted = call("pbs", "submit.sh", "job.sh", reply="7.head")[1].split()[-1]
     subprocess.run([submitted])
     assert call("pbs", "status.sh", "7.head", reply="qstat: Unknown Job Id")[0] == status
+
+
+def test_the_watcher_keeps_its_pipe_open_so_that_snakemake_does_not_spin_on_it(tmp_path):
+    (tmp_path / "sleep").write_text("#!/bin/sh\n: >watching\n")
+    (tmp_path / "sleep").chmod(0o755)
+    environment = {"ERGOSDE_SCHEDULER": "pbs", "PATH": f"{tmp_path}:{os.defpath}"}
+    keys = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE}
+    with subprocess.Popen([PROFILE / "watch.sh"], **keys) as watcher:
+        try:
+            watcher.stdout.readline()
+            until((tmp_path / "watching").exists, watcher)
+            assert not select.select([watcher.stdout], [], [], 0)[0]
+        finally:
+            watcher.terminate()

@@ -6,6 +6,7 @@ import socket
 import sys
 from contextlib import suppress
 from io import BytesIO
+from tempfile import TemporaryDirectory
 
 import ergosde
 from ergosde import ErgosdeError, files, job
@@ -35,8 +36,10 @@ def preload() -> None:
     model.drift_jacobian_at([1.0])
     xr.backends.list_engines()
     with suppress(ErgosdeError):  # Each job will meet the same fault, and report it.
-        files.write_dataset("first.nc", ergosde.simulate(model, 0, 0.125, 1, 1, threads=1))
-        files.read_dataset("first.nc")
+        data = ergosde.simulate(model, 0, 0.125, 1, 1, threads=1)
+        with TemporaryDirectory(prefix="ergosde-") as folder:
+            files.write_dataset(f"{folder}/first.nc", data)
+            files.read_dataset(f"{folder}/first.nc")
     figure = note_figure("")
     figure.text(0, 0, r"$W_1 = 10^{-1}$")
     for suffix in "png", "pdf":

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import sys
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
 from pathlib import Path
@@ -64,13 +65,22 @@ def run(arguments: argparse.Namespace, rest: list[str]) -> int:
     # Runs with different results would still share the config file, which cluster jobs read.
     hold_folder(config_file.parent)
     write_text(config_file, project.resolved_config())
+    # On a node, a job starts as python -m snakemake, which would import a signal.py in its folder.
+    os.environ["PYTHONSAFEPATH"] = "1"
+    is_remote = parsed.executor not in (None, "local")
+    display = Display(out, config_file.stat().st_mtime, is_remote, is_plain, printer.print_first)
+    has_succeeded = False
     try:
-        printer.forecast(project.studies)
-        with Display(out, bool(arguments.profile), is_plain, printer.print_first):
-            if not args_to_api(parsed, parser):
-                return 1
+        with display:
+            printer.forecast(project.studies)
+            has_succeeded = args_to_api(parsed, parser)
     except Exception as error:
-        print_exception(error)
+        if not display.stopped_by:
+            print_exception(error)
+    if display.stopped_by:
+        print("Stopped. Finished files are kept: repeat the command to go on.", file=sys.stderr)
+        return 128 + display.stopped_by
+    if not has_succeeded:
         return 1
     if is_whole:
         printer.print_rest()
@@ -88,10 +98,12 @@ def _asks_for_text(parsed: argparse.Namespace) -> bool:
 
 
 def _profile(entry: str) -> str:
-    """A folder of the user's, or else the bundled profile of that name."""
+    """The user's own profile, wherever Snakemake finds it, or else the bundled one of that name."""
+    from snakemake.cli import get_profile_dir
+
     name = entry.removeprefix("profiles/").rstrip("/")
     bundled = workflow_root() / "profiles" / name
-    if (Path(entry) / "config.yaml").exists() or not bundled.is_dir():
+    if get_profile_dir(entry) or not bundled.is_dir():
         return entry
     if name in _EXTRAS and not find_spec(f"snakemake_executor_plugin_{name.replace('-', '_')}"):
         raise ErgosdeError(

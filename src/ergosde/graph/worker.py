@@ -39,33 +39,37 @@ def import_for_good(name: str) -> None:
 def start() -> None:
     """Start the worker for this process's jobs, unless it has one. It ends with this process."""
     import atexit
-    import shutil
     import subprocess
-    import tempfile
 
     # Elsewhere than on Linux, forking after these imports is not safe.
     if sys.platform != "linux" or ADDRESS in os.environ:
         return
-    folder = tempfile.mkdtemp(prefix="ergosde-")  # Only its owner can enter it.
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    address = f"ergosde-{os.urandom(16).hex()}"
     with socket.socket(socket.AF_UNIX) as listener:
         try:
-            listener.bind(address := f"{folder}/worker")
-        except OSError:  # The path is too long for a socket, or the file system has none.
+            listener.bind(f"\0{address}")  # An abstract name, so that no kill leaves a file.
+        except OSError:  # A sandbox may forbid it.
             return
         listener.listen(1024)  # Jobs wait here while the worker imports.
         process = subprocess.Popen(
-            [sys.executable, "-m", "ergosde.cli.preload", str(listener.fileno())],
+            [sys.executable, "-P", "-m", "ergosde.cli.preload", str(listener.fileno())],
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
             pass_fds=[listener.fileno()],
             env=_MEMORY | os.environ | dict.fromkeys(_THREADS, "1"),
-            cwd=folder,
+            cwd="/",
         )
     os.environ[ADDRESS] = address
     atexit.register(process.communicate)  # Closes its input, and waits.
     atexit.register(process.kill)
+
+
+def _is_ours(connection: socket.socket) -> bool:
+    """Whether this user is at the other end. An abstract socket has no permissions."""
+    credentials = connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12)
+    _, user, _ = memoryview(credentials).cast("I")
+    return user == os.geteuid()
 
 
 def hand_over(words: list[str]) -> int | None:
@@ -74,7 +78,9 @@ def hand_over(words: list[str]) -> int | None:
         return None
     with socket.socket(socket.AF_UNIX) as connection:
         try:
-            connection.connect(address)
+            connection.connect(f"\0{address}")
+            if not _is_ours(connection):
+                return None
             request = os.fsencode("\0".join([os.getcwd(), *words]))  # noqa: PTH109
             socket.send_fds(connection, [len(request).to_bytes(8)], [1, 2])
             connection.sendall(request)
@@ -97,7 +103,7 @@ def serve(listener: socket.socket, run: Callable[[list[str]], int]) -> None:
     # The standard input closes when the parent ends, even by a kill.
     while sys.stdin not in select.select([sys.stdin, listener], [], [])[0]:
         with listener.accept()[0] as connection:
-            if os.fork() == 0:
+            if _is_ours(connection) and os.fork() == 0:
                 try:
                     listener.close()
                     for kind in signal.SIGCHLD, signal.SIGINT:

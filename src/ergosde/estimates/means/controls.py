@@ -19,6 +19,8 @@ MAX_TERMS = 130
 """The most monomials in all variables, and again in those near a formula's own."""
 MIN_GAIN = 1.5
 """Controls are used if they lower the variance for the same work by this factor."""
+_BLOCK = 2**21
+"""The most entries of diffusion matrices that are held at once: each point has d² or more."""
 _FAR = 1e3, 1e6
 """Distances, in spreads, at which the tails are judged from the formulas."""
 
@@ -119,7 +121,9 @@ def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Contr
     ):
         return None
     half, count = x.shape[1] // 2, values.shape[2]
-    table = _generator_values(model, design, x.reshape(-1, x.shape[2]), sets[-1])
+    blocks = math.ceil(x.size * max(model.g.shape) / _BLOCK)
+    points = np.array_split(x.reshape(-1, x.shape[2]), blocks)
+    table = np.hstack([_generator_values(model, design, each, sets[-1]) for each in points])
     table = table.reshape(-1, *x.shape[:2])
     if not np.isfinite(table).all():
         return None

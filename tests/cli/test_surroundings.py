@@ -1,0 +1,85 @@
+"""A run among signals, the user's own files and profiles, and other systems."""
+
+import errno
+import fcntl
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+from waiting import PATIENCE, until
+
+import ergosde as es
+from ergosde.cli import run as command
+from ergosde.study.project import lock_folder, workflow_root
+
+RUN = [sys.executable, "-P", "-m", "ergosde", "run", "ou.yaml", "--cores", "1"]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("ERGOSDE_WORKER", raising=False)
+    (tmp_path / "ou.yaml").write_text("variables: [x]\ndrift: [-x]\ndiffusion: [1]\n")
+
+
+@pytest.mark.parametrize(
+    ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
+)
+def test_a_run_that_is_stopped_says_so_and_leaves_no_temporary_folder(
+    number, status, tmp_path, tmp_path_factory
+):
+    scratch = tmp_path_factory.mktemp("t")
+    keys = {"stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen(RUN, env=os.environ | {"TMPDIR": str(scratch)}, **keys) as run:
+        try:
+            until((tmp_path / "results/ou/model.json").exists, run)
+            (os.kill if number == signal.SIGTERM else os.killpg)(run.pid, number)
+            printed = run.communicate(timeout=PATIENCE)[1]
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
+    assert run.returncode == status and not list(scratch.iterdir())
+    assert number == signal.SIGKILL or "repeat the command" in printed.splitlines()[-1]
+    assert "Traceback" not in printed and "failed" not in printed
+
+
+def test_no_job_runs_a_module_that_lies_beside_the_model(tmp_path):
+    for name in "signal", "socket", "json":
+        (tmp_path / f"{name}.py").write_text("open('ran', 'w'); raise SystemExit(1)")
+    subprocess.run([*RUN, "--", "results/ou/model.json"], check=True)
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize("file", ["settings/snakemake/slurm/config.yaml", "slurm/profile.yaml"])
+def test_the_users_own_profile_wins_over_the_bundled_one(file, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path / "settings"))
+    monkeypatch.setattr(command, "find_spec", lambda name: True)
+    assert command._profile("slurm") == str(workflow_root() / "profiles/slurm")
+    (tmp_path / file).parent.mkdir(parents=True)
+    (tmp_path / file).write_text("cores: 1")
+    assert command._profile("slurm") == "slurm"
+
+
+def test_a_lock_that_smb_reports_as_held_keeps_a_second_run_out(tmp_path, monkeypatch):
+    def held(descriptor, operation):
+        raise OSError(errno.EACCES, os.strerror(errno.EACCES))
+
+    first = lock_folder(tmp_path)
+    monkeypatch.setattr(fcntl, "flock", held)
+    with pytest.raises(es.ErgosdeError, match="Another run is working"):
+        lock_folder(tmp_path)
+    first.release()
+
+
+def test_every_rule_is_one_python_command_that_needs_no_posix_shell():
+    text = "".join(file.read_text() for file in workflow_root().glob("workflow/rules/*.smk"))
+    commands = re.findall(r"^ +shell:\n((?: {8,}.*\n)+)", text, re.MULTILINE)
+    assert len(commands) == text.count("shell:") > 30
+    assert all(each.lstrip().startswith("JOB + ") for each in commands)
+    shared = re.findall(r"^(?:JOB|OUT) = (.*)", text, re.MULTILINE)
+    assert shared[0].startswith('"{sys.executable:q} ')
+    assert not re.search(r"[|&;<>$`'*~\\]", "".join(commands + shared))
