@@ -5,6 +5,7 @@ and an empty kernel cache, as on a cluster's node. It needs Linux.
 """
 
 import argparse
+import math
 import os
 import re
 import subprocess
@@ -17,9 +18,12 @@ import yaml
 
 from benchmarks.machine import describe
 from benchmarks.table import section
+from ergosde.learned.learn import MOST_VARIABLES
+from ergosde.study.project import workflow_root
 
-SNAKEMAKE_MB = 400
-"""What Snakemake's own processes hold on a node: the Slurm profile starts two."""
+SNAKEMAKES = 2
+"""Snakemake's own processes beside a job on a node, with the Slurm profile."""
+MEANS = "results/chain/means.json"
 
 
 def chain(dimension: int, **study: object) -> dict[str, object]:
@@ -53,18 +57,35 @@ def measure(model: dict[str, object], folder: Path, *flags: str) -> dict[str, tu
     return {r: max(each, key=lambda job: (job[0] - job[1], job[0])) for r, each in jobs.items()}
 
 
+def snakemake_peak(folder: Path) -> float:
+    """The MB that Snakemake holds to plan one job of a finished study, as it does on a node."""
+    command = [sys.executable, "-m", "snakemake", "-n", "-s", str(workflow_root() / "Snakefile")]
+    command += ["--configfile", ".snakemake/ergosde.json", "--quiet", "--force", "--", MEANS]
+    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
+    _, process.returncode, usage = os.wait4(process.pid, 0)
+    if process.returncode:
+        sys.exit("Snakemake could not plan the job.")
+    return usage.ru_maxrss * 1024e-6
+
+
+def study(dimension: int, folder: Path, *flags: str) -> dict[str, tuple[float, float]]:
+    """Every rule that asks for memory, with enough paths to fill the buffers."""
+    keys = {"steps": [0.125], "paths": 2**19 // dimension, "sweep": {"k": [2]}}
+    model = chain(dimension, **keys, learn=dimension <= MOST_VARIABLES)
+    flags = *flags, "--config", "shard_work=5e8"
+    found = measure(model, folder, *flags, "budget=1e9")  # Its means are split.
+    found = measure(model, folder, *flags, "budget=5e8", "--", MEANS) | found
+    return found | {"Snakemake itself": (snakemake_peak(folder), math.inf)}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dimensions", nargs="*", type=int, default=[6, 60])
-    parser.add_argument("--config", nargs="+", default=[], help="more settings for the studies")
+    parser.add_argument("--cores", default="all")
     arguments, columns = parser.parse_args(), []
     for dimension in arguments.dimensions:
         with TemporaryDirectory() as scratch:
-            model = chain(dimension, steps=[0.125], sweep={"k": [2]}, learn=dimension <= 6)
-            # The second run splits the ensembles and the means, as a large study does.
-            found = measure(model, Path(scratch), "--config", "budget=1e9", *arguments.config)
-            split = "--config", "budget=1e9", "shard_work=5e8", *arguments.config
-            columns.append(measure(model, Path(scratch), *split) | found)
+            columns.append(study(dimension, Path(scratch), "--cores", arguments.cores))
     rows = [
         [rule, *("{:.0f} of {:.0f}".format(*c[rule]) if rule in c else "" for c in columns)]
         for rule in sorted({rule for column in columns for rule in column})
@@ -74,8 +95,10 @@ def main() -> None:
     print(
         section("Memory", note, ["Rule", *(f"{d} variables" for d in arguments.dimensions)], rows)
     )
-    if any(peak + SNAKEMAKE_MB > asked for c in columns for peak, asked in c.values()):
-        sys.exit(f"A job leaves less than {SNAKEMAKE_MB} MB of its request to Snakemake.")
+    for column in columns:
+        beside = SNAKEMAKES * column["Snakemake itself"][0]
+        if short := [rule for rule, (peak, asked) in column.items() if peak + beside > asked]:
+            sys.exit(f"With Snakemake's {beside:.0f} MB, these exceed their requests: {short}.")
 
 
 if __name__ == "__main__":

@@ -26,6 +26,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     (tmp_path / "ou.yaml").write_text("variables: [x]\ndrift: [-x]\ndiffusion: [1]\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143), (signal.SIGKILL, -9)]
 )
@@ -42,8 +43,14 @@ def test_a_run_that_is_stopped_says_so_and_leaves_no_temporary_folder(
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(run.pid, signal.SIGKILL)
-    assert run.returncode == status and not list(scratch.iterdir())
-    assert number == signal.SIGKILL or "repeat the command" in printed.splitlines()[-1]
+    assert run.returncode == status
+    left = [path.name for path in scratch.rglob("*")]
+    if (
+        number == signal.SIGKILL
+    ):  # Snakemake has an empty folder of its own, which it cannot remove.
+        assert all(name.startswith("snakemake") for name in left)
+    else:
+        assert not left and "repeat the command" in printed.splitlines()[-1]
     assert "Traceback" not in printed and "failed" not in printed
 
 

@@ -117,9 +117,11 @@ def test_the_stand_ins_can_run_a_study_beside_a_module_of_the_users(start, tmp_p
 @pytest.mark.parametrize("profile", ["slurm", "cluster-generic"])
 def test_a_refused_submission_shows_the_schedulers_words(start, tmp_path, profile):
     flags = "--default-resources", "slurm_partition=absent"
+    flags += "--slurm-init-seconds-before-status-checks", "1"
     assert start("slurm", "refuse", *flags, profile=profile).wait(PATIENCE) == 1
     printed = (tmp_path / "console").read_text()
     assert "invalid partition specified: absent" in printed
+    assert ("SLURM run ID: " in printed) == (profile == "slurm")
     assert "left no message" not in printed and "Wrote" not in printed and "#!" not in printed
 
 

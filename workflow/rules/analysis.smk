@@ -215,7 +215,7 @@ rule compare:
         LOGS / "{model}/steps/h{h}.log",
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(lambda wildcards: 50 * study(wildcards).plan.bytes_at(float(wildcards.h))),
     params:
         plan=planned,

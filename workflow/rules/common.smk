@@ -174,8 +174,9 @@ def by_ensemble(name):
 # What a job asks of a cluster. The second attempt asks for twice as much, and so on.
 
 
-def megabytes(amount):
-    return lambda wildcards, attempt: attempt * amount
+def megabytes(wildcards, attempt):
+    """For the job, and for Snakemake's own processes beside it: see benchmarks/memory.py."""
+    return attempt * 1200
 
 
 def minutes(work):

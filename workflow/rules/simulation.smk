@@ -96,7 +96,7 @@ rule simulate:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(900),
+        mem_mb=megabytes,
         runtime=minutes(shard_work),
     params:
         plan=planned,
@@ -150,7 +150,7 @@ rule simulate_checks:
     priority: 3
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(lambda wildcards: 2**31 + long_runs(wildcards).starts[0].work),
     params:
         plan=planned,
@@ -171,7 +171,7 @@ rule simulate_halving:
         LOGS / "{model}/halving/h{h}.log",
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(halving_work),
     params:
         plan=planned,
@@ -201,7 +201,7 @@ rule means:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(means_budget),
     params:
         plan=planned,
@@ -229,7 +229,7 @@ rule means_design:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(2 * DECLARED.shard_work),
     params:
         plan=planned,
@@ -251,7 +251,7 @@ rule means_part:
         LOGS / "{model}/means/{number}-of-{parts}.log",
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(lambda wildcards: means_budget(wildcards) / int(wildcards.parts)),
     params:
         plan=planned,
@@ -274,7 +274,7 @@ rule means_joined:
         model=models_whose_means(are_split=True),
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(lambda wildcards: means_budget(wildcards) / 2),
     params:
         plan=planned,
@@ -300,7 +300,7 @@ rule step_size:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(4e9),
     params:
         plan=planned,
@@ -323,7 +323,7 @@ rule sweep:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(1e10),
     params:
         plan=planned,
@@ -346,7 +346,7 @@ rule learn:
     priority: 2
     threads: 1
     resources:
-        mem_mb=megabytes(800),
+        mem_mb=megabytes,
         runtime=minutes(3e9),
     params:
         plan=planned,
