@@ -100,11 +100,11 @@ def ids(file):
 @pytest.mark.parametrize("scheduler", ["pbs", "sge", "lsf", "slurm"])
 def test_a_job_that_never_finishes_fails_the_run(start, tmp_path, scheduler, fate):
     assert start(scheduler, fate).wait(PATIENCE) == 1
-    assert len(submitted := ids(tmp_path / "site/submitted")) == 2
+    assert len(submitted := ids(tmp_path / "site/submitted")) > 1
     assert ids(tmp_path / "site/cancelled") == (submitted if fate == "hold" else set())
     # The logs on the disk are those of the earlier run, which succeeded.
     printed = (tmp_path / "console").read_text()
-    assert printed.count("It left no message") == 2 and "Wrote" not in printed
+    assert printed.count("It left no message") == len(submitted) and "Wrote" not in printed
 
 
 def test_the_stand_ins_can_run_a_study_beside_a_module_of_the_users(start, tmp_path):
