@@ -8,6 +8,8 @@
 # W₁ against h      exact_law and chain_law → wasserstein → rates → plot_study
 #                   rate and reference ensembles → simulate_halving and compare → rates
 
+FOLDER_OR_NONE = "(?:[^/]+/)?"
+
 
 rule assumptions:
     """Check the paper's assumptions on the model's formulas."""
@@ -52,16 +54,20 @@ rule exact_law:
 
 rule chain_law:
     """
-    The scheme's invariant law π̂_h at one step size, from its transition kernel, without sampling.
+    A scheme's invariant law π̂_h at one step size, from its transition kernel, without sampling.
+
+    The wildcard is the scheme's folder, such as "heun/", and is empty for the study's own method.
     """
     input:
         model=RESULTS / "{model}/model.json",
         exact=RESULTS / "{model}/laws/exact.nc",
-        stale=if_stale(RESULTS / "{model}/laws/h{h}.nc"),
+        stale=if_stale(RESULTS / "{model}/laws/{scheme}h{h}.nc"),
     output:
-        RESULTS / "{model}/laws/h{h}.nc",
+        RESULTS / "{model}/laws/{scheme}h{h}.nc",
     log:
-        LOGS / "{model}/laws/h{h}.log",
+        LOGS / "{model}/laws/{scheme}h{h}.log",
+    wildcard_constraints:
+        scheme=FOLDER_OR_NONE,
     priority: 2
     localrule: True
     threads: 1
@@ -182,13 +188,15 @@ rule wasserstein:
     The Wasserstein distances W_r(π̂_h, π) at one step size, for each r in the config's exponents.
     """
     input:
-        chain=RESULTS / "{model}/laws/h{h}.nc",
+        chain=RESULTS / "{model}/laws/{scheme}h{h}.nc",
         exact=RESULTS / "{model}/laws/exact.nc",
-        stale=if_stale(RESULTS / "{model}/distances/h{h}.nc"),
+        stale=if_stale(RESULTS / "{model}/distances/{scheme}h{h}.nc"),
     output:
-        RESULTS / "{model}/distances/h{h}.nc",
+        RESULTS / "{model}/distances/{scheme}h{h}.nc",
     log:
-        LOGS / "{model}/distances/h{h}.log",
+        LOGS / "{model}/distances/{scheme}h{h}.log",
+    wildcard_constraints:
+        scheme=FOLDER_OR_NONE,
     localrule: True
     threads: 1
     params:
@@ -230,7 +238,7 @@ rule compare:
 rule rates:
     """Join the distances and the errors over the grid of steps, and fit their orders in h."""
     input:
-        # One from rule wasserstein for each h, if the model's laws can be computed.
+        # One from rule wasserstein for each h and each scheme whose law can be computed.
         distances=lambda wildcards: files(*study(wildcards).distances),
         steps=each_step(RESULTS / "{model}/steps/h{h}.nc"),
         exact=RESULTS / "{model}/laws/exact.nc",
@@ -246,7 +254,7 @@ rule rates:
         plan=planned,
     shell:
         JOB + " study.accuracy.rates:fit_rates --distances {input.distances:q}"
-        " --steps {input.steps:q} --exact {input.exact:q}"
+        " --solved {params.plan[solved]:q} --steps {input.steps:q} --exact {input.exact:q}"
         " --assumptions {input.assumptions:q}" + OUT
 
 

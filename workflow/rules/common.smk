@@ -46,6 +46,8 @@ with user_errors():
     pipeline.place(lambda path: Path(on_disk(path)))
     if workflow.is_main_process:
         pipeline.check_disk()
+        for text in pipeline.scheme_warnings():
+            logger.warning(text)
 
 RESULTS, FIGURES = Path(DECLARED.results), Path(DECLARED.figures)
 LOGS = RESULTS / "logs"

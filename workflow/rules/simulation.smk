@@ -79,9 +79,10 @@ rule simulate:
     One shard of an ensemble, for one model, scheme, step size, start and seed.
 
     It steps the paths from x0, and stores their states at the steps in --save. The paths do not
-    depend on the split into shards. --theta is the drift's implicit weight, for the schemes that
-    leave it open. Ensembles share their noise if they share --seed and --stream, and each increment
-    sums --ratio of a finer run's. --rotated spreads the starts along a free phase.
+    depend on the split into shards. --scheme is a bundled name, or the whole text of a user's
+    scheme, so that a job needs no scheme file. --theta is the drift's implicit weight, for the
+    schemes that leave it open. Ensembles share their noise if they share --seed and --stream, and
+    each increment sums --ratio of a finer run's. --rotated spreads the starts along a free phase.
     """
     input:
         model=RESULTS / "{model}/model.json",
@@ -102,7 +103,7 @@ rule simulate:
         plan=planned,
     shell:
         JOB + " simulation.store.planned:simulate --model {input.model:q}"
-        " --purpose {wildcards.purpose} --scheme {wildcards.scheme}"
+        " --purpose {wildcards.purpose} --scheme {params.plan[scheme]:q}"
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
         " --stream {params.plan[stream]:q} --ratio {params.plan[ratio]:q}"
@@ -128,7 +129,7 @@ rule simulate_short:
         plan=planned,
     shell:
         JOB + " simulation.store.planned:simulate --model {input.model:q}"
-        " --purpose {wildcards.purpose} --scheme {wildcards.scheme}"
+        " --purpose {wildcards.purpose} --scheme {params.plan[scheme]:q}"
         " --theta {params.plan[theta]:q} --h {wildcards.h} --seed {wildcards.seed}"
         " --x0 {params.plan[x0]:q} --steps {params.plan[steps]:q} --paths {params.plan[paths]:q}"
         " --stream {params.plan[stream]:q} --ratio {params.plan[ratio]:q}"

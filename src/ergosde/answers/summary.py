@@ -24,10 +24,33 @@ class Bias(Answer):
     order: Order | None
 
 
-class SchemeSteps(Answer):
+class Orders(Answer):
+    """One scheme's orders of convergence, and the measure by which its steps are judged."""
+
+    wasserstein_order: Order | Refusal | None = None
+    wasserstein_order_method: str | None = None
+    wasserstein_orders: dict[str, Order | None] = {}
+    strong_order: Order | Refusal | None = None
+    strong_order_caveat: str | None = None
+    uniform_order: Order | Refusal | None = None
+    weak_order: Order | Refusal | None = None
+    weak_order_method: str | None = None
+    largest_step_method: str | None = None
+
+
+class SchemeSteps(Orders):
+    """The lists have an entry for each h."""
+
+    label: str | None = None
     largest_step: Number
     largest_step_not_ruled_out: Number
     lost_share: Vector
+    w1: Vector = []
+    w1_error: Vector = []
+    strong_error: Vector = []
+    strong_error_se: Vector = []
+    uniform_error: Vector = []
+    uniform_error_se: Vector = []
 
 
 class StepErrors(Answer):
@@ -98,20 +121,13 @@ class Provenance(Answer):
         )
 
 
-class Summary(FirstAnswer):
+class Summary(Orders, FirstAnswer):
     """The first answer, and all that the grid of steps, a sweep and learning add to it."""
 
     failed_paths: int
     simulated_paths: int
     approach_rate: Order | Refusal | None = None
     contraction_rate: Order | Refusal | None = None
-    wasserstein_order: Order | Refusal | None
-    wasserstein_order_method: str | None = None
-    wasserstein_orders: dict[str, Order | None] = {}
-    strong_order: Order | Refusal | None
-    strong_order_caveat: str | None = None
-    weak_order: Order | Refusal | None = None
-    weak_order_method: str | None = None
     weak: dict[str, dict[str, Bias]] = {}
     tolerance: Number = None
     largest_step: float | Refusal | None

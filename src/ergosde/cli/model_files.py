@@ -25,7 +25,8 @@ def check(file: str) -> None:
     from ergosde.study.project import Project
     from ergosde.theory import check_assumptions
 
-    (model,) = Project({"models": [file]}).models.values()
+    project = Project({"models": [file]})
+    (model,) = project.models.values()
     try:
         print(model, check_assumptions(model), sep="\n\n")
     except ErgosdeError as error:  # The theory does not apply.
@@ -34,3 +35,5 @@ def check(file: str) -> None:
         print(f"\n{safe_step_text(limit)}")
     if pole := pole_warning(model):
         print(f"\n{pole}")
+    for text in project.scheme_warnings():
+        print(f"\n{text}")

@@ -5,8 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
+from ergosde.model.fields import listed
 from ergosde.model.sde import Model
 from ergosde.model.spec import ModelSpec
+from ergosde.schemes import find_scheme
 from ergosde.yamlfile import YamlFile
 
 _MAY_BE_EMPTY = "parameters", "definitions", "observables", "study"
@@ -41,7 +43,21 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         for key in file.empty:
             if key[0] not in _MAY_BE_EMPTY:
                 raise InvalidSetting(key, "no value. Give one, or remove the key.")
-        return Model(**dict(spec), name=file.path.stem)
+        study = _with_schemes_read(spec.study, file.path.parent)
+        return Model(**dict(spec) | {"study": study}, name=file.path.stem)
+
+
+def _with_schemes_read(study: Any, folder: Path) -> Any:
+    """In a model file, the path of a scheme file starts from the model's folder."""
+    if not isinstance(study, dict) or study.get("schemes") is None:
+        return study
+    schemes = []
+    for i, given in enumerate(listed(study["schemes"])):
+        try:
+            schemes.append(find_scheme(given, folder))
+        except ErgosdeError as error:
+            raise InvalidSetting(("study", "schemes", i), str(error)) from None
+    return study | {"schemes": schemes}
 
 
 def rebuild(name: str, keys: dict[str, Any]) -> Model:

@@ -110,6 +110,9 @@ class Model:
         )
         self.period = self._read_period()
         self.study = self.checked_study(StudySpec.checked(spec.study, numbers.evaluate, "study"))
+        if self.study.schemes:  # A copy of the model needs no scheme file.
+            written = dict(spec.study) | {"schemes": self.study.schemes}
+            self._spec = spec.model_copy(update={"study": written})
 
     def _read_parameters(self) -> sp.Matrix | None:
         """Set the parameters and the regimes, and return the matrix that correlates the noises."""

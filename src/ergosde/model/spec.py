@@ -11,10 +11,11 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
+    WithJsonSchema,
     field_validator,
 )
 
-from ergosde.errors import quote, suggest
+from ergosde.errors import ErgosdeError, quote, suggest
 from ergosde.model.fields import (
     Bound,
     Listed,
@@ -27,7 +28,7 @@ from ergosde.model.fields import (
     distinct,
     listed,
 )
-from ergosde.schemes import SCHEMES
+from ergosde.schemes import SCHEMES, find_scheme
 from ergosde.tokens import is_name, normal_name
 
 FORMAT_VERSION = 1
@@ -44,12 +45,20 @@ _KINDS = {
 _OTHER_WORDS = {"reflecting": "reflect", "absorbing": "absorb", "none": "open"}
 
 
-def _scheme(name: str) -> str:
-    if name not in SCHEMES:
-        raise ValueError(
-            f"{quote(name)} is not one of the schemes {', '.join(map(repr, SCHEMES))}."
-        )
-    return name
+def _scheme_key(given: Any) -> str:
+    try:
+        return find_scheme(given).key
+    except ErgosdeError as error:
+        raise ValueError(str(error)) from None
+
+
+def _one_of_each_name(keys: list[str]) -> list[str]:
+    """Names that differ only in case would share a folder on macOS and Windows."""
+    names = [find_scheme(key).name for key in keys]
+    for i, name in enumerate(names):
+        if name.casefold() in map(str.casefold, names[:i]):
+            raise ValueError(f"two different schemes have the name {name!r}. Rename one.")
+    return keys
 
 
 def _end(value: Any) -> str:
@@ -143,10 +152,10 @@ def _check_rows(rows: list[list[str]]) -> None:
 
 Name = Annotated[str, BeforeValidator(_name)]
 Formula = Annotated[str, BeforeValidator(_formula)]
-SchemeName = Annotated[
+SchemeKey = Annotated[
     str,
-    AfterValidator(_scheme),
-    Field(json_schema_extra=lambda schema: schema.update(enum=list(SCHEMES))),
+    BeforeValidator(_scheme_key),
+    WithJsonSchema({"anyOf": [{"enum": list(SCHEMES)}, {"type": "string"}, {"type": "object"}]}),
 ]
 ByName = BeforeValidator(_no_twins)
 Many = Field(max_length=MAX_PARAMETERS)
@@ -176,8 +185,11 @@ class StudySpec(Settings):
     """Paths in each ensemble."""
     seeds: Annotated[list[Seed], Listed, Several, Distinct] | None = None
     """One ensemble is simulated for each seed, and the analysis pools them."""
-    schemes: Annotated[list[SchemeName], Listed, Several, Distinct] | None = None
-    """The schemes to compare. BEM always runs."""
+    schemes: (
+        Annotated[list[SchemeKey], Listed, Several, Distinct, AfterValidator(_one_of_each_name)]
+        | None
+    ) = None
+    """The schemes to compare: names, scheme files, or their keys with a name. BEM always runs."""
     theta: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The weight of the implicit drift in the scheme "theta"."""
     tolerance: Positive | None = None

@@ -19,7 +19,6 @@ from ergosde.plots.style import (
     symbol,
     titles,
 )
-from ergosde.schemes import SCHEMES
 
 MAX_PANELS = 3
 
@@ -45,7 +44,7 @@ def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     for axis, name in zip(axes, names, strict=True):
         for i, scheme in enumerate(rates["scheme"].values[:-1]):
             row = rates.sel(scheme=scheme, quantity=name)
-            label = f"{SCHEMES[scheme].label}; {slope_text('order', row['weak_order'])}"
+            label = f"{row['label'].item()}; {slope_text('order', row['weak_order'])}"
             size, error = abs(row["bias"]), Z95 * row["bias_se"]
             error_bars(axis, row["h"], size, error, size > error, label=label, **look(i))
         guides(axis, abs(rates["bias"].isel(scheme=0).sel(quantity=name)), [1])

@@ -28,7 +28,6 @@ from ergosde.plots.style import (
     styled,
     titles,
 )
-from ergosde.schemes import SCHEMES
 
 T95 = 3.18
 """A 95% half-width, in standard errors of a mean of four samples."""
@@ -186,7 +185,7 @@ def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
         cost = 1e9 * costs["cost"].sel(scheme=scheme, h=row["h"])
         measured = row["lower"], Z95 * row["lower_se"], row["lower_usable"]
         for axis, x in (by_step, row["h"]), (by_cost, cost):
-            error_bars(axis, x, *measured, label=SCHEMES[scheme].label, **look(i))
+            error_bars(axis, x, *measured, label=row["label"].item(), **look(i))
         floor = drawable(row["floor"].where(row["lost"] < 0.01))
         by_step.plot(row["h"], floor, color=look(i)["color"], linestyle=":", linewidth=0.7)
         keys = {"markersize": 7 - 0.7 * i, "linewidth": 1} | look(i)
@@ -201,5 +200,5 @@ def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
     lost.set(xlabel="$h$", ylabel="Paths that blow up or fail (%)", ylim=(-4, 104))
     titles(axes, ["Error against step size", "Error against cost", "Lost paths"])
     shared_legend(figure, 6)
-    caption(figure, _counts(data, SCHEMES[data["scheme"].values[0]].label))
+    caption(figure, _counts(data, data["label"].values[0]))
     return figure

@@ -7,7 +7,7 @@ from typing import Any
 
 from ergosde.answers.base import Refusal
 from ergosde.answers.first import FirstAnswer, RelaxationRate, StepSize, Verdict
-from ergosde.answers.summary import Order, Summary
+from ergosde.answers.summary import Order, Orders, Summary
 from ergosde.errors import listed
 from ergosde.estimate import Rate, to_digits
 from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
@@ -30,6 +30,12 @@ _HEADLINES = {
     "undecided": "Could not tell.",
 }
 _WORDS = {"undecided": "Could not tell.", "metastable": "Yes, for a long time."}
+_ORDERS = {
+    "wasserstein_order": "Order of W₁",
+    "weak_order": "Weak order",
+    "strong_order": "Strong order on this grid",
+    "uniform_order": "Strong order uniformly in time",
+}
 _CHECKED = {
     "laws": "From laws computed without sampling.",
     "simulation": "From paths at h and h/2 on the same noise.",
@@ -169,11 +175,17 @@ def _of_the_summary(summary: Summary, tabulated: bool) -> dict[str, list[str]]:
 
 def _on_the_grid(summary: Summary) -> Iterator[str]:
     yield f"On the grid of steps, the tolerance on W₁ is {summary.tolerance:.3g}."
+    measures = {scheme.largest_step_method for scheme in summary.schemes.values()}
+    if len(measures) == 1 and summary.largest_step_method:
+        whom = "Every scheme" if len(summary.schemes) > 1 else "Each step"
+        yield f"{whom} is judged by {summary.largest_step_method}."
     for name, scheme in summary.schemes.items():
         sure, possible = scheme.largest_step, scheme.largest_step_not_ruled_out
         line = f"h = {sure:.10g} meets it" if sure else "no h on the grid is shown to meet it"
         if possible != sure and possible:
             line += f", and h = {possible:.10g} is not ruled out"
+        if len(measures) > 1:
+            line += f", judged by {scheme.largest_step_method}"
         lost, h = max(zip(scheme.lost_share, summary.settings.steps, strict=True))
         if lost:
             line += f"; its worst loss of paths is {100 * lost:.3g}%, at h = {h:.10g}"
@@ -182,19 +194,23 @@ def _on_the_grid(summary: Summary) -> Iterator[str]:
         yield summary.largest_step.reason
 
 
-def _orders(s: Summary) -> Iterator[str]:
-    for label, order, method, caveat in (
-        ("Order of W₁", s.wasserstein_order, s.wasserstein_order_method, None),
-        ("Weak order", s.weak_order, s.weak_order_method, None),
-        ("Strong order on this grid", s.strong_order, None, s.strong_order_caveat),
-    ):
-        if isinstance(order, Refusal):
-            yield f"{label} for {s.method}: not measured. {order.reason}"
-        elif order:
-            text = with_interval(order) + (f", from {method}." if method else ".")
-            if order.low <= 0:
-                text += " The interval holds 0, so this shows no convergence. Add finer steps."
-            yield f"{label} for {s.method}: {text} {caveat or ''}".rstrip()
+def _orders(summary: Summary) -> Iterator[str]:
+    """Each measure in turn, for every scheme. Version 0.1.0 has only those of its own method."""
+    rivals = list(summary.schemes.values())[1:]
+    schemes: list[tuple[str | None, Orders]] = [(summary.method, summary)]
+    schemes += [(each.label, each) for each in rivals]
+    for key, title in _ORDERS.items():
+        for label, found in schemes:
+            order, method, caveat = (
+                getattr(found, key + k, None) for k in ("", "_method", "_caveat")
+            )
+            if isinstance(order, Refusal):
+                yield f"{title} for {label}: not measured. {order.reason}"
+            elif order:
+                text = with_interval(order) + (f", from {method}." if method else ".")
+                if order.low <= 0:
+                    text += " The interval holds 0, so this shows no convergence. Add finer steps."
+                yield f"{title} for {label}: {text} {caveat or ''}".rstrip()
 
 
 def as_text(answer: FirstAnswer, after: FirstAnswer | None = None) -> str:

@@ -41,8 +41,9 @@ class Simulation(Task):
         model: Model | None = None,
         rotated: bool = False,
     ) -> None:
+        scheme = run.method.name
         super().__init__(
-            f"{folder}/ensembles/{purpose}/{run.scheme}/h{run.h!r}/start{start}/seed{run.seed}",
+            f"{folder}/ensembles/{purpose}/{scheme}/h{run.h!r}/start{start}/seed{run.seed}",
             "simulation.store.planned:simulate",
             model=model or run.symbolic,
             purpose=purpose,

@@ -14,7 +14,8 @@ from ergosde.graph.task import Drawing, Index, Task
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
-from ergosde.schemes import SCHEMES
+from ergosde.schemes import find_scheme
+from ergosde.schemes.choice import Method
 from ergosde.simulation.run import Run
 from ergosde.study.ensembles import Simulation
 from ergosde.study.longrun.times import whole_periods
@@ -137,24 +138,40 @@ class StudyGraph:
         work = SETTLING_WORK / (4 if self.brief else 1)
         return make_plan(self.sde, self.study, pilot, self.settings.settle_paths, self.folder, work)
 
-    @cached_property
-    def chains(self) -> dict[float, Task]:
-        """The law of the study's own method at each h, where laws can be computed."""
-        method = self.plan.baseline
-        if self.sde.dimension > 2 or self.brief or not SCHEMES[method.scheme].is_theta_method:
-            return {}
+    def _laws_of(self, method: Method, folder: str = "") -> dict[float, Task]:
         keys = {"exact": self.exact, "starts": self.study.starts, **method._asdict()}
         return {
-            h: self._of_model(f"laws/h{h}.nc", "law_records:chain_law", h=h, **keys)
+            h: self._of_model(f"laws/{folder}h{h}.nc", "law_records:chain_law", h=h, **keys)
             for h in self.plan.steps
         }
 
     @cached_property
+    def chains(self) -> dict[float, Task]:
+        """The law of the study's own method at each h, where it is quick enough for every study."""
+        method = self.plan.baseline
+        if self.sde.dimension > 2 or self.brief or not find_scheme(method.scheme).is_theta_method:
+            return {}
+        return self._laws_of(method)
+
+    @cached_property
+    def scheme_laws(self) -> dict[str, dict[float, Task]]:
+        """By name and h: those laws and, if schemes are compared, all others that can be found."""
+        laws = {self.plan.schemes[0]: self.chains} if self.chains else {}
+        for scheme in map(find_scheme, self.plan.schemes if self.plan.compares else []):
+            if scheme.name not in laws and self.sde.dimension <= 2 and scheme.is_theta_method:
+                folder = "" if scheme.key == self.plan.schemes[0] else f"{scheme.name}/"
+                laws[scheme.name] = self._laws_of(self.plan.method(scheme.key), folder)
+        return laws
+
+    @cached_property
     def distances(self) -> list[Task]:
+        function = "accuracy.distances:between_laws"
         keys = {"exact": self.exact, "exponents": self.exponents}
         return [
-            self._task(f"distances/h{h}.nc", "accuracy.distances:between_laws", chain=chain, **keys)
-            for h, chain in self.chains.items()
+            self._task(f"distances/{file}", function, chain=chain, **keys)
+            for laws in self.scheme_laws.values()
+            for chain in laws.values()
+            for file in [chain.key.removeprefix(f"{self.folder}/laws/")]
         ]
 
     @cached_property
@@ -179,6 +196,7 @@ class StudyGraph:
             "accuracy.rates:fit_rates",
             steps=self.steps,
             distances=self.distances,
+            solved=list(self.scheme_laws),
             exact=self.exact,
             assumptions=self.assumptions,
         )

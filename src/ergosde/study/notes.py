@@ -122,8 +122,30 @@ def on_the_grid(
             f"The scheme loses up to {leak:.2g} of its paths from the domain in unit time. "
             "Its laws are those of the paths that remain."
         )
+    if answer.has_density:
+        yield from _on_other_schemes(rates, plan.t_end * (answer.verdict != "metastable"))
     if answer.simulation_settled and answer.covariance and not (model.period or any(model.periods)):
         yield from _disagreements(answer, rates)
+
+
+def _on_other_schemes(rates: xr.Dataset, horizon: float) -> Iterator[str]:
+    rivals = [rates.isel(scheme=k) for k in range(1, rates.sizes["scheme"] - 1)]
+    for each in rivals:
+        if reason := each["scheme_refusal"].item():
+            yield f"Not every law of {each['label'].item()} could be computed: {reason}"
+    leaks = {each["label"].item(): float(each["scheme_leak"].fillna(0).max()) for each in rivals}
+    if leaky := [f"{label} {leak:.2g}" for label, leak in leaks.items() if leak * horizon > LEAK]:
+        yield (
+            "These schemes' laws are those of the paths that remain. The largest share that is "
+            f"lost in unit time: {listed(leaky)}."
+        )
+    limited = [e for e in rivals if (e["late_limited"] | e["uniform_limited"]).any()]
+    if limited:
+        yield (
+            f"At some steps the strong errors of {listed(e['label'].item() for e in limited)} are "
+            "near the reference's own, so the true ones may be far smaller. No order is fitted "
+            "there."
+        )
 
 
 def _disagreements(answer: Moments, rates: xr.Dataset) -> Iterator[str]:

@@ -17,6 +17,7 @@ from ergosde.model.survey import conserved_from
 from ergosde.schemes import DEFAULT, find_scheme
 from ergosde.schemes.choice import Method, method_for
 from ergosde.simulation.grid import MAX_STEPS, step_of, whole_ratio
+from ergosde.simulation.one_step import inconsistency
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.planned import simulated_keys
 from ergosde.simulation.suitability import require_suitable
@@ -30,6 +31,8 @@ FOR_SAMPLED_DISTANCES = 2**30, 2**16
 """The same where schemes are compared, which needs a sampling floor below the tolerance on W₁."""
 SETTLING_WORK = 2e9
 """Where the pilot chose the steps, the starts are followed at the finest that this affords."""
+EVEN_SAVES, ALL_SAVES = 16, 48
+"""The most evenly spaced times that a rate ensemble keeps, and about the most in all."""
 FEWEST_SETTLING_PATHS, CORRECTION_PATHS = 2048, 4096
 
 
@@ -43,7 +46,7 @@ class Plan:
     paths: int | None
     seeds: list[int]
     schemes: list[str]
-    """The baseline first."""
+    """Their keys, the baseline's first."""
     theta: float
     baseline_theta: float
     tolerance: float | None
@@ -67,18 +70,18 @@ class Plan:
 
     @property
     def thetas(self) -> list[float]:
-        return [self.method(name).theta for name in self.schemes]
+        return [self.method(key).theta for key in self.schemes]
 
     @property
     def baseline(self) -> Method:
         return self.method(self.schemes[0])
 
-    def method(self, name: str) -> Method:
-        scheme = find_scheme(name)
+    def method(self, key: str) -> Method:
+        scheme = find_scheme(key)
         if scheme.theta is not None:
-            return Method(name)
+            return Method(key)
         own = scheme.usual_theta if scheme.confines else self.theta
-        return Method(name, self.baseline_theta if name == self.schemes[0] else own)
+        return Method(key, self.baseline_theta if key == self.schemes[0] else own)
 
     def _run(self, method: Method, h: float, steps: int, seed: int, ratio: int = 1) -> Run:
         return Run(self.model, method.scheme, h, steps, seed, method.theta, ratio)
@@ -121,9 +124,18 @@ class Plan:
         )
 
     def _rate_saves(self, h: float) -> list[int]:
-        """Up to 16 times, and fewer as the ensemble grows: only the last decides the rates."""
-        count = int(np.clip(2**22 // (self.paths_at(h) * len(self.starts[0])), 1, 16))
-        return sorted({-(-self.step_count(h) * (k + 1) // count) for k in range(count)})
+        """Evenly spaced steps, fewer as the ensemble grows; and early ones, for the transient.
+
+        The early steps are a factor √2 apart, so they miss the peak of t exp(−t) by under 2%. A
+        large ensemble keeps them only if schemes are compared.
+        """
+        steps, room = self.step_count(h), 2**22 // (self.paths_at(h) * len(self.starts[0]))
+        count = int(np.clip(room, 1, EVEN_SAVES))
+        saves = {-(-steps * (k + 1) // count) for k in range(count)}
+        if self.compares or room >= ALL_SAVES:
+            until = steps / (4 if count == EVEN_SAVES else 2)
+            saves |= {round(2 ** (k / 2)) for k in range(math.ceil(2 * math.log2(until)))}
+        return sorted(saves)
 
     def _family(self, h: float, seed: int) -> list[Simulation]:
         """The reference, and each scheme on its Brownian paths."""
@@ -159,6 +171,10 @@ class Plan:
         """The key ``settings`` of the summary."""
         own = [key for key in self.__dataclass_fields__ if key not in ("sde", "compares", "folder")]
         settings = {key: getattr(self, key) for key in ["model", *own]}
+        schemes = list(map(find_scheme, self.schemes))
+        settings["schemes"] = [each.name for each in schemes]
+        if written := {each.name: each.to_dict() for each in schemes if not each.is_bundled}:
+            settings["scheme_definitions"] = written
         return {"name": self.sde.name, **settings, "paths": list(map(self.paths_at, self.steps))}
 
 
@@ -235,7 +251,7 @@ def swept_study(model: Model, study: StudySpec, settings: StudySpec) -> StudySpe
     given = {
         key: value for key, value in study if value is not None and value == getattr(settings, key)
     }
-    return model.study.model_copy(update=given | {"sweep": None, "learn": None})
+    return model.study.model_copy(update=given | {"sweep": None, "learn": None, "schemes": None})
 
 
 def checked_study(model: Model, settings: StudySpec) -> StudySpec:
@@ -260,6 +276,13 @@ def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     for scheme in study.schemes or []:
         require_suitable(find_scheme(scheme), model)
     return study
+
+
+def inconsistencies(model: Model, study: StudySpec) -> list[str]:
+    """A warning for each of the study's schemes that does not converge to the SDE."""
+    own = [key for key in study.schemes or [] if not find_scheme(key).is_bundled]
+    runs = (Run(model.to_dict(), key, (study.steps or sketch(model).steps)[0], 1, 0) for key in own)
+    return list(filter(None, map(inconsistency, runs)))
 
 
 def _most_steps(study: StudySpec, h: float) -> int:

@@ -18,7 +18,7 @@ from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
 from ergosde.study import inputs
 from ergosde.study.graph import Resolve, StudyGraph
-from ergosde.study.plan import Plan, checked_study, make_plan
+from ergosde.study.plan import Plan, checked_study, inconsistencies, make_plan
 from ergosde.study.settings import RunSettings
 
 _NO_PARAMETERS = " A model's parameters are set in its file."
@@ -158,6 +158,11 @@ class Project:
     @property
     def models(self) -> dict[str, Model]:
         return {name: graph.sde for name, graph in self.studies.items()}
+
+    def scheme_warnings(self) -> list[str]:
+        """What to tell a user about the schemes, before anything is simulated."""
+        graphs = self.studies.values()
+        return [f"{g.sde.name}: {text}" for g in graphs for text in inconsistencies(g.sde, g.study)]
 
     def report(self, **chapters: Any) -> Page:
         """The page of all studies, and of the further chapters that ``report.page`` takes."""

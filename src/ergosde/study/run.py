@@ -56,7 +56,8 @@ def run_study(
         settings: Keys of the model's ``study`` block, which they override: ``starts``, ``steps``,
             ``t_end``, ``paths``, ``seeds``, ``schemes``, ``theta``, ``tolerance``, ``accuracy``,
             ``budget``, ``sweep`` and ``learn``; and ``settle_paths`` and ``exponents``. A pilot
-            run chooses what is left out. docs/config.md describes each.
+            run chooses what is left out. ``schemes`` takes names, paths and ``Scheme`` objects.
+            docs/config.md describes each.
 
     Returns:
         A ``StudyResult``, which prints as its verdict, law, burn-in and step.
@@ -75,6 +76,8 @@ def run_study(
         raise ErgosdeError("run_study takes one model. Call it once for each.")
     sde = model if isinstance(model, Model) else load_model(find_model(os.fspath(model)))
     project = Project(settings, None if out is None else Path(out).absolute(), [sde])
+    for text in project.scheme_warnings():
+        warnings.warn(text, ErgosdeWarning, 3)
     if out is not None:
         return _run_to_files(project, progress)
     study = _InMemory(project, progress)

@@ -13,9 +13,9 @@ from ergosde.model.spec import StudySpec
 from ergosde.provenance import provenance
 from ergosde.study import notes
 from ergosde.study.accuracy.step_errors import TOLERANCE
-from ergosde.study.accuracy.tolerance import largest_steps
+from ergosde.study.accuracy.tolerance import LAWS, largest_steps
 from ergosde.study.law_records import LawRecord
-from ergosde.study.plan import make_plan
+from ergosde.study.plan import inconsistencies, make_plan
 
 
 def first_answer(
@@ -50,30 +50,39 @@ def summarise(
     learned: xr.Dataset | None = None,
 ) -> Summary:
     """Add to the first answer the orders, the errors at each h, and what was run."""
-    plan = make_plan(model, StudySpec.checked(study or {}), pilot, settle_paths)
+    spec = StudySpec.checked(study or {})
+    plan = make_plan(model, spec, pilot, settle_paths)
     own, missing = rates.isel(scheme=[0, -1]), Refusal(Cause.NO_LAW, answer.verdict_text)
     keys: dict[str, Any] = {
         "failed_paths": answer.verdict_failed_paths + own["failed"].sum(),
         "simulated_paths": answer.verdict_paths + own["paths"].sum(),
         **dict.fromkeys(
-            ["wasserstein_order", "strong_order", "weak_order", "largest_step"], missing
+            ["wasserstein_order", "strong_order", "uniform_order", "weak_order", "largest_step"],
+            missing,
         ),
         "steps": [_step_row(rates.sel(h=h), answer.has_density) for h in rates["h"].values],
         "assumptions": assumptions,
         "settings": plan.to_dict(),
         "notes": [
             *answer.law_notes,
+            *inconsistencies(model, spec),
             *notes.on_the_grid(model, plan, answer, rates, exact, assumptions),
         ],
     }
     if answer.has_density:
-        keys |= _rates_in_time(settling) | _orders(rates, assumptions)
-        unsettled = Refusal(
-            Cause.UNRESOLVED, "The ensembles have not settled, so they show no bias."
+        tolerance, is_settled = (
+            plan.tolerance or TOLERANCE * float(settling["scale"]),
+            answer.simulation_settled,
         )
-        keys |= _weak(rates) if answer.simulation_settled else {"weak_order": unsettled}
-        tolerance = plan.tolerance or TOLERANCE * float(settling["scale"])
-        keys |= largest_steps(tolerance, rates, answer.simulation_settled)
+        keys |= _rates_in_time(settling) | largest_steps(
+            tolerance, rates, is_settled, plan.compares
+        )
+        rows = {name: rates.sel(scheme=name) for name in keys["schemes"]}
+        orders = {name: _orders(row, assumptions, is_settled) for name, row in rows.items()}
+        for name, row in rows.items():
+            keys["schemes"][name] |= orders[name] | _errors(row)
+        keys |= orders[plan.schemes[0]]
+        keys |= {"weak": {name: _biases(row) for name, row in rows.items()}} if is_settled else {}
     keys |= {"sweep": list(sweep)} if sweep else {}
     keys |= {} if learned is None else {"learned": learned.attrs}
     keys["provenance"] = provenance()
@@ -99,49 +108,84 @@ def _rates_in_time(settling: xr.Dataset) -> dict[str, Any]:
     return keys
 
 
-def _orders(rates: xr.Dataset, assumptions: Conditions) -> dict[str, Any]:
-    own, keys = rates.isel(scheme=0), dict[str, Any]()
-    strong, order = interval(own["late_order"]), interval(own["lower_order"])
-    method = "samples" if rates.attrs["on_line"] else "samples, lower bound from projections"
-    if "distance" in rates:
-        orders = {f"{r:g}": interval(rates["distance_order"].sel(r=r)) for r in rates["r"].values}
-        keys["wasserstein_orders"] = orders
-        if orders["1"]:
-            order, method = orders["1"], "laws computed without sampling"
-    keys["wasserstein_order"] = order or _too_few_steps("the sampling floor")
-    keys |= {"wasserstein_order_method": method} if order else {}
-    keys["strong_order"] = strong or _too_few_steps("its standard error")
-    if not strong and own["saturated"][-3:].any():
-        keys["strong_order"] = Refusal(
+def _against_reference(own: xr.Dataset, name: str, noise: str) -> dict[str, float] | Refusal:
+    """The order of an error that is measured against the reference, or why there is none."""
+    if order := interval(own[f"{name}_order"]):
+        return order
+    if name == "uniform" and own["uniform"].isnull().all() and own["late"].notnull().any():
+        return Refusal(Cause.UNSUPPORTED, "So large an ensemble is not saved at early times.")
+    if name != "lower" and own["saturated"][-3:].any():
+        return Refusal(
             Cause.UNRESOLVED,
             "Paths on the same noise end nearly as far apart as independent ones, as they do under "
             "chaos or at too large a step.",
         )
-    elif strong and assumptions.multiplicative_noise and strong["low"] > 0.5:
-        keys["strong_order_caveat"] = (
-            "Under multiplicative noise a term of order ½ takes over on finer grids."
+    if own[f"{name}_limited"].any():
+        return Refusal(
+            Cause.UNRESOLVED,
+            f"At {int(own[f'{name}_limited'].sum())} of the {own.sizes['h']} step sizes its error "
+            "is too near the reference's own, so the reference limits what can be measured.",
         )
-    return keys
+    return _too_few_steps(noise)
 
 
-def _weak(rates: xr.Dataset) -> dict[str, Any]:
-    """Each quantity's bias and order. The headline is the baseline's narrowest interval."""
-    table = {
-        scheme: {
-            name: {key: row[key] for key in ("bias", "bias_se")}
-            | {"order": interval(row["weak_order"])}
-            for name in rates["quantity"].values.tolist()
-            for row in [rates[["bias", "bias_se", "weak_order"]].sel(scheme=scheme, quantity=name)]
+def _orders(own: xr.Dataset, assumptions: Conditions, is_settled: bool) -> dict[str, Any]:
+    """The keys of ``Orders``, from one scheme's rates."""
+    keys: dict[str, Any] = {}
+    order = _against_reference(own, "lower", "the sampling floor")
+    method = "samples" if own.attrs["on_line"] else "samples, lower bound from projections"
+    if own["scheme_leak"].notnull().any():
+        orders = {
+            f"{r:g}": interval(own["scheme_distance_order"].sel(r=r)) for r in own["r"].values
         }
-        for scheme in rates["scheme"].values[:-1].tolist()
+        keys["wasserstein_orders"] = orders
+        if orders["1"]:
+            order, method = orders["1"], LAWS
+    keys |= {"wasserstein_order": order} | ({"wasserstein_order_method": method} if order else {})
+    keys["strong_order"] = strong = _against_reference(own, "late", "its standard error")
+    keys["uniform_order"] = _against_reference(own, "uniform", "its standard error")
+    if isinstance(strong, dict) and own["late_limited"].any():
+        keys["strong_order_caveat"] = "It leaves out the steps that the reference limits."
+    elif isinstance(strong, dict) and assumptions.multiplicative_noise and strong["low"] > 0.5:
+        keys["strong_order_caveat"] = (
+            "Under multiplicative noise a term of order ½ takes over on finer grids, unless the "
+            "scheme has Milstein's term."
+        )
+    return keys | _weak_order(own, is_settled)
+
+
+def _weak_order(own: xr.Dataset, is_settled: bool) -> dict[str, Any]:
+    """The narrowest interval among the quantities."""
+    if not is_settled:
+        reason = "The ensembles have not settled, so they show no bias."
+        return {"weak_order": Refusal(Cause.UNRESOLVED, reason)}
+    fits = zip(own["quantity"].values.tolist(), map(interval, own["weak_order"]), strict=True)
+    if orders := {name: order for name, order in fits if order}:
+        best = min(orders, key=lambda name: orders[name]["high"] - orders[name]["low"])
+        return {"weak_order": orders[best], "weak_order_method": f"the {best}"}
+    if not own["consistent"]:
+        return {"weak_order": Refusal(Cause.UNSUPPORTED, "It is not consistent with the SDE.")}
+    return {"weak_order": _too_few_steps("its noise in any mean")}
+
+
+def _biases(own: xr.Dataset) -> dict[str, Any]:
+    """The keys of ``Bias`` for each quantity."""
+    return {
+        name: {"bias": row["bias"], "bias_se": row["bias_se"], "order": interval(row["weak_order"])}
+        for name in own["quantity"].values.tolist()
+        for row in [own[["bias", "bias_se", "weak_order"]].sel(quantity=name)]
     }
-    orders = {
-        name: row["order"] for name, row in next(iter(table.values())).items() if row["order"]
+
+
+def _errors(own: xr.Dataset) -> dict[str, Any]:
+    """The label and the errors in ``SchemeSteps``."""
+    return {
+        "label": own["label"].item(),
+        "w1": own["scheme_distance"].sel(r=1),
+        "w1_error": own["scheme_distance_error"].sel(r=1),
+        **{f"strong_error{end}": own[f"late{end}"] for end in ("", "_se")},
+        **{f"uniform_error{end}": own[f"uniform{end}"] for end in ("", "_se")},
     }
-    if not orders:
-        return {"weak": table, "weak_order": _too_few_steps("its noise in any mean")}
-    best = min(orders, key=lambda name: orders[name]["high"] - orders[name]["low"])
-    return {"weak": table, "weak_order": orders[best], "weak_order_method": f"the {best}"}
 
 
 def _step_row(row: xr.Dataset, has_density: bool) -> dict[str, Any]:

@@ -140,14 +140,14 @@ def implicit_claims(study: Study, costs: xr.Dataset) -> Iterator[Claim]:
 
 
 def _cost_claim(study: Study, costs: xr.Dataset) -> Claim:
-    """Every scheme is judged on samples, since BEM's computed laws would give it an advantage."""
+    """Every scheme is judged on samples, which show what becomes of the far start."""
     tolerance, schemes = study.summary.get("tolerance", np.nan), costs["scheme"].values.tolist()
     least, most = (
         costs["cost"].where(bound <= tolerance).min("h").fillna(np.inf)
-        for bound in error_range(study.rates.drop_vars("distance", errors="ignore"))
+        for bound in error_range(study.rates)
     )
     spans = {name: [float(cost.sel(scheme=name)) for cost in (least, most)] for name in schemes}
-    explicit = [span for name, span in spans.items() if name not in ("bem", "theta")]
+    explicit = [span for name, span in spans.items() if not costs["implicit"].sel(scheme=name)]
     low, high = np.min(explicit, axis=0) if explicit else (np.nan, np.nan)
     holds = True if spans["bem"][1] < low else False if high < spans["bem"][0] else None
 

@@ -208,7 +208,9 @@ def _convergence(row: Row, study: Study) -> Iterator[Claim]:
         yield _order_row(strong, interval(bem["late_order"]), 0.5, sound is not False)
 
     late = bem["t"] > bem["t"].max("saved") / 2
-    early_peak = bem["strong"].where(~late).max("saved")
+    # The transient from the start is far larger than the rest, and would hide any growth.
+    early = ~late & (bem["t"] >= bem["t"].max("saved") / 16)
+    early_peak = bem["strong"].where(early).max("saved")
     # A heavy tail makes single times noisy, so the late half is judged by its median.
     growth = float((bem["strong"].where(late).median("saved") / early_peak).max())
     yield row(

@@ -28,5 +28,6 @@ def measure_costs(
             integrate(run, x, 0, np.array([run.steps]))
             seconds.append((time.thread_time() - before) / (len(x) * run.steps * run.h))
         row = xr.Dataset({"cost": np.median(seconds[1:]), "cost_spread": np.ptp(seconds[1:])})
-        rows.append(row.expand_dims(scheme=[run.scheme], h=[run.h]))
+        row = row.expand_dims(scheme=[run.method.name], h=[run.h])
+        rows.append(row.assign(implicit=("scheme", [float(run.implicit_weight > 0)])))
     return xr.merge(rows, join="outer", compat="no_conflicts").assign_attrs(model=model)

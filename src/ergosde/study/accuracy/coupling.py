@@ -8,6 +8,7 @@ import xarray as xr
 from ergosde.arrays import Array
 from ergosde.estimates.batches import BATCHES, LineDistance, batch_sums, jackknife
 from ergosde.model.domain import centre_and_spread, embedded, wrapped
+from ergosde.schemes import DEFAULT
 from ergosde.simulation.store import Ensemble
 
 CHUNK_VALUES = 2**19
@@ -72,6 +73,7 @@ class _Errors:
         estimates = {
             "strong": (("time",), jackknife(np.sqrt, self.count, self.squared)),
             "late": ((), jackknife(np.sqrt, self.count, self.squared[:, self.late].mean(axis=1))),
+            "uniform": ((), jackknife(lambda s: np.sqrt(s.max()), self.count, self.squared)),
             "upper": ((), jackknife(np.asarray, self.count, self.gap)),
             "mean": (vector, jackknife(lambda mean: mean + self.centre, self.count, own[0])),
             "covariance": (matrix, jackknife(covariance, self.count, *own)),
@@ -89,10 +91,11 @@ class _Errors:
 def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> xr.Dataset:
     """Errors and moments along ``scheme``, whose last entry is the reference itself.
 
-    ``strong`` is the root-mean-square distance between paired paths, and ``late`` is the same over
-    the second half of the run. At the final time, ``lower``
-    is W₁ between projections (W₁ itself if d = 1), with its sampling ``floor``, and ``upper`` is
-    the mean distance between paired paths. ``…_shift`` is a moment less the reference's.
+    ``strong`` is the root-mean-square distance between paired paths, ``late`` is the same over
+    the second half of the run, and ``uniform`` is its largest value, if the saved times begin at
+    the first step. At the final time, ``lower`` is W₁ between projections (W₁ itself if d = 1),
+    with its sampling ``floor``, and ``upper`` is the mean distance between paired paths.
+    ``…_shift`` is a moment less the reference's.
 
     Args:
         runs: For each scheme, one ensemble for each seed, in the order of the reference's seeds.
@@ -109,19 +112,19 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
     errors = []
     periods = first.run.symbolic.periods
     for ensembles in groups.values():
-        # Only an explicit part can run away. What the baseline does is what the model does.
-        is_baseline = (
-            ensembles[0].run.scheme == first.run.scheme or ensembles[0].run.implicit_weight == 1
-        )
-        errors.append(_Errors(pilot, np.inf if is_baseline else reach, first.times, periods))
+        # What BEM or the baseline does is what the model does. Any other scheme may run away.
+        is_trusted = ensembles[0].run.scheme in (first.run.scheme, DEFAULT)
+        errors.append(_Errors(pilot, np.inf if is_trusted else reach, first.times, periods))
         with np.errstate(over="ignore", invalid="ignore"):
             for pair in zip(_chunks(ensembles), _chunks(reference), strict=True):
                 errors[-1].add(*pair)
     data = xr.concat([each.to_dataset() for each in errors], "scheme")
+    if first.times[0] > 1.5 * runs[0].attributes["h"]:
+        data.update(data[["uniform", "uniform_se"]] * np.nan)
     names = first.variables
     coordinates = {"scheme": list(groups), "time": first.times, "variable": names, "other": names}
     steps = {"h": runs[0].attributes["h"], "reference_h": first.attributes["h"]}
     on_line = int(len(names) == 1 and not periods.any())
     return data.assign_coords(coordinates | steps).assign_attrs(
-        model=first.attributes["model"], on_line=on_line
+        model=first.attributes["model"], on_line=on_line, has_angles=int(periods.any())
     )

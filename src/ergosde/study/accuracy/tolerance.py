@@ -6,8 +6,11 @@ import numpy as np
 import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
+from ergosde.errors import listed
 from ergosde.schemes import SCHEMES
 from ergosde.study.accuracy.bias import LOWEST_ORDER
+
+LAWS = "laws computed without sampling"
 
 
 def _order(rates: xr.Dataset) -> float:
@@ -17,12 +20,34 @@ def _order(rates: xr.Dataset) -> float:
     return float(max(estimate, LOWEST_ORDER) if high < usual else usual)
 
 
-def error_range(rates: xr.Dataset, sampled: bool = True) -> tuple[xr.DataArray, xr.DataArray]:
+def _judged_by_law(rates: xr.Dataset, alike: bool) -> xr.DataArray:
+    """By scheme and h. If alike, only at an h where every scheme that keeps its paths has a law."""
+    has_law = rates["scheme_distance"].sel(r=1, drop=True).notnull()
+    lacks_one = (_is_intact(rates) & ~has_law).isel(scheme=slice(-1)).any("scheme")
+    return (has_law.any("scheme") & ~lacks_one).broadcast_like(has_law) if alike else has_law
+
+
+def _is_intact(rates: xr.Dataset) -> xr.DataArray:
+    return rates["pairs"] >= 0.999 * rates["paths"]
+
+
+def _measure(by_law: xr.DataArray) -> str:
+    if by_law.all() or not by_law.any():
+        return LAWS if by_law.all() else "samples"
+    return f"{LAWS}, but samples at h = {listed(f'{h:g}' for h in by_law['h'].values[~by_law])}"
+
+
+def error_range(
+    rates: xr.Dataset, sampled: bool = True, by_law: xr.DataArray | None = None
+) -> tuple[xr.DataArray, xr.DataArray]:
     """Bounds on W₁ to π, by scheme and h, at two standard errors. NaN where paths were lost.
 
-    Unless sampled, the ensembles have not settled, and only computed laws count.
     The reference is itself off by 1/15 of the baseline's distance to it if the order is 1, and by
     more if it is lower.
+
+    Args:
+        sampled: Whether the ensembles have settled. If not, only computed laws count.
+        by_law: Where the computed laws stand in place of the samples. By default, nowhere.
     """
     share = 1 / ((rates["h"] / rates["reference_h"]) ** _order(rates) - 1)
     low = rates["lower"] - rates["floor"] - 2 * rates["lower_se"]
@@ -33,16 +58,20 @@ def error_range(rates: xr.Dataset, sampled: bool = True) -> tuple[xr.DataArray, 
     slack = share * high.isel(scheme=0, drop=True)
     is_baseline = rates["scheme"] == rates["scheme"].values[0]
     low, high = low.where(is_baseline, low - slack).clip(min=0), high + slack
-    if "distance" in rates:
-        value, error = (rates[k].sel(r=1, drop=True) for k in ("distance", "distance_error"))
-        from_samples = ~(is_baseline & value.notnull())
-        low, high = low.where(from_samples, value - error), high.where(from_samples, value + error)
-    intact = rates["pairs"] >= 0.999 * rates["paths"]
-    return low.where(intact), high.where(intact)
+    if by_law is not None:
+        value, error = (rates[f"scheme_distance{k}"].sel(r=1, drop=True) for k in ("", "_error"))
+        low, high = low.where(~by_law, value - error), high.where(~by_law, value + error)
+    return low.where(_is_intact(rates)), high.where(_is_intact(rates))
 
 
-def largest_steps(tolerance: float, rates: xr.Dataset, sampled: bool) -> dict[str, Any]:
-    """The keys of a ``Summary`` on the steps that meet the tolerance."""
+def largest_steps(
+    tolerance: float, rates: xr.Dataset, sampled: bool, compares: bool
+) -> dict[str, Any]:
+    """The keys of a ``Summary`` on the steps that meet the tolerance.
+
+    Args:
+        compares: Whether the user compares schemes, so that all must be judged by one measure.
+    """
     names = rates["scheme"].values[:-1].tolist()
     steps = rates["h"].values
 
@@ -51,11 +80,13 @@ def largest_steps(tolerance: float, rates: xr.Dataset, sampled: bool) -> dict[st
         run = np.logical_and.accumulate(meets.values[::-1])[::-1]
         return float(steps[run][0]) if run.any() else None
 
-    low, high = error_range(rates, sampled)
+    by_law = _judged_by_law(rates, compares)
+    low, high = error_range(rates, sampled, by_law)
     schemes = {
         name: {
             "largest_step": largest(high.sel(scheme=name) <= tolerance),
             "largest_step_not_ruled_out": largest(low.sel(scheme=name) <= tolerance),
+            "largest_step_method": _measure(by_law.sel(scheme=name)),
             "lost_share": rates["lost"].sel(scheme=name),
         }
         for name in names
@@ -63,6 +94,7 @@ def largest_steps(tolerance: float, rates: xr.Dataset, sampled: bool) -> dict[st
     result: dict[str, Any] = {
         "tolerance": tolerance,
         "largest_step": schemes[names[0]]["largest_step"],
+        "largest_step_method": schemes[names[0]]["largest_step_method"],
         "schemes": schemes,
     }
     if result["largest_step"] is None:

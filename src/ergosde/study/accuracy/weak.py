@@ -25,7 +25,7 @@ SPREADING = 100
 
 def _is_spreading(reference: Ensemble, last: Array) -> bool:
     """Whether the paths are still flying apart, so that they have no long-run means to compare."""
-    middle = (len(reference.times) - 1) // 2
+    middle = int(reference.times.searchsorted(reference.times[-1] / 2))
     before = survivors(reference.read(reference.paths[:MOST_STATES], middle))
     now, then = (np.ptp(np.quantile(x, [0.1, 0.9], axis=0), axis=0) for x in (last, before))
     return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
@@ -65,6 +65,6 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
     grid = "scheme", "quantity"
     return xr.Dataset(
         {"halving": (grid, table[0]), "aliasing": (grid, table[1]), "halving_se": (grid, table[2])},
-        {"scheme": [run.scheme for run in schemes], "quantity": [*names, *model.observables]},
+        {"scheme": [run.method.name for run in schemes], "quantity": [*names, *model.observables]},
         {"model": first.attributes["model"]},
     )
