@@ -96,7 +96,7 @@ def test_a_run_gives_the_answers_and_the_files(copy):
     first, rest = copy.printed.split(", continued\n")
     assert "BEM with h = " in first and "Order of W₁" in rest and "Does it settle?" not in rest
     assert "Does it settle?\n  Yes." in copy.printed and str(copy.summary) in copy.printed
-    assert Counter(path.suffix for path in copy.out.glob("figures/*/*")) == {".png": 7, ".pdf": 7}
+    assert Counter(path.suffix for path in copy.out.glob("figures/*/*")) == {".png": 9, ".pdf": 9}
     assert not list(copy.out.parent.rglob("PWNED"))
     for path in copy.summary.parent.rglob("*.nc"):
         with xr.open_dataset(path) as data:

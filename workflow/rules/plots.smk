@@ -56,22 +56,29 @@ rule plot_settling:
 
 
 rule plot_schemes:
-    """Each scheme's error against h and against its cost, and the paths that it loses."""
+    """
+    Each scheme's error against its cost.
+
+    work_precision: W₁ to π, from computed laws where there are any.
+    schemes: the sampled error against h and against cost, and the paths that are lost.
+    """
     input:
         rates=RESULTS / "{model}/rates.nc",
         costs=RESULTS / "{model}/costs.nc",
-        stale=if_stale(FIGURES / "{model}/schemes.png"),
+        stale=if_stale(FIGURES / "{model}/{figure}.png"),
     output:
-        in_report(FIGURES / "{model}/schemes", "{model}"),
+        in_report(FIGURES / "{model}/{figure}", "{model}"),
     log:
-        LOGS / "{model}/figures/schemes.log",
+        LOGS / "{model}/figures/{figure}.log",
+    wildcard_constraints:
+        figure="schemes|work_precision",
     localrule: True
     threads: 1
     params:
         plan=planned,
         caption=caption,
     shell:
-        JOB + " plots.rates:schemes --rates {input.rates:q} --costs {input.costs:q}" + OUT
+        JOB + " {params.plan[function]} --rates {input.rates:q} --costs {input.costs:q}" + OUT
 
 
 rule plot_sweep:

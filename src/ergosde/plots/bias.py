@@ -8,10 +8,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from ergosde.answers.first import Z95
-from ergosde.plots.rates import finish, guides
+from ergosde.plots.rates import each_scheme, finish, guides, with_legends
 from ergosde.plots.style import (
     error_bars,
-    look,
     note_figure,
     panels,
     slope_text,
@@ -32,21 +31,23 @@ def _quantity(name: str) -> str:
 @styled
 def weak(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """The size of each scheme's bias in the observables, and in the moments whose bias is best
-    resolved, from time averages at h and h/2 on the same noise. Bars are 95% intervals, and
-    points are hollow where those hold 0.
+    resolved, from time averages at h and h/2 on the same noise. Where schemes are compared, the
+    moments are those of their computed laws, if there are any. Bars are 95% intervals or numerical
+    errors, and points are hollow where those hold 0.
     """
     if "weak" not in summary:
         return note_figure(f"Not drawn. {summary['weak_order_reason']}")
     clarity = (abs(rates["bias"]) / rates["bias_se"]).isel(scheme=0).fillna(0).median("h")
     ranked = rates["quantity"].values[np.argsort(-clarity.values)].tolist()
-    names = list(dict.fromkeys([*summary["observables"], *ranked]))[:MAX_PANELS]
-    figure, axes = panels(1, len(names), (3.7, 3.9))
+    names = list(dict.fromkeys([*(k for k in summary["observables"] if k in ranked), *ranked]))[
+        :MAX_PANELS
+    ]
+    figure, axes = panels(1, len(names), with_legends(3.9, rates, 3.75))
     for axis, name in zip(axes, names, strict=True):
-        for i, scheme in enumerate(rates["scheme"].values[:-1]):
-            row = rates.sel(scheme=scheme, quantity=name)
-            label = f"{row['label'].item()}; {slope_text('order', row['weak_order'])}"
+        for label, row, keys in each_scheme(rates.sel(quantity=name)):
+            text = f"{label}; {slope_text('order', row['weak_order'])}"
             size, error = abs(row["bias"]), Z95 * row["bias_se"]
-            error_bars(axis, row["h"], size, error, size > error, label=label, **look(i))
+            error_bars(axis, row["h"], size, error, size > error, label=text, **keys)
         guides(axis, abs(rates["bias"].isel(scheme=0).sel(quantity=name)), [1])
         finish(axis, "Size of the bias")
     titles(axes, map(_quantity, names))

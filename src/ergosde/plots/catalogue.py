@@ -48,6 +48,10 @@ def _compares_schemes(model: Any, study: Any) -> bool:
     return bool(set(study.schemes or []) - {DEFAULT})
 
 
+def _needs_biases(model: Any, study: Any) -> bool:
+    return bool(model.observables or model.dimension > 2 or _compares_schemes(model, study))
+
+
 FIGURES = {
     "density": Plot("plots.density:density", LAW),
     "phases": Plot("plots.parts:phases", LAW, lambda model, study: model.period),
@@ -59,8 +63,7 @@ FIGURES = {
     "wasserstein": Plot("plots.rates:wasserstein", STEP),
     "sampled": Plot("plots.rates:sampled", STEP),
     "strong": Plot("plots.rates:strong", STEP),
-    "weak": Plot(
-        "plots.bias:weak", STEP, lambda model, _: model.observables or model.dimension > 2
-    ),
+    "weak": Plot("plots.bias:weak", STEP, _needs_biases),
     "schemes": Plot("plots.rates:schemes", STEP, _compares_schemes),
+    "work_precision": Plot("plots.rates:work_precision", STEP, _compares_schemes),
 }

@@ -8,7 +8,10 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 
 from ergosde.answers.first import Z95
+from ergosde.errors import listed
+from ergosde.estimates.fits import local_slopes
 from ergosde.plots.style import (
+    COLOURS,
     GUIDE,
     caption,
     drawable,
@@ -28,9 +31,13 @@ from ergosde.plots.style import (
     styled,
     titles,
 )
+from ergosde.schemes import SCHEMES
 
 T95 = 3.18
 """A 95% half-width, in standard errors of a mean of four samples."""
+COST = "CPU ns per path and unit time"
+_DASHES = "-", (0, (4, 1.5)), (0, (1, 1))
+_PARTS = "", "_error", "_usable", "_order"
 
 
 def _bars(data: xr.Dataset, name: str) -> tuple[Any, Any, Any]:
@@ -54,151 +61,265 @@ def guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
         axis.plot(h, line, color=GUIDE, linestyle=dashes, linewidth=0.8, label=f"Slope {slope:g}")
 
 
-def _counts(data: xr.Dataset, method: str) -> str:
-    """The paths of the study's method, and the steps at which they failed."""
-    own = data.isel(scheme=0)
-    paths = " to ".join(
-        f"{int(n):,}" for n in sorted({min(own["paths"].values), max(own["paths"].values)})
-    )
+def each_scheme(rates: xr.Dataset) -> list[tuple[str, xr.Dataset, dict[str, Any]]]:
+    """The label, the data and the look of each scheme but the reference, which is the last."""
+    found = []
+    for i, name in enumerate(rates["scheme"].values[:-1]):
+        row, turn = rates.isel(scheme=i), i // len(COLOURS)
+        label = row["label"].item() if "label" in row.coords else SCHEMES[name].label
+        # Matplotlib would typeset what stands between two $, and hide what starts with _.
+        label = " " * label.startswith("_") + label.replace("$", r"\$")
+        keys = look(i) | {"marker": look(i + turn)["marker"], "linestyle": _DASHES[turn % 3]}
+        found.append((label, row, keys))
+    return found
+
+
+def with_legends(width: float, rates: xr.Dataset, height: float = 3.65) -> tuple[float, float]:
+    """The size of a panel that has a line of its legend for each scheme."""
+    return width, height + 0.16 * (rates.sizes["scheme"] - 1)
+
+
+def _counts(data: xr.Dataset) -> str:
+    """The paths of each scheme, and those that failed."""
+    own, rows = data.isel(scheme=0), each_scheme(data)
+    sizes = sorted({min(own["paths"].values), max(own["paths"].values)})
+    paths = " to ".join(f"{int(n):,}" for n in sizes) + " paths at each h"
+    labels = [label.replace(r"\$", "$") for label, _, _ in rows]
+    if len(rows) > 1:
+        lost = (data["failed"] + data["runaway"]).sum("h").values
+        return f"{paths}; {failures({f'of {k}': n for k, n in zip(labels, lost, strict=False)})}"
     counts = zip(own["h"].values, own["failed"].values, strict=True)
-    failed = failures({f"at {step_text(h)}": count for h, count in counts})
+    return f"{labels[0]}: {paths}; {failures({f'at {step_text(h)}': n for h, n in counts})}"
+
+
+def _with_reference(data: xr.Dataset, method: str = "the study's method") -> str:
     ratio = float(data["h"][0] / data["reference_h"][0])
-    return f"{method}: {paths} paths at each h; {failed}. Reference at h/{ratio:g}"
+    return f"{_counts(data)}. Reference: {method} at h/{ratio:g}"
+
+
+def _against_step(axis: Any, row: xr.Dataset, name: str, label: str, keys: dict[str, Any]) -> None:
+    text = slope_text("order", row[f"{name}_order"])
+    if row[f"{name}_order"].isnull().all() and np.any(row.get(f"{name}_limited", False)):
+        text = "limited by the reference"
+    error_bars(axis, *_bars(row, name), row[f"{name}_usable"], label=f"{label}; {text}", **keys)
+
+
+def _shade_reference(axis: Any, rates: xr.Dataset, name: str) -> None:
+    if np.any(rates.get(f"{name}_limited", False)):
+        level, keys = drawable(rates[f"{name}_reference"]), {"color": "0.8", "linewidth": 4}
+        axis.plot(rates["h"], level, label="The reference's own error", zorder=0, **keys)
 
 
 @styled
 def strong(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The root-mean-square distance between the study's method and a reference with a 16 times
-    finer step on the same Brownian paths. (a) Over the second half of the run against h, with the
-    order fitted to the finest steps. (b) Against time. Bars are 95% intervals.
+    """The root-mean-square distance between each scheme and a reference with a 16 times finer step
+    on the same Brownian paths. Against h: over the second half of the run, and at its largest from
+    the start on, with orders fitted to the finest filled points. Last, against time. Bars are 95%
+    intervals.
     """
     if summary["verdict"] == "failed":
         return not_drawn(summary)
-    data = rates
-    figure, (by_step, by_time) = panels(1, 2, (3.9, 3.8))
-    own, label = data.isel(scheme=0), "Root-mean-square error"
-    text = f"{method_name(summary)}; {slope_text('order', own['late_order'])}"
-    error_bars(by_step, *_bars(own, "late"), own["late_usable"], label=text, **look(0))
-    guides(by_step, own["late"], [0.5, 1])
-    finish(by_step, label)
-    for h, colour in zip(
-        own["h"].values, colormaps["viridis"](np.linspace(0, 0.9, own.sizes["h"])), strict=True
-    ):
-        row = own.sel(h=h)
-        keys = {"label": step_text(h), "color": colour, "marker": "."}
-        error_bars(by_time, row["t"], row["strong"], Z95 * row["strong_se"], **keys)
-    log_axis(by_time)
-    by_time.set(xlabel="$t$", ylabel=label)
-    legend_below(by_time, columns=3)
-    titles([by_step, by_time], ["Error in the second half of the run", "Error along the run"])
-    caption(figure, _counts(data, method_name(summary)))
+    rows, ylabel = each_scheme(rates), "Root-mean-square error"
+    measures = {"late": "Second half of the run", "uniform": "Largest over the run"}
+    measures = {k: v for k, v in measures.items() if k == "late" or np.any(rates.get(k, 0) > 0)}
+    is_alone = len(rows) == 1
+    figure, axes = panels(1, 2 if is_alone else len(measures) + 1, with_legends(3.9, rates))
+    for k, (name, title) in enumerate(measures.items()):
+        axis = axes[0 if is_alone else k]
+        for label, row, keys in rows:
+            _against_step(axis, row, name, *((title, look(k)) if is_alone else (label, keys)))
+        if not (is_alone and k):
+            _shade_reference(axis, rates, name)
+            guides(axis, rows[0][1][name], [0.5, 1])
+        finish(axis, ylabel)
+
+    curves = [(label, row.isel(h=-1), keys) for label, row, keys in rows]
+    if is_alone:
+        colours = colormaps["viridis"](np.linspace(0, 0.9, rates.sizes["h"]))
+        curves = [
+            (step_text(h), rows[0][1].sel(h=h), {"color": colour})
+            for h, colour in zip(rates["h"].values, colours, strict=True)
+        ]
+    for label, row, keys in curves:
+        value, error = drawable(row["strong"]), Z95 * row["strong_se"].values
+        axes[-1].plot(row["t"], value, label=label, **keys | {"marker": "", "linewidth": 1})
+        band = np.maximum(value - error, value / 10), value + error
+        axes[-1].fill_between(row["t"], *band, color=keys["color"], alpha=0.15, linewidth=0)
+    log_axis(axes[-1])
+    if "uniform" in measures:
+        log_axis(axes[-1], "x")
+    axes[-1].set(xlabel="$t$", ylabel=ylabel)
+    legend_below(axes[-1], columns=3 if is_alone else 1)
+    names = ["Error against step size"] if is_alone else list(measures.values())
+    finest = "" if is_alone else f", {step_text(float(rates['h'][-1]))}"
+    titles(axes, [*names, f"Error along the run{finest}"])
+    caption(figure, _with_reference(rates, method_name(summary)))
     return figure
+
+
+def _is_on_line(rates: xr.Dataset) -> bool:
+    return bool(rates.attrs.get("on_line", rates.sizes["variable"] == 1))
+
+
+def _floor(axis: Any, row: xr.Dataset, keys: dict[str, Any]) -> None:
+    floor = drawable(row["floor"].where(row["lost"] < 0.01))
+    axis.plot(row["h"], floor, color=keys["color"], linestyle=":", linewidth=0.7)
 
 
 @styled
 def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """W₁ between the study's method and its fine reference at the end of the run, from samples on
-    the same Brownian paths. In several dimensions it lies between a lower bound from projections
-    and an upper bound from the coupling. No slope is fitted through the hollow points, which are
-    within four times the sampling floor. Bars are 95% intervals.
+    """W₁ between each scheme and the fine reference at the end of the run, from samples on the same
+    Brownian paths. In several dimensions it lies between a lower bound from projections and an
+    upper bound from the coupling. No slope is fitted through the hollow points, which are near the
+    sampling floor or the reference's own error. Bars are 95% intervals.
     """
     if not has_law(summary):
         return not_drawn(summary)
-    data = rates
-    figure, (axis,) = panels(size=(5.2, 4.8))
-    own, on_line = data.isel(scheme=0), data.attrs.get("on_line", data.sizes["variable"] == 1)
-    name = "Sample $W_1$" if on_line else "Lower bound (projections)"
-    error_bars(axis, *_bars(own, "upper"), label="Upper bound (the coupling)", **look(1))
-    text = f"{name}; {slope_text('order', own['lower_order'])}"
-    error_bars(axis, *_bars(own, "lower"), own["lower_usable"], label=text, **look(0))
-    axis.plot(own["h"], drawable(own["floor"]), color="k", linestyle=":", label="Sampling floor")
-    guides(axis, own["lower"], [0.5, 1])
-    finish(axis, "$W_1$ to the reference")
-    caption(figure, _counts(data, method_name(summary)))
+    rows, upper = each_scheme(rates), "Upper bound (the coupling)"
+    lower = "Sample $W_1$" if _is_on_line(rates) else "Lower bound (projections)"
+    is_alone = len(rows) == 1
+    size = (5.2, 4.8) if is_alone else with_legends(4.2, rates, 3.9)
+    figure, axes = panels(1, 1 if is_alone else 2, size, sharey=True)
+    for label, row, keys in rows:
+        above = {"label": upper} | look(1) if is_alone else {"label": label} | keys
+        error_bars(axes[-1], *_bars(row, "upper"), row["lost"] < 0.01, **above)
+        _against_step(axes[0], row, "lower", lower if is_alone else label, keys)
+        _floor(axes[0], row, keys)
+    axes[0].plot([], [], color="k", linestyle=":", linewidth=0.7, label="Sampling floor")
+    guides(axes[0], rows[0][1]["lower"], [0.5, 1])
+    for axis in axes:
+        finish(axis, "$W_1$ to the reference")
+    if not is_alone:
+        titles(axes, [lower.replace("$W_1$", "W₁"), upper])
+    caption(figure, _with_reference(rates, method_name(summary)))
     return figure
+
+
+def _with_laws(rates: xr.Dataset) -> xr.Dataset:
+    """Version 0.1.0 computed only the first scheme's laws."""
+    if "scheme_distance" in rates or "distance" not in rates:
+        return rates
+    is_first = rates["scheme"] == rates["scheme"].values[0]
+    names = (f"distance{end}" for end in ("", "_error", "_usable", "_order"))
+    return rates.assign({f"scheme_{name}": rates[name].where(is_first) for name in names})
+
+
+def _has_laws(row: xr.Dataset) -> bool:
+    return "scheme_distance" in row and bool(row["scheme_distance"].notnull().any())
+
+
+def _monte_carlo(axis: Any, row: xr.Dataset) -> None:
+    text, error = f"Monte Carlo, {row.attrs['sample_size']:,} paths", T95 * row["sampled_error"]
+    error_bars(axis, row["h"], row["sampled"], error, label=text, linestyle="", **look(1))
+    if np.isfinite(floor := float(row["sampled_floor"])):
+        axis.axhline(floor, color="k", linestyle=":", label=r"Floor: exact samples of $\pi$")
+        band = floor + np.array([-1, 1]) * T95 * float(row["sampled_floor_error"])
+        axis.axhspan(*band, color="0.9")
 
 
 @styled
 def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
-    """The distance from the scheme's invariant law to the SDE's, both computed without sampling,
-    with local slopes in the lower row. Theorem 4.3 bounds the order from below by r/2. Monte Carlo
-    estimates from 1,000 paths flatten at the distance that exact samples of the law have from it.
-    Their bars are 95% intervals if there are paths for four samples, and
-    the others are numerical errors.
+    """The distance from each scheme's invariant law to the SDE's, both computed without sampling,
+    with local slopes in the lower row. Bars are numerical errors, and no order is fitted through
+    hollow points. For BEM, Theorem 4.3 bounds the order from below by r/2. A study of one scheme
+    also shows Monte Carlo estimates from 1,000 paths, which flatten at the distance that exact
+    samples of the law have from it. Their bars are 95% intervals if there are four samples.
     """
     if not has_law(summary):
         return not_drawn(summary)
-    data = rates
-    if "distance" not in data:
+    data = _with_laws(rates)
+    rows = [each for each in each_scheme(data) if _has_laws(each[1])]
+    if not rows:
         reason = data.attrs.get("law_refusal", "The method has only samples.")
         return note_figure(f"No distances between laws. {reason}")
-    data = data.isel(r=data["distance"].notnull().any("h").values | (data["r"].values == 1))
-    count = data.sizes["r"]
-    figure, axes = panels(2, count, (3.6, 3), sharex=True, height_ratios=[2.3, 1])
-    for i, r in enumerate(data["r"].values):
-        row, top, bottom = data.sel(r=r), axes[i], axes[count + i]
-        text = f"No sampling; {slope_text('order', row['distance_order'])}"
-        measured = (row[name] for name in ("h", "distance", "distance_error", "distance_usable"))
-        error_bars(top, *measured, label=text, **look(0))
-        text = f"Monte Carlo, {data.attrs['sample_size']:,} paths"
-        error_bars(
-            top,
-            row["h"],
-            row["sampled"],
-            T95 * row["sampled_error"],
-            label=text,
-            linestyle="",
-            **look(1),
-        )
-        if np.isfinite(floor := float(row["sampled_floor"])):
-            top.axhline(floor, color="k", linestyle=":", label=r"Floor: exact samples of $\pi$")
-            top.axhspan(
-                *(floor + np.array([-1, 1]) * T95 * float(row["sampled_floor_error"])), color="0.9"
+    known = data["scheme_distance"].notnull().any(["scheme", "h"]) | (data["r"] == 1)
+    exponents, first = data["r"].values[known], rows[0][1]
+    is_alone = len(rows) == 1 and first["scheme"] == summary["settings"]["schemes"][0]
+    count, size = len(exponents), (3.6 if is_alone else 4, 2.92 + 0.08 * len(rows))
+    figure, axes = panels(2, count, size, sharex=True, height_ratios=[2.3, 1])
+    for r, top, bottom in zip(exponents, axes, axes[count:], strict=False):
+        for label, every, keys in rows:
+            row = every.sel(r=r)
+            h, value, error, usable, order = (
+                row[name] for name in ("h", *(f"scheme_distance{end}" for end in _PARTS))
             )
-        guides(top, row["distance"], [r / 2, 1])
+            text = f"{'No sampling' if is_alone else label}; {slope_text('order', order)}"
+            error_bars(top, h, value, error, usable, label=text, **keys)
+            slopes = local_slopes(h.values, value.where(usable).values, error.values)
+            bottom.errorbar(np.sqrt(h * h.shift(h=-1)), *slopes, linewidth=1, **keys)
+        if is_alone:
+            _monte_carlo(top, first.sel(r=r))
+        guides(top, first["scheme_distance"].sel(r=r), [r / 2, 1])
         finish(top, rf"$W_{{{r:g}}}(\hat\pi_h, \pi)$", bottom)
         top.set_xlabel("")
-        between = np.sqrt(row["h"] * row["h"].shift(h=-1))
-        bottom.errorbar(between, row["local_slope"], row["local_slope_error"], **look(0))
         for slope, dashes in (r / 2, "--"), (1, "-."):
             bottom.axhline(slope, color=GUIDE, linestyle=dashes, linewidth=0.8)
         bottom.set(xlabel="$h$", ylabel="Slope")
     subjects = "Distance between laws", "Local slope"
-    titles(axes, [f"{subject}, r = {r:g}" for subject in subjects for r in data["r"].values])
-    caption(figure, _counts(data, method_name(summary)).rpartition(". ")[0])
+    titles(axes, [f"{subject}, r = {r:g}" for subject in subjects for r in exponents])
+    if missing := [label for label, row, _ in each_scheme(data) if not _has_laws(row)]:
+        caption(figure, f"No law was computed for {listed(missing)}".replace(r"\$", "$"))
+    elif is_alone:
+        caption(figure, _counts(data))
+    return figure
+
+
+def _nanoseconds(costs: xr.Dataset, row: xr.Dataset) -> xr.DataArray:
+    return 1e9 * costs["cost"].sel(scheme=row["scheme"].item(), h=row["h"])
+
+
+@styled
+def work_precision(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
+    """Each scheme's error in the invariant law against its processor time, with a point for each
+    h: lower and further left is better. Where its laws were computed, the error is W₁ to π, with
+    its numerical error. Otherwise it is the sampled distance to the reference, with a 95% interval.
+    Hollow points are not resolved, or have lost over 1% of their paths.
+    """
+    figure, (axis,) = panels(size=with_legends(5.2, rates, 4))
+    kind = "sampled" if _is_on_line(rates) else "sampled lower bound"
+    for label, row, keys in each_scheme(_with_laws(rates)):
+        measured = row["lower"], Z95 * row["lower_se"], row["lower_usable"]
+        if _has_laws(row):
+            value, error, usable = (row[f"scheme_distance{k}"].sel(r=1) for k in _PARTS[:3])
+            measured = value, error, (usable == 1) & (row["lost"] < 0.01)
+        text = label if _has_laws(row) else f"{label} ({kind}, to the reference)"
+        error_bars(axis, _nanoseconds(costs, row), *measured, label=text, **keys)
+    log_axis(axis, "x")
+    log_axis(axis)
+    axis.set(xlabel=COST, ylabel="Error in the law, $W_1$")
+    legend_below(axis)
+    titles([axis], ["Work and precision"])
     return figure
 
 
 @styled
 def schemes(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
-    """The error of each scheme in the invariant law against (a) h and (b) processor time, and (c)
+    """The sampled error of each scheme in the law against (a) h and (b) processor time, and (c)
     the share of its paths that blow up or fail. Errors are those of the surviving paths, against
     the study's method with a 16 times finer step. Dotted lines are sampling floors. Hollow points
-    are near their floor, or have lost over 1% of their paths. Bars are 95% intervals.
+    are near their floor or the reference's own error, or have lost over 1% of their paths. Bars
+    are 95% intervals.
     """
-    data = rates
-    figure, axes = panels(1, 3, (3.5, 3.5))
+    rows = each_scheme(rates)
+    figure, axes = panels(1, 3, (3.5, 3.5 + 0.03 * len(rows)))
     by_step, by_cost, lost = axes
-    name = "$W_1$" if data.attrs.get("on_line", data.sizes["variable"] == 1) else "Projected $W_1$"
-    for i, scheme in enumerate(data["scheme"].values[:-1]):
-        row = data.sel(scheme=scheme)
-        cost = 1e9 * costs["cost"].sel(scheme=scheme, h=row["h"])
+    name = "$W_1$" if _is_on_line(rates) else "Projected $W_1$"
+    for i, (label, row, keys) in enumerate(rows):
         measured = row["lower"], Z95 * row["lower_se"], row["lower_usable"]
-        for axis, x in (by_step, row["h"]), (by_cost, cost):
-            error_bars(axis, x, *measured, label=row["label"].item(), **look(i))
-        floor = drawable(row["floor"].where(row["lost"] < 0.01))
-        by_step.plot(row["h"], floor, color=look(i)["color"], linestyle=":", linewidth=0.7)
-        keys = {"markersize": 7 - 0.7 * i, "linewidth": 1} | look(i)
-        lost.errorbar(row["h"], 100 * row["lost"], 100 * Z95 * row["lost_se"], **keys)
+        for axis, x in (by_step, row["h"]), (by_cost, _nanoseconds(costs, row)):
+            error_bars(axis, x, *measured, label=label, **keys)
+        _floor(by_step, row, keys)
+        nested = {"markersize": 7 - 4.5 * i / len(rows), "linewidth": 1} | keys
+        lost.errorbar(row["h"], 100 * row["lost"], 100 * Z95 * row["lost_se"], **nested)
     for axis in by_step, by_cost:
         log_axis(axis, "x", base=2 if axis is by_step else 10)
         log_axis(axis)
         axis.set_ylabel(f"{name} to the reference")
     by_step.set_xlabel("$h$")
-    by_cost.set_xlabel("CPU ns per path and unit time")
+    by_cost.set_xlabel(COST)
     log_axis(lost, "x", base=2)
     lost.set(xlabel="$h$", ylabel="Paths that blow up or fail (%)", ylim=(-4, 104))
     titles(axes, ["Error against step size", "Error against cost", "Lost paths"])
     shared_legend(figure, 6)
-    caption(figure, _counts(data, data["label"].values[0]))
+    caption(figure, _with_reference(rates))
     return figure
