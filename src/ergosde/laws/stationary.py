@@ -4,6 +4,7 @@ Most solvers are imported where they are used: their parts of SciPy take longer 
 on the line takes to solve.
 """
 
+import warnings
 from functools import lru_cache
 from math import isfinite
 from numbers import Real
@@ -11,7 +12,13 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import (
+    ErgosdeError,
+    ErgosdeWarning,
+    EscapeError,
+    NoInvariantLawError,
+    UnresolvedLawError,
+)
 from ergosde.laws.base import Law
 from ergosde.laws.line.circle import CircleLaw
 from ergosde.laws.line.exact import solve_exact
@@ -19,27 +26,32 @@ from ergosde.laws.line.field import field_of
 from ergosde.laws.line.green import solve_survivors
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.line.step import ThetaStep
-from ergosde.model.features import PLAIN, Feature
+from ergosde.model.features import COEFFICIENTS, PLAIN, Feature
+from ergosde.model.roots import natural_bounds
 from ergosde.model.sde import Model
 from ergosde.model.survey import narrow, slanted_walls
-from ergosde.schemes import DEFAULT, SCHEMES
+from ergosde.schemes import DEFAULT, Scheme, SchemeLike, find_scheme
+from ergosde.schemes.choice import Method
+from ergosde.simulation.run import Run
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _Law = TypeVar("_Law", bound=Law)
-SOLVABLE = [name for name, scheme in SCHEMES.items() if scheme.is_theta_method]
-"""The schemes whose invariant law can be computed."""
 HANDLED = {1: PLAIN | {Feature.REGIMES}, 2: PLAIN}
 """For each number of variables, the features that its solvers handle."""
+HANDLED_BY_STEPS = {1: COEFFICIENTS | {Feature.REFLECTION, Feature.ANGLES}, 2: frozenset()}
+"""The same for the solvers that know only a scheme's compiled step."""
+MAX_DRAWS = {1: 4, 2: 2}
+"""The most increments in a step, over which those solvers take a product rule."""
 
 
 def stationary_law(
     model: Model,
     h: float | None = None,
     *,
-    scheme: str = DEFAULT,
-    theta: float = 0.5,
+    scheme: SchemeLike = DEFAULT,
+    theta: float | None = None,
     quasi: bool = False,
     max_nodes: float = np.inf,
 ) -> Law:
@@ -49,8 +61,9 @@ def stationary_law(
         model: A ``Model`` with one or two variables, or with one and regimes.
         h: A step size, for π̂_h: the fixed point of the scheme's transition kernel. By default the
             law is π, which solves the stationary Fokker–Planck equation.
-        scheme: "bem", "euler" or "theta".
-        theta: The implicit share of the drift in the scheme "theta".
+        scheme: A bundled scheme's name, a scheme file's path, or a ``Scheme``. If it has an output
+            map, the law is that of its samples.
+        theta: The implicit share of the drift, in a scheme that leaves it open, as in ``simulate``.
         quasi: Whether to give the survivors' law if paths escape or die out. Its ``lifetime`` is
             the mean time to escape.
         max_nodes: In two dimensions, give up if the grid needs more nodes than this.
@@ -73,18 +86,15 @@ def stationary_law(
         raise ErgosdeError(
             f"model must be a Model, not a {type(model).__name__}. Use load_model or Model."
         )
-    if not isinstance(scheme, str) or scheme not in SOLVABLE:
-        raise ErgosdeError(
-            f"An invariant law can be computed for the schemes {', '.join(SOLVABLE)}, not for "
-            f"{scheme!r}. For any other scheme, sample the law with simulate."
-        )
+    scheme = find_scheme(scheme)
     if h is not None and not (_is_number(h) and h > 0):
         raise ErgosdeError(f"h must be a positive number, or None for the SDE's law, not {h!r}.")
+    theta = scheme.usual_theta if theta is None else theta
     if not (_is_number(theta) and 0 <= theta <= 1):
         raise ErgosdeError(f"theta must be a number from 0 to 1, not {theta!r}.")
-    implicit = float(theta if (fixed := SCHEMES[scheme].theta) is None else fixed)
-    if theta not in (0.5, implicit):
-        raise ErgosdeError(f'theta={theta} has no effect on {scheme}. Add scheme="theta".')
+    method = Method(scheme.key, float(theta))
+    if theta not in (0.5, method.weight):
+        raise ErgosdeError(f'theta={theta} has no effect on {scheme.name}. Add scheme="theta".')
     if model.dimension not in HANDLED:
         raise ErgosdeError(
             f"Laws are computed for one or two variables, and {model.name} has {model.dimension}. "
@@ -95,11 +105,13 @@ def stationary_law(
     )
     h = None if h is None else float(h)
     if model.dimension == 2:
+        if h is not None and not scheme.is_theta_method:
+            _run(model, h, method)
         from ergosde.laws.plane.solve import solve_plane
 
         walls = slanted_walls(model)
         try:
-            law = solve_plane(model, h, implicit, bool(quasi) and not walls, max_nodes)
+            law = solve_plane(model, h, method.weight, bool(quasi) and not walls, max_nodes)
             return _seen_whole(model, law)
         except EscapeError as error:
             if not walls:
@@ -110,12 +122,51 @@ def stationary_law(
             ) from error
     # The solvers probe formulas far outside their range, and test the results themselves.
     with np.errstate(all="ignore"):
-        return _solve_line(model, h, implicit, bool(quasi))
+        return _solve_line(model, h, method, bool(quasi))
 
 
 def is_solvable(model: Model) -> bool:
     """Whether the model is of a kind whose law can be computed."""
     return model.dimension in HANDLED and model.features <= HANDLED[model.dimension]
+
+
+def has_scheme_law(model: Model, scheme: Scheme) -> bool:
+    """Whether a solver takes this kind of model and scheme. It may still refuse a step size."""
+    if not is_solvable(model):
+        return False
+    if scheme.is_theta_method:
+        return model.dimension == 1 or not model.has_boundaries
+    return _obstacle(model, scheme) is None
+
+
+def _obstacle(model: Model, scheme: Scheme) -> str | None:
+    """What keeps the law from being computed from the scheme's compiled step."""
+    if model.dimension == 2:
+        return "two variables"
+    if others := model.features - HANDLED_BY_STEPS[model.dimension]:
+        return " and ".join(sorted(feature.value for feature in others))
+    if scheme.confines and np.isfinite(natural_bounds(model)).any():
+        return "bounds, beyond which the scheme keeps a state that it does not report"
+    draws = Run(model.to_dict(), scheme.key, 1, 1, 0).draws
+    if draws > (most := MAX_DRAWS[model.dimension]):
+        return f"{draws} random increments in a step, where the limit is {most}"
+    return None
+
+
+def _run(model: Model, h: float, method: Method) -> Run:
+    """One step of the scheme, if a law can be computed from it."""
+    from ergosde.simulation.one_step import inconsistency
+
+    run = Run(model.to_dict(), method.scheme, h, 1, 0, method.theta)
+    if obstacle := _obstacle(model, run.method):
+        raise UnresolvedLawError(
+            f"The law of {run.method.label} is not computed for {model.name}, which has "
+            f"{obstacle}. Sample it with simulate."
+        )
+    run = run.prepared()
+    if warning := inconsistency(run):
+        warnings.warn(warning, ErgosdeWarning, stacklevel=3)
+    return run
 
 
 def law_from_dataset(ds: "xr.Dataset") -> Law:
@@ -174,7 +225,7 @@ def _exact_on_line(model: Model, quasi: bool) -> LineLaw:
     return solve_survivors(field_of(model))
 
 
-def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> LineLaw:
+def _solve_line(model: Model, h: float | None, method: Method, quasi: bool) -> LineLaw:
     if h is None:
         return _exact_on_line(model, quasi)
     try:
@@ -183,12 +234,23 @@ def _solve_line(model: Model, h: float | None, theta: float, quasi: bool) -> Lin
         raise type(error)(
             f"{error} A scheme's law is computed only where the SDE has exactly one."
         ) from None
-    return scheme_law_on_line(model, h, theta, exact)
+    return scheme_law_on_line(model, h, method, exact)
 
 
 @np.errstate(all="ignore")
-def scheme_law_on_line(model: Model, h: float, theta: float, exact: LineLaw) -> LineLaw:
-    """The θ-method's law, given the SDE's."""
+def scheme_law_on_line(model: Model, h: float, method: Method, exact: LineLaw) -> LineLaw:
+    """A scheme's law, given the SDE's."""
+    if not find_scheme(method.scheme).is_theta_method:
+        from ergosde.laws.line.galerkin import solve_galerkin
+
+        run = _run(model, h, method)
+        if exact.leak:
+            raise UnresolvedLawError(
+                f"Paths of {model.name} escape, and the survivors' law is computed only for the "
+                'schemes "bem", "euler" and "theta". Sample it with simulate.'
+            )
+        return solve_galerkin(run, exact)
+    theta = method.weight
     if model.regimes or model.has_boundaries or exact.leak:
         from ergosde.laws.line.images import solve_images
 

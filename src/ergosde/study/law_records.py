@@ -126,8 +126,9 @@ def chain_law(
         region, h, law = on_support(model, starts), float(h), exact.law
         with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):
             if isinstance(law, LineLaw):
-                law = scheme_law_on_line(region, h, Method(scheme, theta).weight, law)
+                law = scheme_law_on_line(region, h, Method(scheme, theta), law)
             else:
+                theta = Method(scheme, theta).weight
                 law = stationary_law(region, h, scheme=scheme, theta=theta, quasi=bool(exact.leak))
         return _record(model, law)
     except ErgosdeError as error:
