@@ -29,6 +29,10 @@ _AFTER_CAUSE = re.compile("sbatch call:|For further error details")
 """In an executor's message, the whole script or a stock phrase follows the scheduler's words."""
 
 
+def _is_main_thread() -> bool:
+    return threading.current_thread() is threading.main_thread()
+
+
 class Display:
     """While it is entered, it follows the jobs. Snakemake's log file gets everything.
 
@@ -56,12 +60,12 @@ class Display:
         self._outputs: dict[int, list[str]] = {}
         self._last_line = time.monotonic()
         self._began, self._shown = began, dict[Path, float]()
+        self._snakemakes_handler: Callable[[int, None], object]
         self.stopped_by = 0
 
     def __enter__(self) -> None:
         logger.addFilter(self._watch)
-        is_main = threading.current_thread() is threading.main_thread()
-        if is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+        if _is_main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler:
             signal.signal(signal.SIGINT, self._interrupt)
 
     def __exit__(self, kind: object, *error: object) -> bool:
@@ -75,7 +79,21 @@ class Display:
         self.stopped_by = number
         raise KeyboardInterrupt
 
+    def _terminate(self, number: int, frame: object) -> None:
+        """Snakemake's handler gets a thread: it takes a lock that the interrupted code may hold."""
+
+        def stop() -> None:
+            self._snakemakes_handler(number, None)
+            self._say("Stopping once the jobs that are under way have ended.")
+
+        self.stopped_by = number
+        threading.Thread(target=stop, daemon=True).start()
+
     def _watch(self, record: Any) -> bool:
+        current = signal.getsignal(signal.SIGTERM)  # Snakemake sets its own once it has planned.
+        if callable(current) and current != self._terminate and _is_main_thread():
+            self._snakemakes_handler = current
+            signal.signal(signal.SIGTERM, self._terminate)
         event = str(getattr(record, "event", ""))
         if event == "job_info":
             if not self._outputs and self._is_plain and self._bar.disable:
@@ -83,9 +101,6 @@ class Display:
             self._outputs[record.jobid] = list(map(str, record.output))
         elif event == "job_finished":
             self._on_made(self._outputs.get(record.job_id, []), self._print)
-        elif not self.stopped_by and str(record.msg).startswith("Will exit after finishing"):
-            self.stopped_by = signal.SIGTERM  # Snakemake has its own handler for this one.
-            self._say("Stopping once the jobs that are under way have ended.")
         for handler in logger.handlers if self._is_plain else []:  # Snakemake makes them anew.
             if not isinstance(handler, logging.FileHandler):
                 handler.addFilter(self._for_console)
