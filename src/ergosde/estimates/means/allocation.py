@@ -32,8 +32,9 @@ class Forecast:
         self.k = levels.largest_k(design, before, last)
         self.stalled = np.isinf(self.k)
         self.k[self.stalled] = levels.least_k(design)
-        bend = abs(2 * last.mean - before.mean) - np.sqrt(4 * last.variance + before.variance)
-        self.bias = self.k / 2 * bend[:count].clip(min=0)
+        r = 2.0**-design.order
+        bend = abs(last.mean - r * before.mean) - np.sqrt(last.variance + r**2 * before.variance)
+        self.bias = self.k / 2 * bend[:count].clip(min=0) / (1 - r)
         self.floor = levels.floor(design, last)
         with np.errstate(all="ignore"):
             ratio = last.variance * last.time / (before.variance * before.time)
@@ -56,7 +57,10 @@ class Forecast:
         design, feasible = self.design, 0
         least = max(design.least_paths * LEAST_TIME * design.mixing_time, design.least_time)
         for top in range(design.top + self.stalled.any(), design.top + LEVELS_AHEAD):
-            bias = self.bias / (2 if design.rough else 4) ** (top - design.top) + self.floor
+            bias = (
+                self.bias / (2 if design.rough else 2 ** (design.order + 1)) ** (top - design.top)
+                + self.floor
+            )
             options = 0
             for base in range(design.base, top - 1):
                 lost = max(self.losses[min(base, design.top) :]) * design.mixing_time
@@ -64,7 +68,7 @@ class Forecast:
                 if np.any(room < LEAST_NOISE * tolerance):
                     continue
                 keys = [(base, False), *((level, True) for level in range(base + 1, top + 1))]
-                weights = abs(levels.weights(len(keys), self.k)).clip(min=1)
+                weights = abs(levels.weights(design, len(keys), self.k)).clip(min=1)
                 shares = weights**2 * [self.density(*key) for key in keys] * (Z / room) ** 2
                 rates = np.array([design.rate(*key) for key in keys])
                 # The least work for the most demanding formula of each term, then just enough.

@@ -85,7 +85,7 @@ def _candidates(model: Model, design: Design, most: int) -> list[list[list[int]]
 
 
 def _generator_values(model: Model, design: Design, x: Array, powers: list[list[int]]) -> Array:
-    """Lψ (monomial, point)."""
+    """Lψ and ψ, each (monomial, point)."""
     z = ((x - design.centre) / design.spread).T
     drift = (model.drift_at(x) / design.spread).T
     g = model.diffusion_at(x) / np.array(design.spread)[:, None]
@@ -102,7 +102,7 @@ def _generator_values(model: Model, design: Design, x: Array, powers: list[list[
             row += power[i] * drift[i] * monomial(lower)
             for j in np.flatnonzero(lower):
                 row += power[i] * lower[j] / 2 * a[i, j] * monomial(lower - unit[j])
-    return values
+    return np.array([values, [monomial(power) for power in np.array(powers)]])
 
 
 def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Controls | None:
@@ -123,23 +123,31 @@ def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Contr
     half, count = x.shape[1] // 2, values.shape[2]
     blocks = math.ceil(x.size * max(model.g.shape) / _BLOCK)
     points = np.array_split(x.reshape(-1, x.shape[2]), blocks)
-    table = np.hstack([_generator_values(model, design, each, sets[-1]) for each in points])
-    table = table.reshape(-1, *x.shape[:2])
+    table = np.dstack([_generator_values(model, design, each, sets[-1]) for each in points])
+    table = table.reshape(2, -1, *x.shape[:2])
     if not np.isfinite(table).all():
         return None
-    train, target = table[..., :half].reshape(len(table), -1), values[:, :half].reshape(-1, count)
-    train = train - train.mean(axis=1, keepdims=True)
-    norms = np.linalg.norm(train, axis=1) + 1e-300
-    train /= norms[:, None]
-    gram, moments = train @ train.T, train @ (target - target.mean(axis=0))
-    held_out, plain = table[..., half:].mean(axis=1), values[:, half:].mean(axis=0)
+    train, target = (
+        table[..., :half].reshape(*table.shape[:2], -1),
+        values[:, :half].reshape(-1, count),
+    )
+    train = train - train.mean(axis=2, keepdims=True)
+    norms = np.linalg.norm(train, axis=2, keepdims=True) + 1e-300
+    train /= norms
+    # The residual is made orthogonal to each Lψ, or else to each ψ. The first is least squares. The
+    # second solves Poisson's equation by Galerkin's method, and so removes the slow modes.
+    grams, moments = train @ train[0].T, train @ (target - target.mean(axis=0))
+    held_out, plain = table[0, ..., half:].mean(axis=1), values[:, half:].mean(axis=0)
     best, best_gain = None, MIN_GAIN
     for powers in sets:
         rows = [sets[-1].index(power) for power in powers]
-        weights = np.linalg.lstsq(gram[np.ix_(rows, rows)], moments[rows], 1e-13)[0]
-        weights /= norms[rows, None]
-        ratio = (plain - held_out[rows].T @ weights).var(axis=0) / (plain.var(axis=0) + 1e-300)
-        weights[:, ratio > 1] = 0
+        weights, ratio = np.zeros((len(rows), count)), np.ones(count)
+        for gram, moment in zip(grams, moments, strict=True):
+            fitted = (
+                np.linalg.lstsq(gram[np.ix_(rows, rows)], moment[rows], 1e-13)[0] / norms[0, rows]
+            )
+            left = (plain - held_out[rows].T @ fitted).var(axis=0) / (plain.var(axis=0) + 1e-300)
+            weights, ratio = np.where(left < ratio, fitted, weights), np.fmin(left, ratio)
         # They are summed once in a coarse step, and the work is mostly at a quarter of it.
         cost = 1 + CONTROL_WORK * len(powers) / (4 * design.run(0).step_work)
         if (gain := 1 / (cost * np.exp(np.log(ratio.clip(1e-30, 1)).mean()))) > best_gain:

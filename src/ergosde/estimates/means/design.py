@@ -114,6 +114,8 @@ class Design:
     """What the runs miss, if the budget cannot pay for meeting it."""
     jitters: bool = True
     """Whether a forcing is read at a random time within each step, so that no phase is favoured."""
+    order: int = 1
+    """The scheme's weak order on this model."""
     population: int = 0
     """If not 0, each "path" is a population of so many survivors."""
 

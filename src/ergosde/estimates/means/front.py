@@ -10,9 +10,9 @@ from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
+from ergosde.blas import one_blas_thread
 from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, UnresolvedLawError, quote
 from ergosde.estimates import tails
 from ergosde.estimates.means import survivors, tuning
@@ -128,7 +128,7 @@ def expectation(
         work, search = (min(budget, QUICK_WORK), QUICK_WORK) if is_quick else (budget, SEARCH_WORK)
         with (
             tqdm(desc=model.name, disable=hidden, **keys) as bar,  # type: ignore[call-overload]
-            threadpool_limits(1, "blas"),
+            one_blas_thread(),
             suppress(*[ErgosdeError] * is_quick),
         ):
             options = RunOptions(threads, bar.update, lambda work: setattr(bar, "total", work))

@@ -1,9 +1,10 @@
 """From means at steps h, h/2, h/4, … to the mean at step 0, with an error that is measured.
 
-Let D and D′ be the changes of the mean over the last two halvings. If the bias were C h, the limit
-would be the last mean plus D, and the bend 2D − D′ would vanish. A further term of order q moves
-the limit by k (2D − D′), where k = 1 / (2^q − 1). For the true k that estimate has no bias, so the
-interval here is the union of the 95% intervals for every plausible k.
+Let D and D′ be the changes of the mean over the last two halvings, and r = 2⁻ᵖ for a scheme of
+order p. If the bias were C hᵖ, the limit would be the last mean plus D r / (1 − r), and the
+bend (D − r D′) / (1 − r) would vanish. A further term of order q moves the limit by k times the
+bend, where k = 1 / (2^q − 1). For the true k that estimate has no bias, so the interval here is the
+union of the 95% intervals for every plausible k.
 """
 
 import math
@@ -17,10 +18,10 @@ from ergosde.estimates.means.averages import ROUNDING
 from ergosde.estimates.means.design import Design
 
 SMOOTH_ORDER, ROUGH_ORDER = 1.5, 0.5
-"""The lowest q allowed for, unless the levels show a lower one. Smooth models have q = 2."""
+"""The lowest q allowed for, unless the levels show a lower one. Smooth models have q = p + 1."""
 SLOW, STALLED = 0.6, 0.9
-"""If D / D′ exceeds the first, the changes are summed as a geometric series with that ratio. If it
-exceeds the second, the steps are too coarse to say anything."""
+"""If D / D′ exceeds the first, to the power p, the changes are summed as a geometric series with
+that ratio. If it exceeds the second, the steps are too coarse to say anything."""
 SLIGHT, SLIGHT_K = 1e-4, 32
 """Changes below this share of a formula's spread may grow until the step resolves a stiff mode. The
 pilot has seen that mode to matter little, so they get this k."""
@@ -118,23 +119,23 @@ def least_k(design: Design) -> float:
 
 def largest_k(design: Design, before: Term, last: Term) -> Array:
     """The largest plausible k for each formula; inf if the changes do not yet fall."""
-    count = len(design.formulas)
+    count, slow = len(design.formulas), SLOW**design.order
     change, earlier = abs(last.mean[:count]), abs(before.mean[:count])
-    noise = np.sqrt(last.variance + SLOW**2 * before.variance)[:count] + floor(design, last)
+    noise = np.sqrt(last.variance + slow**2 * before.variance)[:count] + floor(design, last)
     with np.errstate(all="ignore"):
         ratio = change / earlier
         geometric = np.where(ratio < STALLED, ratio / (1 - ratio), np.inf)
     geometric[np.isinf(geometric) & (change < SLIGHT * np.array(design.sizes))] = SLIGHT_K
-    k = np.where(change - SLOW * earlier > COARSE_SIGMAS * noise, geometric, 0).clip(
+    k = np.where(change - slow * earlier > COARSE_SIGMAS * noise, geometric, 0).clip(
         min=least_k(design)
     )
     return k + np.inf if deformation(last, count) > DEFORMED else k
 
 
-def weights(terms: int, k: Array) -> Array:
+def weights(design: Design, terms: int, k: Array) -> Array:
     """(term, formula), for the sum of the terms and of all the changes still to come."""
-    result = np.ones((terms, len(k)))
-    result[-2:] += [-k, 1 + 2 * k]
+    result, r = np.ones((terms, len(k))), 2.0**-design.order
+    result[-2:] += np.array([-k * r, k + r]) / (1 - r)
     return result
 
 
@@ -164,7 +165,7 @@ def extrapolate(design: Design, terms: list[Term]) -> Limit:
     )
 
     def at(k: Array) -> tuple[Array, Array, Array, Array]:
-        w = weights(len(terms), k)
+        w = weights(design, len(terms), k)
         total = (w**2 * variance).sum(axis=0)
         with np.errstate(all="ignore"):  # Satterthwaite's rule.
             freedom = np.nan_to_num(2 * total**2 / (w**4 * fourth).sum(axis=0), nan=1e9).clip(
@@ -181,7 +182,7 @@ def extrapolate(design: Design, terms: list[Term]) -> Limit:
     high = np.max([value + noise for value, _, noise, _ in ends], axis=0)
     _, deviation, noise, freedom = at(k / 2)
     bias = np.where(known, ((high - low) / 2 - noise).clip(min=0), np.inf)
-    burn_in = abs((weights(len(terms), k / 2) * start).sum(axis=0))
+    burn_in = abs((weights(design, len(terms), k / 2) * start).sum(axis=0))
     noise = noise + floor(design, terms[-1])
     return Limit((low + high) / 2, deviation, noise, bias, burn_in, freedom)
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from ergosde.estimates.means.blind_spots import covering, has_rare_peaks
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
+from ergosde.estimates.means.second_order import second_order
 from ergosde.estimates.scales import Scales
 from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
@@ -92,6 +94,19 @@ def sample_quantities(
     return x, values, paths * run.steps * run.step_work, bool(alive.all())
 
 
+def _best_method(
+    model: Model, design: Design, options: RunOptions, budget: float
+) -> tuple[Design, tuple[Array, Array, float, bool]]:
+    """The design of order 2 if it loses no path of its sample, or else this one; and the sample."""
+    if better := second_order(model, design):
+        better = covering(model, better, budget)
+        with suppress(EscapeError):
+            if (sample := sample_quantities(better, better.formulas, options))[3]:
+                return better, sample
+    design = covering(model, design, budget)
+    return design, sample_quantities(design, design.formulas, options)
+
+
 def first_design(
     model: Model,
     quantities: Sequence[Quantity],
@@ -103,11 +118,12 @@ def first_design(
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
     scales = survivors.scales_of(model, scales, seed) if of_survivors else scales
-    design = covering(model, bare_design(model, quantities, scales, seed), budget)
+    design = bare_design(model, quantities, scales, seed)
     if of_survivors:
+        design = covering(model, design, budget)
         values, work, all_lasted = survivors.sampled(design, options.threads), 0.0, False
     else:
-        x, values, work, all_lasted = sample_quantities(design, quantities, options)
+        design, (x, values, work, all_lasted) = _best_method(model, design, options, budget)
     finite = np.nan_to_num(values, nan=0, posinf=0, neginf=0).reshape(-1, len(quantities))
     sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
     # A formula that has not moved may be the indicator of something rare.

@@ -1,6 +1,7 @@
 """Starts that put a law to the test, and the time in which they are forgotten."""
 
 from dataclasses import replace
+from itertools import chain, islice
 
 import numpy as np
 from numpy.typing import NDArray
@@ -121,14 +122,13 @@ def time_to_forget(
         ends = survivors(samples[:, -1].swapaxes(0, 1).reshape(-1, x.shape[2]))
         if np.isnan(samples[: len(found.starts), -1, :, 0]).mean(axis=1).max() > 0.75:
             return replace(result, status="escapes"), []
-        same = np.array(
-            [[runs.agreement(x, samples[0, -1], size) for x in each] for each in samples]
-        )
-        agreeing = np.flatnonzero(same[:, -5:].all(axis=(0, 1))).tolist()
-        # For each start, the last save at which it can still be told from the first one's end.
-        known = [
-            int(np.flatnonzero(~each[:, runs.judged].all(axis=1)).max(initial=-1)) for each in same
-        ]
+        known, same = [], []  # For each start: the last save that differs from the first one's end.
+        for each in samples:
+            back = (runs.agreement(x, samples[0, -1], size) for x in each[::-1])
+            same += (last := [*islice(back, 5)])
+            differs = (k for k, row in enumerate(chain(last, back)) if not row[runs.judged].all())
+            known.append(len(saves) - 1 - next(differs, len(saves)))
+        agreeing = np.flatnonzero(np.all(same, axis=0)).tolist()
         slowest = int(np.argmax(known))
         extra = [starts[slowest]] * (known[slowest] > max(known[: len(found.starts)]) + 2)
         sample = np.resize(ends, found.sample.shape)

@@ -1,11 +1,14 @@
 """The zeros of a plain model's drift, in any units."""
 
+from functools import lru_cache
+
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
+from ergosde.model.evaluate import Field
 from ergosde.model.sde import Model
 from ergosde.model.survey.poles import PROBES, drift_has_pole, poles_among
 
@@ -91,6 +94,11 @@ def _grid(marks: Array, low: float, high: float) -> Array:
     return np.unique(grid[np.isfinite(grid) & (low <= grid) & (grid <= high)])
 
 
+@lru_cache(maxsize=256)
+def _own_drift(model: Model, i: int) -> Field:
+    return model.numeric([model.mu[i]])
+
+
 def _sweep(model: Model, x: Array, grids: list[Array], rng: np.random.Generator) -> Array:
     """Move each variable in turn to a change of sign in its own drift, drawn at random.
 
@@ -105,7 +113,7 @@ def _sweep(model: Model, x: Array, grids: list[Array], rng: np.random.Generator)
             for zoom in range(12):  # Each is 16 times finer, which ends beyond PRECISION.
                 points = np.repeat(x[:, None], values.shape[1], axis=1)
                 points[..., i] = values
-                signs = np.sign(model.drift_at(points)[..., i])
+                signs = np.sign(_own_drift(model, i)(points)[..., 0, 0])
                 changes = abs(np.diff(signs)) > 0
                 cell = (changes * (1 + rng.random(changes.shape))).argmax(axis=1)
                 found |= changes.any(axis=1) & (zoom == 0)
