@@ -96,12 +96,13 @@ def test_an_inconsistent_scheme_gets_a_note_and_no_order(compared):
         assert wrong[key] is None or wrong[key]["low"] < 0 < wrong[key]["high"]
     # Its variance tends to ¼, and the SDE's is ½.
     bias = summary["weak"]["wrong"]["variance of x"]["bias"][-1]
-    assert bias is None or bias == pytest.approx(-0.25, abs=0.01)
+    assert bias == pytest.approx(-0.25, abs=0.01)
 
 
 def test_each_scheme_has_its_distance_and_its_bias_from_its_law(compared):
     rates, h = compared.data("rates"), np.array(STEPS)
     variances = {"bem": 1 / (2 + h), "euler": 1 / (2 - h), "theta": 0.5 + 0 * h}
+    variances["heun"] = h * (1 - h / 2) ** 2 / (1 - (1 - h + h**2 / 2) ** 2)
     for name, variance in variances.items():
         own = rates.sel(scheme=name, r=1, quantity="variance of x")
         distance = abs(variance**0.5 - 0.5**0.5) * (2 / np.pi) ** 0.5
@@ -111,6 +112,8 @@ def test_each_scheme_has_its_distance_and_its_bias_from_its_law(compared):
     assert schemes["theta"]["wasserstein_order"] is None  # It is exact, and its error is rounding.
     for key in "wasserstein_order", "weak_order", "strong_order", "uniform_order":
         assert schemes["euler"][key]["low"] < 1 < schemes["euler"][key]["high"]
+    for key in "wasserstein_order", "weak_order":
+        assert schemes["heun"][key]["low"] < 2 < schemes["heun"][key]["high"] < 2.5
     assert compared.summary["settings"]["scheme_definitions"]["heun"]["step"] == HEUN
     text = " ".join(compared.describe().split())
     for title in "Order of W₁", "Weak order", "on this grid", "uniformly in time":
@@ -138,7 +141,8 @@ def test_no_order_is_fitted_where_the_reference_hides_it():
         assert mine[key] is None and "reference" in mine[f"{key}_reason"]
     # Nearly all of its gap from the reference is the reference's error.
     rates = result.data("rates").isel(h=-1)
-    assert rates["late_reference"] == pytest.approx(rates["late"].sel(scheme="mine"), rel=0.2)
+    gap = rates["late"].sel(scheme="mine").item()
+    assert rates["late_reference"].item() == pytest.approx(gap, rel=0.2)
 
 
 def test_every_scheme_is_judged_by_the_same_measure(example1):

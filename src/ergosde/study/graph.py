@@ -158,7 +158,9 @@ class StudyGraph:
         """By name and h: those laws and, if schemes are compared, all others that can be found."""
         laws = {self.plan.schemes[0]: self.chains} if self.chains else {}
         for scheme in map(find_scheme, self.plan.schemes if self.plan.compares else []):
-            if scheme.name not in laws and self.sde.dimension <= 2 and scheme.is_theta_method:
+            from ergosde.laws.stationary import has_scheme_law  # It loads the solvers.
+
+            if scheme.name not in laws and has_scheme_law(self.sde, scheme):
                 folder = "" if scheme.key == self.plan.schemes[0] else f"{scheme.name}/"
                 laws[scheme.name] = self._laws_of(self.plan.method(scheme.key), folder)
         return laws
