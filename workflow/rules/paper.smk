@@ -31,6 +31,12 @@ def sweep_of_the_delay(wildcards):
         return files(*pipeline.study("paper/example2_delayed").sweep)
 
 
+def laws_of_the_schemes(wildcards):
+    """results/paper/schemes/SCHEME.nc, for each bundled scheme that suits Example 5.1"""
+    with user_errors():
+        return files(*pipeline.find("paper/schemes.md").arguments["laws"])
+
+
 rule paper:
     """The paper's four figures, and the data of its K-S tests."""
     input:
@@ -341,3 +347,82 @@ rule findings_table:
         plan=planned,
     shell:
         JOB + " paper.claims.table:as_markdown --table {input.table:q}" + OUT
+
+
+rule scheme_distances:
+    """W₁ from one bundled scheme's invariant law to that of Example 5.1, at three step sizes."""
+    input:
+        model=RESULTS / "paper/example1/model.json",
+        exact=RESULTS / "example1/laws/exact.nc",
+        stale=if_stale(RESULTS / "paper/schemes/{scheme}.nc"),
+    output:
+        RESULTS / "paper/schemes/{scheme}.nc",
+    log:
+        LOGS / "paper/schemes/{scheme}.log",
+    wildcard_constraints:
+        scheme="[a-z0-9_]+",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+    shell:
+        JOB + " paper.comparison:distances --model {input.model:q} --exact {input.exact:q}"
+        " --scheme {wildcards.scheme} --steps {params.plan[steps]:q}" + OUT
+
+
+rule scheme_costs:
+    """Time those schemes on this machine, from settled paths."""
+    input:
+        settled=lambda wildcards: files(pipeline.paper.ensembles[0][1]),
+        stale=if_stale(RESULTS / "paper/costs.nc"),
+    output:
+        RESULTS / "paper/costs.nc",
+    log:
+        LOGS / "paper/costs.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.accuracy.cost:measure_costs --settled {input.settled:q}"
+        " --schemes {params.plan[schemes]:q} --thetas {params.plan[thetas]:q}"
+        " --steps {params.plan[steps]:q}" + OUT
+
+
+rule plot_comparison:
+    """Draw those distances against the step size and against the cost."""
+    input:
+        laws=laws_of_the_schemes,
+        costs=RESULTS / "paper/costs.nc",
+        stale=if_stale(FIGURES / "paper/schemes.png"),
+    output:
+        in_report(FIGURES / "paper/schemes", "The paper"),
+    log:
+        LOGS / "paper/figures/schemes.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+        caption=caption,
+    shell:
+        JOB + " paper.figures:schemes --laws {input.laws:q} --costs {input.costs:q}" + OUT
+
+
+rule comparison_table:
+    """Write them as a table in Markdown, with the schemes that are left out."""
+    input:
+        model=RESULTS / "paper/example1/model.json",
+        laws=laws_of_the_schemes,
+        costs=RESULTS / "paper/costs.nc",
+        stale=if_stale(RESULTS / "paper/schemes.md"),
+    output:
+        RESULTS / "paper/schemes.md",
+    log:
+        LOGS / "paper/schemes.md.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+    shell:
+        JOB + " paper.comparison:as_markdown --model {input.model:q} --laws {input.laws:q}"
+        " --costs {input.costs:q}" + OUT

@@ -2,7 +2,7 @@
 
 SUMMARIES = expand(RESULTS / "{name}/summary.json", name=pipeline.studies)
 PAPER_FIGURES = ["fig1", "fig2", "fig3", "fig4", "ks_example1", "ks_example2", "control"]
-FINDINGS_FIGURES = ["delay", "example1_hybrid/regimes", "example1_hybrid/wasserstein"]
+FINDINGS_FIGURES = ["delay", "example1_hybrid/regimes", "example1_hybrid/wasserstein", "schemes"]
 
 
 def figures_of(studies, kinds):
@@ -101,8 +101,10 @@ rule studies:
         paper_inputs=with_the_paper(RESULTS / "paper/inputs.json"),
         figures=figures_of(pipeline.all_studies, FORMATS),
         paper_figures=with_the_paper(
-            FIGURES / "paper/{name}.{kind}", name=[*PAPER_FIGURES, "delay"], kind=FORMATS
+            FIGURES / "paper/{name}.{kind}",
+            name=[*PAPER_FIGURES, "delay", "schemes"],
+            kind=FORMATS,
         ),
-        tables=with_the_paper(RESULTS / "paper/{name}.md", name=["claims", "findings"]),
+        tables=with_the_paper(RESULTS / "paper/{name}.md", name=["claims", "findings", "schemes"]),
         # These are asked for outright, so that they run while the pilots do.
         early=files(*(task for graph in pipeline.all_studies.values() for task in graph.early)),

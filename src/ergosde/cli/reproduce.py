@@ -42,8 +42,9 @@ class Rerun:
         if self.name != "paper":
             return [pipeline.inputs(self.name)]
         tables = [paper.claims, paper.findings] if paper.is_covered else []
+        compared = paper.comparison if paper.is_covered else []
         summaries = [graph.summary for graph in paper.beyond.values()]
-        return [paper.inputs, *paper.figures, *summaries, *map(paper.table, tables)]
+        return [paper.inputs, *paper.figures, *summaries, *map(paper.table, tables), *compared]
 
     def run(self) -> None:
         runner = Runner(self.pipeline.storage)

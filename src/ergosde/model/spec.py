@@ -190,6 +190,8 @@ class StudySpec(Settings):
         | None
     ) = None
     """The schemes to compare: names, scheme files, or their keys with a name. BEM always runs."""
+    scheme_laws: bool | None = None
+    """Whether to compute the law of each scheme that is compared. If not, samples judge them."""
     theta: Annotated[Number, Field(ge=0, le=1)] | None = None
     """The weight of the implicit drift in the scheme "theta"."""
     tolerance: Positive | None = None

@@ -10,3 +10,5 @@ EXAMPLES: dict[str, tuple[float, list[float], list[list[float]], list[float]]] =
     "example2": (0.05, [5.0, 5.0], [[5.0, 5.0]], [SURFACE_TIME]),
 }
 """The step h, the start of the early ensemble, the starts of the long ones, and the times shown."""
+COMPARED_STEPS = [2.0**-5, 2.0**-7, 2.0**-9]
+"""Those at which every bundled scheme's law is computed for Example 5.1, at about a second each."""

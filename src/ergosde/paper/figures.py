@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from ergosde.answers.first import Z95
 from ergosde.paper.beyond import LINEAR_LIMIT
+from ergosde.plots.rates import COST, guides, scheme_look
 from ergosde.plots.style import (
     COLOURS,
     GUIDE,
@@ -196,3 +197,29 @@ def delay(rows: Sequence[dict[str, Any]]) -> Figure:
     and (b) variances, with 95% intervals. Shaded stripes show where it does not settle.
     """
     return draw_sweep(rows, ["x1", "x2"], (f"Linear theory: {LINEAR_LIMIT:.3f}", LINEAR_LIMIT))
+
+
+@styled
+def schemes(laws: Sequence[xr.Dataset], costs: xr.Dataset) -> Figure:
+    """W₁ from each bundled scheme's invariant law to that of Example 5.1, both computed without
+    sampling, against (a) h and (b) processor time. A point is missing where too many paths blow up
+    for the scheme to have a law. Euler, truncated Euler and projected Euler nearly coincide in (a).
+    Bars are numerical errors, and slopes are between the two finest steps.
+    """
+    figure, axes = panels(1, 2, (4.2, 5.4), sharey=True)
+    for i, row in enumerate(laws):
+        cost = 1e9 * costs["cost"].sel(scheme=row["scheme"].item(), h=row["h"])
+        label = f"{row['label'].item()}; slope {row['slope'].item():.2f}"
+        for axis, x in zip(axes, (row["h"], cost), strict=True):
+            error_bars(
+                axis, x, row["distance"], row["distance_error"], label=label, **scheme_look(i)
+            )
+    guides(axes[0], laws[0]["distance"] / 3, [1, 2])
+    for axis, base, name in zip(axes, (2, 10), ("$h$", COST), strict=True):
+        log_axis(axis, "x", base)
+        log_axis(axis)
+        axis.set_xlabel(name)
+    axes[0].set_ylabel(r"$W_1(\hat\pi_h, \pi)$")
+    titles(axes, ["Error against step size", "Error against cost"])
+    shared_legend(figure, 3)
+    return figure

@@ -8,8 +8,15 @@ from ergosde.graph.task import Drawing, Index, Task
 from ergosde.model.reader import load_model
 from ergosde.model.sde import Model
 from ergosde.paper.config import BEYOND_MODELS, PAPER_MODELS, Config
-from ergosde.paper.experiments import DENSITY_TIMES, EXAMPLES, LONG_TIME, SURFACE_TIME, TESTS
-from ergosde.schemes import DEFAULT
+from ergosde.paper.experiments import (
+    COMPARED_STEPS,
+    DENSITY_TIMES,
+    EXAMPLES,
+    LONG_TIME,
+    SURFACE_TIME,
+    TESTS,
+)
+from ergosde.schemes import DEFAULT, SCHEMES
 from ergosde.simulation.run import Run
 from ergosde.study import inputs
 from ergosde.study.ensembles import Simulation
@@ -39,6 +46,7 @@ class PaperGraph:
         yield self.models
         yield [*self.figures, self.learned, self.inputs]
         if self.is_covered:
+            yield self.comparison
             yield [self.control, self.delay, self.table(self.claims)]
             yield [self.table(self.findings)]
 
@@ -116,6 +124,31 @@ class PaperGraph:
         return _figure("delay", "delay", rows=self.beyond["paper/example2_delayed"].sweep)
 
     @cached_property
+    def comparison(self) -> list[Task]:
+        """The figure and the table of every scheme that suits Example 5.1."""
+        from ergosde.paper.comparison import unsuitable  # It loads the solvers.
+
+        model, exact = self._models["example1"], self.project.studies["example1"].exact
+        left_out = unsuitable(model)
+        names = [name for name in SCHEMES if name not in left_out]
+        keys = {"model": model, "exact": exact, "steps": COMPARED_STEPS}
+        laws = [
+            Task(f"paper/schemes/{name}.nc", "paper.comparison:distances", scheme=name, **keys)
+            for name in names
+        ]
+        costs = Task(
+            "paper/costs.nc",
+            "study.accuracy.cost:measure_costs",
+            settled=self.ensembles[0][1],
+            schemes=names,
+            thetas=[SCHEMES[name].usual_theta for name in names],
+            steps=COMPARED_STEPS,
+        )
+        both = {"laws": laws, "costs": costs}
+        table = Task("paper/schemes.md", "paper.comparison:as_markdown", model=model, **both)
+        return [_figure("schemes", "schemes", **both), table]
+
+    @cached_property
     def learned(self) -> Task:
         keys = {"model": self._models["rings"], "seed": self.config.paper_seed}
         function = "study.learning:record_learned"
@@ -157,5 +190,10 @@ class PaperGraph:
             "claims": self.claims,
             "claims_figures": [*self.figures, self.control],
             "findings": self.findings,
-            "findings_figures": [self.delay, hybrid["regimes"], hybrid["wasserstein"]],
+            "findings_figures": [
+                self.delay,
+                hybrid["regimes"],
+                hybrid["wasserstein"],
+                self.comparison[0],
+            ],
         }

@@ -61,16 +61,21 @@ def guides(axis: Any, value: xr.DataArray, slopes: list[float]) -> None:
         axis.plot(h, line, color=GUIDE, linestyle=dashes, linewidth=0.8, label=f"Slope {slope:g}")
 
 
+def scheme_look(i: int) -> dict[str, Any]:
+    """Where the colours repeat, the markers and the dashes differ."""
+    turn = i // len(COLOURS)
+    return look(i) | {"marker": look(i + turn)["marker"], "linestyle": _DASHES[turn % 3]}
+
+
 def each_scheme(rates: xr.Dataset) -> list[tuple[str, xr.Dataset, dict[str, Any]]]:
     """The label, the data and the look of each scheme but the reference, which is the last."""
     found = []
     for i, name in enumerate(rates["scheme"].values[:-1]):
-        row, turn = rates.isel(scheme=i), i // len(COLOURS)
+        row = rates.isel(scheme=i)
         label = row["label"].item() if "label" in row.coords else SCHEMES[name].label
         # Matplotlib would typeset what stands between two $, and hide what starts with _.
         label = " " * label.startswith("_") + label.replace("$", r"\$")
-        keys = look(i) | {"marker": look(i + turn)["marker"], "linestyle": _DASHES[turn % 3]}
-        found.append((label, row, keys))
+        found.append((label, row, scheme_look(i)))
     return found
 
 

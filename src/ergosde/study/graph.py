@@ -157,7 +157,8 @@ class StudyGraph:
     def scheme_laws(self) -> dict[str, dict[float, Task]]:
         """By name and h: those laws and, if schemes are compared, all others that can be found."""
         laws = {self.plan.schemes[0]: self.chains} if self.chains else {}
-        for scheme in map(find_scheme, self.plan.schemes if self.plan.compares else []):
+        is_wanted = self.plan.compares and self.study.scheme_laws is not False
+        for scheme in map(find_scheme, self.plan.schemes if is_wanted else []):
             from ergosde.laws.stationary import has_scheme_law  # It loads the solvers.
 
             if scheme.name not in laws and has_scheme_law(self.sde, scheme):
