@@ -6,14 +6,15 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ergosde.arrays import Array
+from ergosde.errors import UnresolvedLawError
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.stepping import blows_up, landings, normal_rule
 from ergosde.simulation.run import Run
 
 LADDER = np.geomspace(1, 1e12, 481)
 """The distances that are tried, in widths of the law's bulk."""
-TAIL_RUNGS = 160, 200
-"""The tail index is read at 10⁴ and 10⁵ widths."""
+TAIL_DISTANCES = 1e3, 1e4
+"""The tail index is read at the second, and is finite only if the first agrees."""
 LIGHTEST = 30.0
 """A larger index rests on increments beyond the quadrature's, and is given as inf."""
 ORDERS = {1: 257, 2: 33, 3: 11, 4: 7}
@@ -28,21 +29,25 @@ class Far(NamedTuple):
     escapes: np.ndarray
     """Whether paths beyond the limit blow up."""
     indices: Array
+    """The orders from which the samples' moments are infinite."""
 
 
 def far_field(run: Run, exact: LineLaw, bounds: Array) -> Far:
     z, weights = normal_rule(ORDERS[run.draws], run.draws)
     centre, bulk = exact.median, abs(exact.ppf([0.05, 0.95]) - exact.median) + exact.spread
     arms = (bulk * [-1, 1])[:, None] * LADDER
-    states, samples = (
-        each.reshape(2, len(LADDER), -1) for each in landings(run, centre + arms.reshape(-1, 1), z)
-    )
+    states = landings(run, centre + arms.reshape(-1, 1), z)[0].reshape(*arms.shape, -1)
     ratios, is_open = (states - centre) / arms[..., None], np.isinf(bounds)
     # A step that fails counts as an escape, unless it may have left by an end of the domain.
     logs = np.nan_to_num(np.log(abs(ratios) + 1e-300), nan=700 * is_open.all())
     grows = (logs @ weights > 1e-9) | np.isnan(ratios).all(axis=-1)
     escapes, limits = is_open & grows[:, -1], bounds.copy()
     for side in np.flatnonzero(escapes):
+        if np.isnan(ratios[side, 0]).all():
+            raise UnresolvedLawError(
+                f"The steps of {run.method.label} fail from {centre + arms[side, 0]:.4g}. If the "
+                "model is not defined there, give it a `domain`."
+            )
         if grows[side].all():
             raise blows_up(run, "Its steps do not contract even at the edge of the bulk.")
         limits[side] = centre + arms[side, ~grows[side]][-1]
@@ -53,19 +58,32 @@ def far_field(run: Run, exact: LineLaw, bounds: Array) -> Far:
             limits[side] = sign * end
     indices, is_open = np.full(2, np.inf), np.isinf(limits)
     if is_open.any():
-        rungs = np.ix_(is_open, TAIL_RUNGS)
-        sizes = np.nan_to_num(abs(samples[rungs] - centre)) @ weights
-        power = np.log10(sizes[:, 1] / sizes[:, 0]).clip(min=1e-9)  # That of the output map.
-        indices[is_open] = _indices(np.nan_to_num(ratios[rungs]), weights) / power
+        arms = (bulk.max() * np.outer([-1, 1], TAIL_DISTANCES))[is_open]
+        indices[is_open] = _tail_indices(run, centre, arms)
     return Far(limits, escapes, indices)
 
 
+def _tail_indices(run: Run, centre: float, arms: Array) -> Array:
+    z, weights = normal_rule(ORDERS[run.draws], run.draws)
+
+    def offsets(centre: float) -> list[Array]:
+        found = landings(run, centre + arms.reshape(-1, 1), z)
+        return [np.nan_to_num(each - centre).reshape(*arms.shape, -1) for each in found]
+
+    means = offsets(centre)[0][:, 1] @ weights
+    if np.allclose(means, -arms[:, 1], rtol=0.01, atol=0):  # Steps mirror the tails in some point.
+        centre += (means + arms[:, 1]).mean() / 2
+    states, samples = offsets(centre)
+    sizes = abs(samples) @ weights
+    power = np.log10(sizes[:, 1] / sizes[:, 0]).clip(min=1e-9)  # That of the output map.
+    return np.asarray(_indices(states / arms[..., None], weights) / power)
+
+
 def _indices(ratios: Array, weights: Array) -> Array:
-    """The state's tail indices, from the factors (side, rung, node) by which a step multiplies it.
+    """The state's tail indices, from the factors (side, distance, node) by which a step multiplies it.
 
     Kesten's index α makes E|factor|^α = 1. If the variance of the factor's logarithm falls like
-    |x|⁻ᵖ, paths linger far out, and the index is α − p. The result is lowered by 0.1%, so that a
-    borderline moment counts as infinite.
+    |x|⁻ᵖ, paths linger far out, and the index is α − p.
     """
     if len(ratios) == 2 and (ratios > 0).all():  # No step goes from one tail to the other.
         return np.concatenate([_indices(each[None], weights) for each in ratios])
@@ -83,4 +101,4 @@ def _indices(ratios: Array, weights: Array) -> Array:
     near, far = root(ratios[:, 0]), root(ratios[:, 1])
     variances = (np.log(abs(ratios) + 1e-300) ** 2 @ weights).min(axis=0)
     index = far - np.log10(variances[0] / variances[1]).clip(min=0) * (variances[1] < 1e-3)
-    return np.full(len(ratios), 0.999 * max(index, 0) if far <= 1.2 * near else np.inf)
+    return np.full(len(ratios), max(index, 0) if far <= 1.2 * near else np.inf)

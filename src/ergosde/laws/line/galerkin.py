@@ -7,6 +7,7 @@ paths that pass it: its mass is a true atom if the scheme truncates, and else as
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,6 @@ from numpy.polynomial import legendre
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.linalg import lu_factor, lu_solve
-from scipy.special import ndtr
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeWarning, UnresolvedLawError
@@ -23,19 +23,25 @@ from ergosde.laws.line.exact import checked
 from ergosde.laws.line.far import far_field
 from ergosde.laws.line.law import LineLaw, Tail
 from ergosde.laws.stepping import Z_MAX, blows_up, landings, normal_rule
+from ergosde.model.roots import natural_bounds
 from ergosde.simulation.run import Run
 
 DEGREE = 7
 NODES, WEIGHTS = legendre.leggauss(DEGREE + 1)
 TOP_TERM = legendre.legvander(NODES, DEGREE)[:, -1] * WEIGHTS * (DEGREE + 0.5)
 """``values @ TOP_TERM`` is the last Legendre coefficient on each cell."""
-ACCURACY = 1e-9
+ACCURACY = 1e-11
 """The error that one cell of the coarse grid may cause, as a share of the law's spread."""
-MAX_CELLS, MAX_ROUNDS = 300, 24
+MAX_CELLS, MAX_WORK, MAX_ROUNDS = 300, 250_000, 24
+"""The coarse grid is refined no further once it has so many cells, or takes so many steps."""
 ORDERS = {1: (32, 1024), 2: (12, 40), 3: (7, 10), 4: (5, 6)}
 """For each number of increments, the fewest and the most nodes on an axis, on the coarse grid."""
 FINER = 1.4
 """The fine grid's nodes on an axis are at least this multiple of the coarse grid's."""
+FIRST_REACH, FARTHEST = 100, 1e4
+"""In spreads: how far the first grid may reach, and beyond which a grid grows no more."""
+INDEX_MARGIN = 0.99
+"""A tail's index is lowered by this factor, so that a borderline moment counts as infinite."""
 THIN = 1e-10
 """An atom is spread over this share of the law's spread, or of its distance from the origin."""
 
@@ -95,12 +101,15 @@ class _Solution:
     """The shares of paths in one step that fail, and that leave the stable region."""
     slowest: float
     """About how many steps the law takes to settle, with the exchange between wells."""
+    work: int
 
 
 class _Solver:
     def __init__(self, run: Run, exact: LineLaw) -> None:
         self.run, self.exact, self.is_circle = run, exact, bool(exact.periods[0])
-        self.bounds = np.array(run.symbolic.bounds[0], dtype=float)
+        self.guide: Callable[[Array], Array] = exact.pdf
+        """The latest density."""
+        self.bounds = np.array(natural_bounds(run.symbolic)[0], dtype=float)
         self.far = far_field(run, exact, self.bounds)
         self.ends = self.bounds if run.method.output else self.far.limits
         """How far a sample may lie."""
@@ -110,23 +119,29 @@ class _Solver:
         """About how many steps it takes to cross the bulk."""
 
     def solve(self) -> LineLaw:
-        edges = self.exact.ppf(ndtr(np.linspace(-6, 6, 13)))
-        edges = self._spanning(edges[1:-1], self.ends if self.is_circle else edges[[0, -1]], 1.2)
+        is_heavy, ends = self.far.indices < np.inf, self.exact.ppf([1e-9, 1 - 1e-9])
+        ends = ends.clip(
+            *self.exact.median + self.exact.spread * np.array([-FIRST_REACH, FIRST_REACH])
+        )
+        edges = self._spanning(ends[:0], self.ends if self.is_circle else ends, 1.2)
         for _ in range(MAX_ROUNDS):
-            found = self._solve(edges, 1)
-            cramped = (
-                found.piled * self.steps * self._distance(edges[[0, -1]]) ** 2 > ACCURACY / 1e3
+            found, distance = self._solve(edges, 1), self._distance(edges[[0, -1]])
+            cramped = found.piled * np.where(is_heavy, 1, distance**2) > ACCURACY
+            growth = np.where(cramped & (distance < FARTHEST), 2, 1)
+            rough = found.errors > max(ACCURACY, found.errors.max() / 1e3)
+            rough &= (
+                panels.divisible(edges)
+                & (found.work < MAX_WORK * self.run.draws)
+                & (len(edges) < MAX_CELLS)
             )
-            worst = np.sort(found.errors)[::-1][: max(MAX_CELLS - len(edges), 1)]
-            rough = (found.errors > max(ACCURACY, worst[-1])) & panels.divisible(edges)
-            cramped &= self._distance(edges[[0, -1]]) < chain.FARTHEST
-            growth = np.where(cramped, np.where(self.far.indices < np.inf, 8, 1.5), 1)
             edges = self._spanning(panels.bisect(edges, rough), edges[[0, -1]], growth)
             if len(edges) == len(found.splines.edges):
                 break
         self._require_stable(found)
         edges = found.splines.edges
-        reach = np.where(self.far.indices < np.inf, chain.HEAVY_REACH, chain.LIGHT_REACH)
+        reach = np.where(
+            is_heavy, 1 + chain.HEAVY_REACH / self.far.indices.clip(min=1), chain.LIGHT_REACH
+        )
         fine = self._solve(panels.bisect(self._spanning(edges, edges[[0, -1]], reach)), FINER)
         law = checked(self._law(fine, self._law(found, None)), chain.TOLERANCE)
         self._warn_of_leak(law)
@@ -142,18 +157,23 @@ class _Solver:
         edges = np.union1d(edges.clip(*ends), ends)
         while True:
             distance = self._distance(edges) * self.exact.spread
-            if not (wide := np.diff(edges) > 0.4 * np.minimum(distance[1:], distance[:-1])).any():
+            if not (wide := np.diff(edges) > 0.25 * np.minimum(distance[1:], distance[:-1])).any():
                 return edges
             edges = panels.bisect(edges, wide)
 
     def _orders(self, splines: _Splines, fineness: float) -> np.ndarray:
-        """Nodes on an axis for each point, so that its steps land about half a cell apart."""
+        """Nodes on an axis for each point, so that its steps land at most ⅔ of a cell apart."""
         z, draws = np.linspace(-5, 5, 21), self.run.draws
         lines = (np.eye(draws)[:, None] * z[:, None]).reshape(-1, draws)
         y = np.stack(landings(self.run, splines.x[:, None], lines)).reshape(2, -1, draws, len(z))
         cells = np.interp(y, splines.edges, np.arange(len(splines.edges)))
         jumps = np.nan_to_num(abs(np.diff(cells)), nan=8).max(axis=(0, 2, 3))
-        wanted = 2 ** np.ceil(np.log2(2 * jumps * 2 * Z_MAX / (z[1] - z[0]) + 1))
+        wanted, mass = (
+            jumps * 3 * Z_MAX / (z[1] - z[0]),
+            abs(self.guide(splines.x)) * splines.weights,
+        )
+        wanted = np.fmin(wanted, 4096 * mass**0.15)  # A point with little mass makes do with fewer.
+        wanted = 2 ** (np.ceil(2 * np.log2(wanted)) / 2)
         return np.ceil(fineness * wanted.clip(*ORDERS[draws])).astype(int)
 
     def _solve(self, edges: Array, fineness: float) -> _Solution:
@@ -164,11 +184,13 @@ class _Solver:
         x, orders = states.x, self._orders(states, fineness)
         moved, sampled = np.zeros((states.size,) * 2), np.zeros((outputs.size, states.size))
         lost, shapes = np.zeros((2, len(x))), np.zeros((2, len(x)))
+        work = 0
         for order in np.unique(orders):
             (z, weights), group = normal_rule(order, run.draws), np.flatnonzero(orders == order)
+            work += len(group) * len(z)
             for rows in np.array_split(group, 1 + len(group) * len(z) // 50_000):
                 y, samples = (each[..., 0] for each in landings(run, x[rows, None], z))
-                y[np.isnan(samples)] = np.nan
+                y[np.isnan(samples) | (y < self.bounds[0]) | (y > self.bounds[1])] = np.nan
                 gone = (y < low) | (y > high)
                 lost[:, rows] = np.isnan(y) @ weights, gone @ weights
                 y[gone] = np.nan
@@ -178,7 +200,7 @@ class _Solver:
                 moves = self._bounded(y, x[rows, None])
                 shapes[:, rows] = moves @ weights, moves**2 @ weights
         masses, slowest = self._fixed_point(states, moved)
-        at_nodes = states.masses @ masses
+        at_nodes, self.guide = states.masses @ masses, states.density(masses)
         # The quadrature in x misses a kink of the step, as at the radius of a projection.
         kinks = sum(abs(states.by_cell(shape) @ TOP_TERM) for shape in shapes) / 100
         errors = kinks * states.by_cell(abs(at_nodes)).sum(axis=1) * self.steps
@@ -189,7 +211,7 @@ class _Solver:
             owners = panels.locate(edges, states.edges[:-1])
             errors = np.bincount(owners, errors, len(edges) - 1) + self._roughness(outputs, masses)
             piled = piled * (limits != states.edges[[0, -1]]) + abs(masses[-2:]) * (piled > 0)
-        return _Solution(outputs, masses, errors, piled, abs(lost @ at_nodes), slowest)
+        return _Solution(outputs, masses, errors, piled, abs(lost @ at_nodes), slowest, work)
 
     def _bounded(self, y: Array, x: Array) -> Array:
         """A move, as a bounded share of the local scale, which is smooth round a circle."""
@@ -224,12 +246,13 @@ class _Solver:
         return masses / masses.sum(), float(slowest)
 
     def _roughness(self, splines: _Splines, masses: Array) -> Array:
-        """The error of the density on each cell, from the jumps of its last derivative."""
+        """The error of the density on each cell, from its last derivative and its negative part."""
         edges, widths = splines.edges, np.diff(splines.edges)
         middles = edges[:-1] + widths / 2
         jumps = np.pad(abs(np.diff(splines.density(masses)(middles, DEGREE))), 1, "edge")
         errors = (jumps[1:] + jumps[:-1]) * (widths / (2 * np.pi)) ** (DEGREE + 1)
-        return errors * np.sqrt(widths / self.exact.spread * self._distance(middles))
+        errors -= splines.by_cell(splines.masses @ masses).clip(max=0).sum(axis=1)
+        return errors * np.sqrt(widths / self.exact.spread * self._distance(middles) ** 3)
 
     def _require_stable(self, found: _Solution) -> None:
         loss = found.lost[1] + found.lost[0] * np.isinf(self.bounds).all()
@@ -255,14 +278,28 @@ class _Solver:
         rate = f"A share of {law.leak:.2g} of its paths per unit time leaves; see the law's `leak`."
         warnings.warn(f"{cause} {rate}", ErgosdeWarning, stacklevel=7)
 
+    def _continued(self, edges: Array, density: Array, side: int) -> tuple[Array, Array, Tail]:
+        """Paths pile up against the end of the grid, so a power law takes over before it."""
+        index, centre = self.far.indices[side], self.exact.median
+        arms = (edges - centre) * (2 * side - 1)
+        keep = np.flatnonzero(arms <= arms[-side] / min(8, 1000 ** (1 / index)))
+        edges, density = edges[keep], density[keep[:-1]]
+        last = slice(-4, None) if side else slice(4)
+        mass = abs((density * panels.weights(edges))[last].sum())
+        mass /= ((edges[-side] - centre) / (edges[-5 if side else 4] - centre)) ** index - 1
+        return edges, density, Tail(INDEX_MARGIN * index, np.log(mass), centre, -index)
+
     def _law(self, found: _Solution, coarse: LineLaw | None) -> LineLaw:
         edges, exact = found.splines.edges, self.exact
         atoms = np.zeros(2) if self.is_circle else found.masses[-2:]
         thin = np.minimum(THIN * (exact.spread + abs(edges[[0, -1]])), np.diff(edges)[[0, -1]] / 2)
-        held = (edges[[0, -1]] == self.ends) & (atoms > ACCURACY) & (self.far.indices == np.inf)
+        held = (edges[[0, -1]] == self.ends) & (atoms > ACCURACY)
         edges = np.union1d(edges, (edges[[0, -1]] + thin * [1, -1])[held])
         density = found.splines.density(found.masses)(panels.nodes(edges))
         density[[0, -1]] += (held * atoms / np.diff(edges)[[0, -1]])[:, None]
+        tails = [Tail(), Tail()]
+        for side in np.flatnonzero(self.far.indices < np.inf):
+            edges, density, tails[side] = self._continued(edges, density, side)
         # Negative mass, and atoms that the law does not hold, count as error.
         dropped = abs(atoms[~held]).sum() - (density.clip(max=0) * panels.weights(edges)).sum()
         rounding = panels.EPS * (chain.ROUNDINGS + abs(exact.median) / exact.spread)
@@ -270,7 +307,7 @@ class _Solver:
             exact.variables[0],
             edges,
             np.log(density.clip(min=1e-300)),
-            (Tail(self.far.indices[0]), Tail(self.far.indices[1])),
+            (tails[0], tails[1]),
             h=self.run.h,
             leak=float(found.lost.sum()) / self.run.h,
             roundoff=dropped + rounding * max(found.slowest, self.steps),
