@@ -15,6 +15,7 @@ LEAST = 0.9
 _WELLS = by_quadrature(lambda x: x - x**3 + 0.05, lambda x: 0.36 + 0 * x, -3, 3)["mean"][0]
 _HEAVY = by_quadrature(lambda x: 1 - x - 2 * x**3, lambda x: x**4, 0.05, 200)
 _SWITCHING = {"rates": [[-1, 1], [3, -3]], "parameters": {"a": [2, -0.5]}}
+_RARE = {"rates": [[0, 0.01], [10, 0]], "parameters": {"m": [0, 100]}}
 _WALL = {"domain": {"x": [0, "inf"]}, "boundary": {"x": "reflect"}}
 _LORENZ = ["10*(y - x)", "x*(28 - z) - y", "x*y - 8*z/3"]
 
@@ -44,6 +45,8 @@ CASES = {
     "delay": (es.Model("x", "-x - 2*x(t - 0.5)", 1), "x^2", 0.40937173, 3e-3),
     "switching": (es.Model("x", "-a*x", 1, regimes=_SWITCHING), "x^2", 17 / 28, 1e-2),
     "forcing": (es.Model("x", "cos(t) - x", 1, period="2*pi"), "x*sin(t)", 0.25, 2e-3),
+    "a short dose": (es.Model("x", "20*(0.3 < mod(t, 1) < 0.35) - x", 0.3, period=1), "x", 1, 1e-2),
+    "a rare regime": (es.Model("x", "m - x", 0.3, regimes=_RARE), "x", 100 / 1001, 1e-2),
     # The mean of L arctan(z/10) vanishes. That is no polynomial, so no control variate matches it.
     "Lorenz": (
         es.Model(list("xyz"), _LORENZ, [2, 2, 2]),

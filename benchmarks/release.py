@@ -34,6 +34,15 @@ for line in sys.stdin:
     es.simulate(models[name], w.x0, w.h, w.h * w.steps, w.paths, threads=1)
     print(time.process_time() - began, flush=True)
 """
+MEAN = """
+import ergosde as es
+from benchmarks.workloads import WORKLOADS
+es.expectation(WORKLOADS[{!r}].model(), {!r}, {}, {}, method="simulation", budget=1e12, threads=1)
+"""
+MEANS = {
+    "the chain, E u₅²": ("allen_cahn", "u5^2", 3e-4),
+    "Example 5.1, P(x > 0.8)": ("example1", "x > 0.8", 3e-5),
+}
 STUDY = "import ergosde as es; result = es.run_study('cubic.yaml'); "
 WAYS = {
     "`print(es.run_study(model))`": ["-c", STUDY + "print(result)"],
@@ -79,6 +88,17 @@ def studies(old: Path, scratch: Path, repeats: int) -> list[list[str]]:
     ]
 
 
+def means(old: Path, scratch: Path, repeats: int) -> list[list[str]]:
+    """With a seed for each repeat. A first round, to a loose tolerance, compiles the kernels."""
+    rows = []
+    for name, (workload, formula, tolerance) in MEANS.items():
+        rounds = [(30 * tolerance, 0), *((tolerance, seed) for seed in range(repeats))]
+        codes = [MEAN.format(workload, formula, *each) for each in rounds]
+        times = [[seconds(s, scratch / "mean", "-c", code) for s in (old, ROOT)] for code in codes]
+        rows.append(row(f"`expectation` on {name}, to {tolerance:g}", *np.transpose(times[1:])))
+    return rows
+
+
 def kernels(old: Path, repeats: int) -> list[list[str]]:
     from benchmarks.workloads import WORKLOADS
 
@@ -112,7 +132,8 @@ def pipeline(old: Path, scratch: Path, rounds: int) -> list[list[str]]:
 
 
 def main() -> None:
-    parser, parts = argparse.ArgumentParser(description=__doc__), ["kernels", "studies", "pipeline"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parts = ["kernels", "means", "studies", "pipeline"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--rounds", type=int, default=2, help="of make; 1 if kernels are warm")
@@ -124,6 +145,7 @@ def main() -> None:
         for source in old, ROOT:
             compileall.compile_dir(source / "src", quiet=1)
         rows += kernels(old, 7 * arguments.repeats) if "kernels" in arguments.parts else []
+        rows += means(old, scratch, arguments.repeats) if "means" in arguments.parts else []
         rows += studies(old, scratch, arguments.repeats) if "studies" in arguments.parts else []
         rows += pipeline(old, scratch, arguments.rounds) if "pipeline" in arguments.parts else []
     print(

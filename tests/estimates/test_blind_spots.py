@@ -77,6 +77,22 @@ def test_a_study_sees_a_dose_and_names_a_step_that_gives_it():
     assert float(run["state"].sel(time=slice(8, 12)).mean()) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.parametrize("period", [1, None])
+def test_simulate_warns_of_a_step_that_passes_over_a_pulse(period):
+    with pytest.warns(es.ErgosdeWarning, match="The forcing changes within a time of 0.01,"):
+        es.simulate(forced(DOSE, period), 0, 1 / 16, 4, 1)
+    with warnings.catch_warnings(action="error"):
+        es.simulate(forced(DOSE, period), 0, 1 / 256, 4, 1)
+
+
+@pytest.mark.slow
+def test_an_infusion_in_clinical_units():
+    """One compartment of 50 l, cleared at 4 l/h, gets 500 mg in five minutes every twelve hours."""
+    drift = "500/50*12*(mod(t, 12) < 1/12) - 4/50*c"
+    model = es.Model("c", drift, "0.05*c", period=12, domain={"c": [0, "inf"]})
+    assert covers(es.expectation(model, "c", 0.05), 500 / (4 * 12), 0.05)
+
+
 def rare(rate):
     regimes = {"rates": [[0, rate], [10, 0]], "parameters": {"m": [0, 1 / rate]}}
     return es.Model(["x", "y"], ["m - x", "-y"], [0.3, 1], regimes=regimes)
@@ -125,9 +141,8 @@ def test_a_narrow_well_is_found_or_named():
     with pytest.raises(es.UnresolvedLawError, match="a well or a barrier only"):
         es.stationary_law(plane)
     switched = es.Model("x", well(1e-4)[0], "s", regimes=TWO_NOISES)
-    either = pytest.raises((es.ErgosdeError, es.ErgosdeWarning), match="a well or a barrier only")
-    with warnings.catch_warnings(action="error"), either:
-        es.expectation(switched, "x", 0.01)
+    with pytest.warns(es.ErgosdeWarning, match="a well or a barrier only"):
+        assert es.expectation(switched, "x", 0.01).error == np.inf
 
 
 def test_a_wide_force_with_a_pole_is_no_narrow_well():

@@ -22,7 +22,7 @@ def test_fitting_60_variables_takes_little_memory_and_finds_the_known_control():
     values = model.drift_at(x)[..., :1]
     tracemalloc.start()
     try:
-        controls = fit_controls(model, design, x, values)
+        controls = fit_controls(model, design, *[(x[:, k::2], values[:, k::2]) for k in (0, 1)])
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()

@@ -6,6 +6,10 @@ from ergosde.schemes import SCHEMES
 
 GEOMETRIC = es.Model(variables="x", drift="-x/2", diffusion="s*x", parameters={"s": 1})
 STEPS = 2.0 ** -np.arange(6, 11)
+GENERAL = [name for name in SCHEMES if name != "baoab"]
+"""Those that take any model."""
+ON_PATHS = [name for name in GENERAL if SCHEMES[name].weak_order == 1 and not SCHEMES[name].output]
+"""Those whose weak error is larger than the scatter of their paths about the exact ones."""
 
 
 def final(*arguments, **keys):
@@ -18,16 +22,20 @@ def order(errors):
     return slopes.mean(), slopes.std(ddof=1) / len(slopes) ** 0.5
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", GENERAL)
 def test_strong_order_against_geometric_brownian_motion(scheme):
     keys = {"t_end": 1, "paths": 8000, "noise_step": STEPS[-1]}
     w = final(es.Model(variables="x", drift=0, diffusion=1), 0, STEPS[-1], **keys)
     errors = [abs(final(GEOMETRIC, 1, h, scheme=scheme, **keys) - np.exp(w - 1)) for h in STEPS]
     slope, error = order(np.reshape(errors, (len(STEPS), 8, -1)).mean(axis=2))
-    assert abs(slope - SCHEMES[scheme].strong_order) < 4 * error + STEPS[0]
+    # One noise commutes with itself, so weak2 needs no Lévy area here.
+    assert (
+        abs(slope - (1 if scheme == "weak2" else SCHEMES[scheme].strong_order))
+        < 4 * error + STEPS[0]
+    )
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ON_PATHS)
 def test_weak_order_against_the_exact_second_moment(scheme):
     """With Ornstein–Uhlenbeck's exact solution on the same noise as a control variate."""
     model, fine = es.Model(variables="x", drift="-x", diffusion=0.25), STEPS[-1]
@@ -91,7 +99,7 @@ def test_euler_blows_up_where_bem_does_not(example1):
     assert not es.simulate(example1, **keys)["failed"].any()
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", ON_PATHS)
 def test_weak_order_under_multiplicative_noise(scheme):
     """E X² of geometric Brownian motion, less that of the exact solution on the same noise."""
     model = GEOMETRIC.with_parameters(s=0.25)

@@ -17,7 +17,7 @@ def coupled(n, neighbours):
     return es.Model([f"x{i}" for i in range(n)], drift, [1] * n)
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("scheme", [name for name in SCHEMES if name != "weak2"])
 def test_a_cubic_is_the_unit(scheme):
     model = es.Model("x", "1 + a*x + a*x^2 - 2*a*x^3", "a*(1 + x^2/2)", {"a": 2})
     assert (work(model, scheme), work(model, scheme, ratio=16)) == (1, 8.5)

@@ -15,6 +15,7 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, quote
 from ergosde.model.roots import roots_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import pole_warning
+from ergosde.model.survey.narrow import forcing_warning
 from ergosde.provenance import provenance_json
 from ergosde.schemes import DEFAULT, SchemeLike, find_scheme
 from ergosde.simulation import arguments
@@ -121,6 +122,7 @@ def simulate(
     found = (
         uniqueness_warning(model, run.h, run.implicit_weight, start, result),
         pole_warning(model),
+        forcing_warning(model, run.h, run.h * run.steps),
     )
     cautions = [text for text in found if text]
     if on_failure == "raise" and (result.cause % ABSORBED).any():

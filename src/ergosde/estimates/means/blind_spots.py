@@ -21,7 +21,7 @@ AFFORDABLE = 0.5
 """The share of the budget that the first round may take."""
 
 
-def _longest_steps(model: Model, design: Design) -> dict[str, float]:
+def longest_steps(model: Model, design: Design) -> dict[str, float]:
     """For each feature, in words, the step that resolves it."""
     sample, texts = np.array(design.starts), [f for f in design.formulas if isinstance(f, str)]
     own = narrow.time_scale(model, [model.parse(text) for text in texts], sample)
@@ -61,7 +61,7 @@ def has_rare_peaks(design: Design, quantity: Quantity) -> bool:
 
 def covering(model: Model, design: Design, budget: float) -> Design:
     """The design, with a step and a length that miss nothing; or with its ``blind_spot`` named."""
-    for what, step in _longest_steps(model, design).items():
+    for what, step in longest_steps(model, design).items():
         if step < design.h:
             finer = replace(design, h=design.h / 2 ** math.ceil(math.log2(design.h / step)))
             design = _if_affordable(design, finer, what, budget)

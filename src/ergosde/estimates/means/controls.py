@@ -105,12 +105,16 @@ def _generator_values(model: Model, design: Design, x: Array, powers: list[list[
     return np.array([values, [monomial(power) for power in np.array(powers)]])
 
 
-def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Controls | None:
-    """Fit on half of the paths, and judge by the variance of the other half's time averages.
+def fit_controls(
+    model: Model, design: Design, sparse: tuple[Array, Array], dense: tuple[Array, Array]
+) -> Controls | None:
+    """Fit on one sample, and judge by the variance of the time averages of another.
 
     Args:
-        x, values: States (time, path, variable), and the formulas at them (time, path, formula).
+        sparse: Nearly independent states (time, path, variable), and the formulas at them.
+        dense: The same along other paths, at short intervals.
     """
+    (x, values), count = sparse, sparse[1].shape[2]
     bases = [power.base for power in roots_in(model)]
     if model.is_plain and bases and np.any(model.numeric(bases)(x) <= 0):
         # Where steps overshoot a root's wall, the controls have a bias of their own, which falls
@@ -120,24 +124,23 @@ def fit_controls(model: Model, design: Design, x: Array, values: Array) -> Contr
         sets := _candidates(model, design, most)
     ):
         return None
-    half, count = x.shape[1] // 2, values.shape[2]
-    blocks = math.ceil(x.size * max(model.g.shape) / _BLOCK)
-    points = np.array_split(x.reshape(-1, x.shape[2]), blocks)
-    table = np.dstack([_generator_values(model, design, each, sets[-1]) for each in points])
-    table = table.reshape(2, -1, *x.shape[:2])
-    if not np.isfinite(table).all():
+
+    def table(states: Array) -> Array:
+        blocks = math.ceil(states.size * max(model.g.shape) / _BLOCK)
+        points = np.array_split(states.reshape(-1, model.dimension), blocks)
+        return np.dstack([_generator_values(model, design, each, sets[-1]) for each in points])
+
+    train, target = table(x), values.reshape(-1, count)
+    held_out = table(dense[0])[0].reshape(-1, *dense[0].shape[:2]).mean(axis=1)
+    plain = dense[1].mean(axis=0)
+    if not all(np.isfinite(each).all() for each in (train, held_out, plain)):
         return None
-    train, target = (
-        table[..., :half].reshape(*table.shape[:2], -1),
-        values[:, :half].reshape(-1, count),
-    )
     train = train - train.mean(axis=2, keepdims=True)
     norms = np.linalg.norm(train, axis=2, keepdims=True) + 1e-300
     train /= norms
     # The residual is made orthogonal to each Lψ, or else to each ψ. The first is least squares. The
     # second solves Poisson's equation by Galerkin's method, and so removes the slow modes.
     grams, moments = train @ train[0].T, train @ (target - target.mean(axis=0))
-    held_out, plain = table[0, ..., half:].mean(axis=1), values[:, half:].mean(axis=0)
     best, best_gain = None, MIN_GAIN
     for powers in sets:
         rows = [sets[-1].index(power) for power in powers]

@@ -17,18 +17,18 @@ from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, Unresolved
 from ergosde.estimates import tails
 from ergosde.estimates.means import survivors, tuning
 from ergosde.estimates.means.averages import RunOptions
-from ergosde.estimates.means.blind_spots import has_rare_peaks
+from ergosde.estimates.means.blind_spots import has_rare_peaks, longest_steps
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
-from ergosde.estimates.scales import find_scales
+from ergosde.estimates.scales import Scales, find_scales
 from ergosde.estimates.scales.samples import BUDGET as SEARCH_WORK
-from ergosde.estimates.scales.search import checked_starts
+from ergosde.estimates.scales.search import SLOW_STEPS, checked_starts
 from ergosde.estimates.scales.steps import require_long_run
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
 from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
-from ergosde.model.survey import as_simulated, conserved_from, narrow, on_support
+from ergosde.model.survey import as_simulated, conserved_from, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 
@@ -192,6 +192,13 @@ def _from_law(
     return {} if method == "simulation" else found
 
 
+def _too_short(model: Model, scales: Scales) -> str | None:
+    """The pulse or the narrow well that calls for the shortest steps, if they are far too many."""
+    steps = longest_steps(model, tuning.bare_design(model, [], scales, 0))
+    what = min(steps, key=lambda name: steps[name])
+    return what if steps[what] < scales.forgetting_time / SLOW_STEPS else None
+
+
 def _simulated(
     model: Model,
     wanted: dict[str, tuple[str, float | None]],
@@ -208,8 +215,11 @@ def _simulated(
     of_survivors = absorbs and scales.status == "escapes"
     if scales.status not in ("settled", "point") and not of_survivors:
         advice = " Give starts from which they settle." * (scales.status == "slow" and not starts)
-        if force := narrow.narrow_force(model, scales.sample):
-            advice = f" {force}, which needs steps below {force.crossing_time:.1g}."
+        if scales.status == "slow" and (what := _too_short(model, scales)):
+            text = f"{what}, and the search for the long run could not afford such steps."
+            return dict.fromkeys(wanted, Mean(math.nan, math.inf, "simulation", warning=text))
+        if model.regimes and -model.regimes.rates.min() * scales.h > 10:
+            advice = " Its regimes jump many times in each step, which used up the search's budget."
         if scales.status == "conserved":
             names = " and ".join(each.text for each in conserved_from(model, None))
             advice = f" Give starts, which fix {names}."

@@ -28,6 +28,8 @@ from ergosde.simulation.engine import integrate
 
 SAMPLE_PATHS, SAMPLE_TIMES = 1024, 32
 """The sample from which tails are judged and controls fitted, half a mixing time apart."""
+DENSE_PATHS, DENSE_TIMES = 128, 128
+"""The sample on which controls are judged, over the time of a burn-in."""
 SAMPLE_WORK = 3e8
 """Where that would cost more than this, it takes fewer paths."""
 GROWTH = 30
@@ -94,6 +96,18 @@ def sample_quantities(
     return x, values, paths * run.steps * run.step_work, bool(alive.all())
 
 
+def _dense_sample(design: Design, starts: Array) -> tuple[Array, Array]:
+    """States and formulas at short intervals, so that their means vary as time averages do."""
+    every = math.ceil(BURN_IN * design.mixing_time / design.step(1) / DENSE_TIMES)
+    saves, starts = (
+        every * np.arange(DENSE_TIMES + 1),
+        np.resize(starts, (DENSE_PATHS, starts.shape[1])),
+    )
+    run, sums = replace(design.run(1), steps=int(saves[-1])), design.sums(design.formulas, every)
+    found = integrate(run, starts, streams.MEANS - SAMPLE_PATHS - DENSE_PATHS, saves, sums=sums)
+    return found.state[1:], found.sums[1:, :, : len(design.formulas)]
+
+
 def _best_method(
     model: Model, design: Design, options: RunOptions, budget: float
 ) -> tuple[Design, tuple[Array, Array, float, bool]]:
@@ -133,7 +147,9 @@ def first_design(
     # A control has mean 0 only if all that it uses has settled.
     if all_lasted and np.isfinite(values).all() and not (design.wandering or design.rotates):
         with np.errstate(all="ignore"):
-            design = replace(design, controls=fit_controls(model, design, x, values))
+            half = x.shape[1] // 2
+            sparse, dense = (x[:, :half], values[:, :half]), _dense_sample(design, x[-1, half:])
+            design = replace(design, controls=fit_controls(model, design, sparse, dense))
     return design, values
 
 

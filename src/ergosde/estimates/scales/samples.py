@@ -1,13 +1,14 @@
 """Small ensembles: how they are run, and when two count as alike."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
+from ergosde.estimates.scales.steps import follows_short_forcing
 from ergosde.estimates.scales.view import columns
 from ergosde.model.sde import Model
 from ergosde.model.survey import spread_along_rotations
@@ -40,7 +41,8 @@ class Runs:
 
     def _run(self, h: float, steps: int, ratio: int = 1) -> Run:
         scheme, theta = self.method
-        return Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
+        run = Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
+        return replace(run, jitters=follows_short_forcing(self.model))
 
     def affords(self, path_steps: float, h: float) -> bool:
         return self.work + path_steps * self._run(h, 2).step_work <= self.budget

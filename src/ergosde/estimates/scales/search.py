@@ -12,7 +12,13 @@ from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import starts as starting
 from ergosde.estimates.scales.result import Scales
 from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, is_point, step_effect
-from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of, require_long_run
+from ergosde.estimates.scales.steps import (
+    Rates,
+    allowed_step,
+    follows_short_forcing,
+    memory_of,
+    require_long_run,
+)
 from ergosde.model.features import Feature
 from ergosde.model.sde import Model
 from ergosde.model.survey import (
@@ -38,6 +44,8 @@ MAX_STAGES = 64
 """Doublings of the time. Brownian motion takes all of them, at a few steps each."""
 SLOW_STEPS = 2**12
 """If starts are remembered for more steps or time scales, a free phase may be the cause."""
+SHORT_FORCING = 4
+"""The factor on the budget where a pulse, and not the dynamics, sets the step."""
 SPREAD = 100
 """A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
@@ -64,6 +72,7 @@ def find_scales(
     """
     require_long_run(model)
     given = checked_starts(model, starts)
+    budget *= SHORT_FORCING if follows_short_forcing(model) else 1
     runs = Runs(model, method_for(model, starts=given), seed, budget)
     with np.errstate(all="ignore"):  # A sample may overflow, and is then judged to have.
         search = _Search(runs, given)
@@ -77,7 +86,8 @@ def find_scales(
         if rotations_of(model):
             spread = _Search(replace(runs, budget=budget / 2, work=0, rotates=True), given)
             if horizon := starting.time_to_spread(spread.runs, trial := spread.run()):
-                if trial.settled and trial.forgetting_time < found.forgetting_time / 2:
+                is_quicker = not is_dear or trial.forgetting_time < found.forgetting_time / 2
+                if trial.settled and is_quicker:
                     return replace(trial, rotates=True, horizon=horizon)
                 if not is_dear and len(spread.agreeing) > len(search.agreeing):
                     search, found = spread, trial
@@ -107,7 +117,9 @@ def _settling_part(whole: "_Search", found: Scales) -> Scales:
 class _Search:
     def __init__(self, runs: Runs, starts: list[list[float]] | None) -> None:
         self.runs, self.model, self.starts = runs, runs.model, starts
-        runs.method = method_for(runs.model, starts=starts)
+        runs.method = method_for(
+            runs.model, starts=starts
+        )  # An earlier search may have centred it.
         self.conserved = conserved_from(runs.model, starts)
         # The equilibria of a model that conserves a quantity are not on the starts' level set.
         is_level = self.conserved and starts

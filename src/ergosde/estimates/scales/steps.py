@@ -9,13 +9,14 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 from ergosde.model.survey.narrow import forcing_scale
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
 
 SHARE = 0.5
 """A resolving step is this share of the shortest time scale."""
-PHASES, MOST_PHASES = 16, 4096
-"""The fewest steps in a period, and the most that a short pulse may ask of a pilot run."""
+PHASES, MOST_PHASES = 16, 1024
+"""The fewest steps in a period, and the most that a pulse may ask of a pilot in a time scale."""
 _POINTS = 128
 
 
@@ -48,10 +49,17 @@ def longest_step(model: Model) -> float | None:
 
 
 def forcing_step(model: Model) -> float:
-    """The longest step that follows the forcing, as far as a pilot run can afford to."""
+    """The longest step that follows the forcing, if a pilot can afford to follow it."""
     if not model.period:
         return math.inf
-    return float(np.clip(forcing_scale(model), model.period / MOST_PHASES, model.period / PHASES))
+    is_short = follows_short_forcing(model)
+    return forcing_scale(model) if is_short else model.period / PHASES
+
+
+def follows_short_forcing(model: Model) -> bool:
+    if not model.period or forcing_scale(model) >= model.period / PHASES:
+        return False
+    return forcing_scale(model) > max(model.period, 1 / survey_of(model).rate) / MOST_PHASES
 
 
 def allowed_step(model: Model, h: float) -> float:

@@ -134,20 +134,30 @@ def _two_of(sample: Array) -> Array:
     return sample[[0, len(sample) // 2]]
 
 
-def time_scale(model: Model, exprs: Sequence[sp.Expr], sample: Array) -> float:
-    """The length of the shortest pulse or wave in a period of the expressions; or inf."""
+def time_scale(model: Model, exprs: Sequence[sp.Expr], sample: Array, horizon: float = 0) -> float:
+    """The width of the shortest pulse or wave in a period, or else up to the horizon; or inf."""
     terms = [term for expr in exprs for term in _terms(expr, model.time)]
     terms += [n for n in _shapers_in(exprs, model.time) if isinstance(n, sp.sin | sp.cos | mod)]
-    if not (terms and model.period):
+    if not (terms and (end := model.period or horizon)):
         return math.inf
-    return float(_shapes(model, terms, model.time, (0, model.period), _two_of(sample))[0].min())
+    return float(_shapes(model, terms, model.time, (0, end), _two_of(sample))[0].min())
 
 
 @lru_cache(maxsize=64)
-def forcing_scale(model: Model) -> float:
+def forcing_scale(model: Model, horizon: float = 0) -> float:
     """``time_scale`` of the drift and the noise."""
     states = model.into_domain(np.random.default_rng(0).normal(size=(2, model.dimension)))
-    return time_scale(model, [*model.mu, *model.g.todok().values()], states)
+    return time_scale(model, [*model.mu, *model.g.todok().values()], states, horizon)
+
+
+def forcing_warning(model: Model, h: float, horizon: float = 0) -> str | None:
+    """What to say of a step that can pass over a pulse or a wave."""
+    if not model.depends_on_time or h <= 2 * (time := forcing_scale(model, horizon)):
+        return None
+    return (
+        f"The forcing changes within a time of {2 * time:.1g}, so steps of h = {h:g} can miss a "
+        "pulse or a wave, or count it too long. Use a shorter step."
+    )
 
 
 def narrowest_share(model: Model, expr: sp.Expr, sample: Array) -> float:

@@ -11,8 +11,9 @@ import xarray as xr
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import Advice, Pilot, StepSize, Verdict
 from ergosde.errors import ErgosdeError
+from ergosde.estimates.means.blind_spots import longest_steps
 from ergosde.estimates.scales import Scales
-from ergosde.estimates.scales.steps import forcing_step, longest_step
+from ergosde.estimates.scales.steps import PHASES, longest_step
 from ergosde.laws.base import Law
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
@@ -109,7 +110,11 @@ def find_step(
         is_dear = halving.work and halving.work + halving.least_work(h) > BUDGET
         return None if is_dear else halving.at(h, order, may_lose=bool(verdict.lifetime))
 
-    fit = _fitting(run.symbolic, scales, scales.method)
+    what, ceiling = min(longest_steps(run.symbolic, halving.design).items(), key=lambda k: k[1])
+    fit = _fitting(run.symbolic, scales, scales.method, ceiling)
+    if ceiling < scales.h and halving.least_work(fit(ceiling)) > BUDGET:
+        reason = f"{what}, so h must be below {ceiling:.1g}. Such steps cost too much to check."
+        return Advice(step=Refusal(Cause.UNRESOLVED, reason))
     order = 0.5 if halving.design.rough else _smooth_order(model, scales.method)
     if found := _search(by_halving, fit(scales.h), order, fit):
         return _advice(scales.method, *found[:2], "simulation" if found[2] else "extrapolation")
@@ -128,18 +133,20 @@ def _advice(method: Method, h: float, error: float, source: str) -> Advice:
     return Advice(step=StepSize.from_stored(keys | {"error": error * TOLERANCE}))
 
 
-def _fitting(model: Model, scales: Scales, method: Method) -> Callable[[float], float]:
+def _fitting(
+    model: Model, scales: Scales, method: Method, ceiling: float = math.inf
+) -> Callable[[float], float]:
     """A function that rounds a step down to one that can be used.
 
     That divides the delays and the period, or else has two digits. It is shorter than the mixing
     time, and leaves the implicit equation one root where the paths go.
     """
     expansion = method.weight * expansion_among(model, scales.sample)
-    limits = BEYOND_PILOT * scales.h, scales.mixing_time, forcing_step(model)
+    limits = BEYOND_PILOT * scales.h, scales.mixing_time, (model.period or math.inf) / PHASES
     most, whole = min(max(min(limits), scales.h), 0.9 / (expansion or 1e-300)), longest_step(model)
 
     def fit(h: float) -> float:
-        h = min(h, most)
+        h = min(h, most, ceiling)
         if whole:
             return whole / math.ceil(whole / h - 1e-9)
         power = math.floor(math.log10(h)) - 1
