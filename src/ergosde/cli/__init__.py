@@ -89,6 +89,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(f"ergosde: error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
         return 130
     except BrokenPipeError:  # As in `ergosde check FILE | head`. Python flushes again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

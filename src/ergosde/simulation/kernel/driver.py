@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from ergosde.simulation.kernel.chain import switch
-from ergosde.simulation.kernel.layout import FINE_STEPS, GROUP, NO_ROOT, NOISE_ROWS, OVERFLOW
+from ergosde.simulation.kernel.layout import FINE_STEPS, GROUP, NOISE_ROWS, OVERFLOW
 from ergosde.simulation.kernel.pointers import (
     after,
     call,
@@ -102,8 +102,9 @@ def _show(address: int, step: int) -> int:
     task = task_at(address)
     call(task.output, (address, step))
     for lane in range(GROUP):
-        if reals(task.trouble)[lane] and not call(task.redo_output, (address, lane, step)):
-            _end_path(task, lane, step - 1, NO_ROOT)
+        cause = int(reals(task.trouble)[lane])
+        if cause and not call(task.redo_output, (address, lane, step)):
+            _end_path(task, lane, max(0, step - 1), cause)
             for i in range(task.dimension):
                 reals(task.sample)[i * GROUP + lane] = math.nan
     return 0

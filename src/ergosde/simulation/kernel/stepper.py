@@ -14,7 +14,14 @@ from ergosde.schemes.terms import ONE, ZERO
 from ergosde.simulation.kernel import levels, newton, sliding, walls
 from ergosde.simulation.kernel.equation import Equation
 from ergosde.simulation.kernel.lanes import Function, Lanes, Variable
-from ergosde.simulation.kernel.layout import ABSORBED, GROUP, LEFT_DOMAIN, NO_ROOT, OFF_LEVEL
+from ergosde.simulation.kernel.layout import (
+    ABSORBED,
+    GROUP,
+    LEFT_DOMAIN,
+    NO_ROOT,
+    OFF_LEVEL,
+    OVERFLOW,
+)
 from ergosde.simulation.kernel.lines import Lines
 from ergosde.simulation.kernel.point import Point
 from ergosde.simulation.kernel.task import TaskRecord
@@ -110,8 +117,9 @@ def _output(code: Function, equation: Equation, lines: Sequence[Line], draws: in
             values = Lines(terms, step, terms.at(step, x), terms.increments(step, draws))
             y, solved, _ = _on_lanes(values, lines, alive := x[0].equals(x[0]), check_last=True)
             y = walls.folded(terms.at(step, y)).x
+            cause = solved.choose(OVERFLOW, NO_ROOT)
             task.rows("sample").write([alive.choose(value, math.nan) for value in y])
-            task.rows("trouble")[0] = (alive & ~(solved & _finite(y))).choose(NO_ROOT, 0.0)
+            task.rows("trouble")[0] = (alive & ~(solved & _finite(y))).choose(cause, 0.0)
     code.finish()
 
 
