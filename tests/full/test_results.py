@@ -23,6 +23,13 @@ def test_the_findings_beyond_the_paper():
     assert 0.24 <= rows[0]["values"]["largest_stable_delay"] < 0.25298
 
 
+def test_every_scheme_that_suits_example_1_is_compared():
+    laws = {file.stem: xr.load_dataset(file) for file in RESULTS.glob("paper/schemes/*.nc")}
+    assert len(laws) == 12 and not {"baoab", "confined", "conserving"} & set(laws)
+    for name, each in laws.items():
+        assert each["slope"].item() == pytest.approx(2 if name == "weak2" else 1, abs=0.15), name
+
+
 def test_distances_between_the_laws_of_example_1():
     distance = xr.load_dataset(RESULTS / "example1/rates.nc")["distance"]
     found = distance.sel(h=[1 / 4, 1 / 16], r=[1, 0.5]).transpose("h", "r").values.ravel()

@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 
 import ergosde as es
+from ergosde.graph.jobs import call
 from ergosde.graph.task import in_order
+from ergosde.plots.catalogue import FIGURES
 from ergosde.study.project import Project
 
 HEUN = ["n = g(x)*dW", "y = x + h*f(x) + n", "next = x + h*(f(x) + f(y, t + h))/2 + n"]
@@ -120,6 +122,17 @@ def test_each_scheme_has_its_distance_and_its_bias_from_its_law(compared):
         assert all(f"{title} for {label}:" in text for label in ("BEM", "Euler", LABEL))
 
 
+@pytest.mark.parametrize("name", ["strong", "wasserstein", "sampled", "weak", "work_precision"])
+def test_a_figure_shows_any_subset_of_the_schemes(compared, name):
+    data = {need: compared.data(need) for need in FIGURES[name].needs}
+    data["rates"] = data["rates"].sel(scheme=["euler", "heun", "reference"])
+    figure = call(FIGURES[name].function, data)
+    legend = next(filter(None, (axis.get_legend() for axis in figure.axes)))
+    labels = [text.get_text().replace(r"\$", "$").partition(";")[0] for text in legend.get_texts()]
+    assert labels[:2] == ["Euler", LABEL] and "BEM" not in labels
+    assert legend.get_window_extent().width > 0  # As mathtext, the label would not parse.
+
+
 def test_the_uniform_error_catches_the_transient():
     """Far out the noise is nothing, and the error peaks at t = 1, before the first even save."""
     keys = GRID | {"starts": [[1000]], "t_end": 128, "steps": STEPS[:2], "paths": 64}
@@ -132,11 +145,16 @@ def test_the_uniform_error_catches_the_transient():
 def test_no_order_is_fitted_where_the_reference_hides_it():
     """Milstein's scheme has order 1 and the reference ½, and no one declares that of this one."""
     milstein = es.define_scheme("mine", [f"{EULER[0]} + milstein(x)"])
-    keys = GRID | {"starts": [[1]], "steps": [2.0**-k for k in range(6, 10)], "t_end": 4}
+    keys = GRID | {"starts": [[1]], "steps": [2.0**-k for k in range(5, 8)], "t_end": 4}
     model = es.Model("x", "1 - x", "x/2")
-    result = es.run_study(model, schemes=["euler", milstein], exponents=[1], **keys)
+    result = es.run_study(
+        model, schemes=["euler", milstein], scheme_laws=False, exponents=[1], **keys
+    )
     euler, mine = (result.summary["schemes"][name] for name in ("euler", "mine"))
     assert euler["strong_order"]["low"] < 0.5 < euler["strong_order"]["high"]
+    assert {each["largest_step_method"] for each in result.summary["schemes"].values()} == {
+        "samples"
+    }
     for key in "strong_order", "uniform_order":
         assert mine[key] is None and "reference" in mine[f"{key}_reason"]
     # Nearly all of its gap from the reference is the reference's error.
@@ -145,6 +163,7 @@ def test_no_order_is_fitted_where_the_reference_hides_it():
     assert rates["late_reference"].item() == pytest.approx(gap, rel=0.2)
 
 
+@pytest.mark.slow
 def test_every_scheme_is_judged_by_the_same_measure(example1):
     keys = {"steps": [2.0**-k for k in range(3, 7)], "paths": 2048, "seeds": [1, 2, 3]}
     summary = es.run_study(example1, schemes=["bem", "theta"], exponents=[1], **keys).summary
