@@ -40,7 +40,10 @@ if TYPE_CHECKING:
 _Law = TypeVar("_Law", bound=Law)
 HANDLED = {1: PLAIN | {Feature.REGIMES}, 2: PLAIN}
 """For each number of variables, the features that its solvers handle."""
-HANDLED_BY_STEPS = {1: COEFFICIENTS | {Feature.REFLECTION, Feature.ANGLES}, 2: frozenset()}
+HANDLED_BY_STEPS = {
+    1: COEFFICIENTS | {Feature.REFLECTION, Feature.ANGLES},
+    2: {Feature.CORRELATION},
+}
 """The same for the solvers that know only a scheme's compiled step."""
 MAX_DRAWS = {1: 4, 2: 2}
 """The most increments in a step, over which those solvers take a product rule."""
@@ -104,9 +107,11 @@ def stationary_law(
         HANDLED[model.dimension], "the Fokker–Planck solver", "Sample its law with simulate."
     )
     h = None if h is None else float(h)
+    if model.dimension == 2 and h is not None and not scheme.is_theta_method:
+        from ergosde.laws.plane.solve import solve_plane_by_steps
+
+        return _seen_whole(model, solve_plane_by_steps(_run(model, h, method), max_nodes))
     if model.dimension == 2:
-        if h is not None and not scheme.is_theta_method:
-            _run(model, h, method)
         from ergosde.laws.plane.solve import solve_plane
 
         walls = slanted_walls(model)
@@ -141,11 +146,14 @@ def has_scheme_law(model: Model, scheme: Scheme) -> bool:
 
 def _obstacle(model: Model, scheme: Scheme) -> str | None:
     """What keeps the law from being computed from the scheme's compiled step."""
-    if model.dimension == 2:
-        return "two variables"
     if others := model.features - HANDLED_BY_STEPS[model.dimension]:
         return " and ".join(sorted(feature.value for feature in others))
-    if scheme.confines and np.isfinite(natural_bounds(model)).any():
+    is_bounded = np.isfinite(natural_bounds(model)).any()
+    if model.dimension == 2 and (
+        is_bounded or slanted_walls(model) or model.needs_projection(None)
+    ):
+        return "two variables that do not fill the plane"
+    if scheme.confines and is_bounded:
         return "bounds, beyond which the scheme keeps a state that it does not report"
     draws = Run(model.to_dict(), scheme.key, 1, 1, 0).draws
     if draws > (most := MAX_DRAWS[model.dimension]):

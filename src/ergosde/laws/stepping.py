@@ -9,6 +9,8 @@ from ergosde.errors import NoInvariantLawError
 from ergosde.simulation.one_step import one_step
 from ergosde.simulation.run import Run
 
+MAX_ESCAPE = 1e-6
+"""A chain is refused if a larger share of its paths blows up in the time that it takes to mix."""
 Z_MAX = 9.0
 """Increments are followed to this many standard deviations: a share of 2e-19."""
 FEWEST_EVEN = 32

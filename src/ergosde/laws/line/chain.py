@@ -14,6 +14,7 @@ from ergosde.laws.line.field import End
 from ergosde.laws.line.kernel import RESOLUTION, Balance, Kernel
 from ergosde.laws.line.law import LineLaw, Tail
 from ergosde.laws.line.step import ThetaStep, tail_indices
+from ergosde.laws.stepping import MAX_ESCAPE
 from ergosde.model.survey.poles import is_pole
 
 MAX_PANELS = 4000
@@ -22,10 +23,8 @@ ACCURACY = 1e-8
 """The error that one panel of the coarse grid may cause, as a share of the law's spread."""
 TOLERANCE = 1e-3
 """A law whose distribution function moves by more than this under refinement is refused."""
-MAX_ESCAPE = 1e-6
-"""A chain is refused if a larger share of its paths blows up in the time that it takes to mix."""
 NOTABLE_LOSS = 1e-2
-"""A warning is given if a larger share leaves the domain in that time."""
+"""A warning is given if a larger share of paths leaves the domain while the chain mixes."""
 SEVERAL_WELLS, ONE_WELL = 25.0, 13.0
 """Steps are followed to this many standard deviations. The rarest ones decide between wells."""
 BARRIER = 5.0

@@ -22,8 +22,9 @@ from ergosde.laws.line import chain, panels
 from ergosde.laws.line.exact import checked
 from ergosde.laws.line.far import far_field
 from ergosde.laws.line.law import LineLaw, Tail
-from ergosde.laws.stepping import Z_MAX, blows_up, landings, normal_rule
+from ergosde.laws.stepping import MAX_ESCAPE, Z_MAX, blows_up, landings, normal_rule
 from ergosde.model.roots import natural_bounds
+from ergosde.simulation.one_step import one_step
 from ergosde.simulation.run import Run
 
 DEGREE = 7
@@ -189,7 +190,7 @@ class _Solver:
             (z, weights), group = normal_rule(order, run.draws), np.flatnonzero(orders == order)
             work += len(group) * len(z)
             for rows in np.array_split(group, 1 + len(group) * len(z) // 50_000):
-                y, samples = (each[..., 0] for each in landings(run, x[rows, None], z))
+                y, samples = self._landings(x[rows], z)
                 y[np.isnan(samples) | (y < self.bounds[0]) | (y > self.bounds[1])] = np.nan
                 gone = (y < low) | (y > high)
                 lost[:, rows] = np.isnan(y) @ weights, gone @ weights
@@ -212,6 +213,20 @@ class _Solver:
             errors = np.bincount(owners, errors, len(edges) - 1) + self._roughness(outputs, masses)
             piled = piled * (limits != states.edges[[0, -1]]) + abs(masses[-2:]) * (piled > 0)
         return _Solution(outputs, masses, errors, piled, abs(lost @ at_nodes), slowest, work)
+
+    def _landings(self, x: Array, z: Array) -> Array:
+        """A failing solve is slow, so a node between two at which steps fail is not tried."""
+        found, tried = np.full((2, len(x), len(z)), np.nan), np.ones((len(x), len(z)), bool)
+        if self.run.draws == 1 and self.run.implicit_weight and np.isfinite(self.bounds).any():
+            marks = np.linspace(z[0, 0], z[-1, 0], 13)
+            failed = np.isnan(landings(self.run, x[:, None], marks[:, None])[0][..., 0])
+            tried = ~(failed[:, 1:] & failed[:, :-1])[:, panels.locate(marks, z[:, 0])]
+        rows, nodes = np.nonzero(tried)
+        if len(rows):
+            found[:, tried] = np.stack(
+                one_step(self.run, x[rows, None], z[nodes] * self.run.h**0.5)
+            )[..., 0]
+        return found
 
     def _bounded(self, y: Array, x: Array) -> Array:
         """A move, as a bounded share of the local scale, which is smooth round a circle."""
@@ -256,7 +271,7 @@ class _Solver:
 
     def _require_stable(self, found: _Solution) -> None:
         loss = found.lost[1] + found.lost[0] * np.isinf(self.bounds).all()
-        if loss * self.steps > chain.MAX_ESCAPE:
+        if loss * self.steps > MAX_ESCAPE:
             rate = f"A share of {loss / self.run.h:.2g} of them per unit time"
             raise blows_up(self.run, f"{rate} fails, or leaves the region in which it is stable.")
 

@@ -10,8 +10,10 @@ its row of the matrix in one of two ways:
   binning, which adds a variance of order Δx² a step, this keeps seven moments of the step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
+from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -45,6 +47,15 @@ Block = tuple[np.ndarray, sparse.csc_array]
 _DEGREE = 7
 _MARGIN = (_DEGREE + 1) // 2
 _MAX_BYTES = 6.5e8
+
+
+class _Linear(Protocol):
+    lost: Array
+
+    def __call__(self, mass: Array) -> Array: ...
+
+
+_Step = TypeVar("_Step", bound=_Linear)
 
 
 def _splines(index: Array, n: int) -> sparse.csr_array:
@@ -112,9 +123,7 @@ class Transition:
         orders[round_] = orders[round_].max(initial=0)
         self._kicks[rows[round_]] @= frame[rows[round_]].swapaxes(1, 2)
         self._shared = list(self._share(rows, orders))
-        self._deconvolve = [
-            np.linalg.inv(_splines(np.arange(n, dtype=np.float64), n).toarray()) for n in grid.shape
-        ]
+        self._deconvolve = [deconvolution(n) for n in grid.shape]
         self._coarsen = [
             _splines((np.arange(n * factor) + 0.5) / factor - 0.5, n) @ inverse
             if factor > 1
@@ -187,7 +196,7 @@ class Transition:
                     yield rows, self._deposit(rows, points, weights)
 
     def _deposit(self, rows: np.ndarray, points: Array, weights: Array) -> sparse.csc_array:
-        grid, (n, m) = self._grid, self._grid.shape
+        grid = self._grid
         targets = self._means[rows, None] + points @ self._kicks[rows].swapaxes(1, 2)
         guesses = np.repeat(self._centres[rows], len(points), axis=0)
         index = grid.index_of(self._implicit.invert(targets.reshape(-1, 2), guesses, self._unit))
@@ -198,34 +207,51 @@ class Transition:
         explained = (expected > 0) & (np.abs(missed - expected) < 0.25) & ~failed.all(axis=1)
         self.lost[rows] = np.where(explained, expected, missed)
         solved *= np.where(explained, (1 - expected) / solved.sum(axis=1), 1)[:, None]
-        first, second = (_splines(np.nan_to_num(index[:, i]), grid.shape[i]) for i in range(2))
+        block = deposit(grid, index, solved)
+        self._spend(block.nnz)
+        return block
 
-        # Giving each row its own copy of the first axis sums the outer products in one product.
-        owner = np.repeat(np.arange(len(rows)), len(points) * (_DEGREE + 1))
-        values = first.data * np.repeat(solved.ravel(), _DEGREE + 1)
-        spread = sparse.csc_array(
-            (values, first.indices + n * owner, first.indptr), shape=(len(rows) * n, len(index))
-        )
-        product = spread.tocsr() @ second
-        columns = product.indices + m * (
-            np.repeat(np.arange(len(rows) * n), np.diff(product.indptr)) % n
-        )
-        self._spend(product.nnz)
-        return sparse.csc_array(
-            (product.data, columns.astype(np.int32), product.indptr[::n].astype(np.int32)),
-            shape=(grid.size, len(rows)),
-        )
+
+def deposit(grid: Grid, index: Array, weights: Array) -> sparse.csc_array:
+    """For each row of weights, the sum of the splines at its points, whose indices are (n, 2)."""
+    (n, m), (rows, points) = grid.shape, weights.shape
+    first, second = (_splines(np.nan_to_num(index[:, i]), grid.shape[i]) for i in range(2))
+
+    # Giving each row its own copy of the first axis sums the outer products in one product.
+    owner = np.repeat(np.arange(rows), points * (_DEGREE + 1))
+    values = first.data * np.repeat(weights.ravel(), _DEGREE + 1)
+    spread = sparse.csc_array(
+        (values, first.indices + n * owner, first.indptr), shape=(rows * n, len(index))
+    )
+    product = spread.tocsr() @ second
+    columns = product.indices + m * (np.repeat(np.arange(rows * n), np.diff(product.indptr)) % n)
+    return sparse.csc_array(
+        (product.data, columns.astype(np.int32), product.indptr[::n].astype(np.int32)),
+        shape=(grid.size, rows),
+    )
+
+
+def deconvolution(n: int) -> Array:
+    """The matrix that turns sums of splines along an axis into masses at its nodes."""
+    return np.linalg.inv(_splines(np.arange(n, dtype=np.float64), n).toarray())
 
 
 def solve_chain(model: Model, h: float, theta: float, grid: Grid, starts: list[Array]) -> Solution:
     """π̂_h on the grid, given that paths stay in the domain."""
+    return fixed_point(model, h, partial(Transition, model, grid, h, theta), grid, starts)[0]
+
+
+def fixed_point(
+    model: Model, h: float, transition: Callable[[Array], _Step], grid: Grid, starts: list[Array]
+) -> tuple[Solution, _Step]:
+    """The masses that a step keeps, and that step, which is built for a guess at them."""
     velocity, diffusivity = grid.coefficients(*coefficients_on(model, grid))
     smoothing = h * damping(grid, velocity, diffusivity, h)
     resolvent = Resolvent(grid, velocity, diffusivity)
     continuous, *others = (resolvent.settle(start) for start in starts)
     ambiguity = max((float(np.abs(other - continuous).sum()) for other in others), default=0.0)
     mass = continuous if np.abs(continuous).sum() < 2 else starts[0].ravel() / starts[0].sum()
-    step = Transition(model, grid, h, theta, np.abs(mass))
+    step = transition(np.abs(mass))
 
     # P is close to exp(hL), and 1 + 1/z is within 30% of 1/(1 − exp(−z)) for every z > 0. So this
     # keeps the iteration count flat as h falls, and finds the slow exchange between wells.
@@ -250,6 +276,5 @@ def solve_chain(model: Model, h: float, theta: float, grid: Grid, starts: list[A
         previous, change = change, float(np.abs(residual).sum() + np.abs(correction).sum())
         if change < 1e-10 or change > previous / 2:
             break
-    return Solution(
-        grid, mass.reshape(grid.shape), change + ambiguity, max(float(step.lost @ mass), 0.0)
-    )
+    lost = max(float(step.lost @ mass), 0.0)
+    return Solution(grid, mass.reshape(grid.shape), change + ambiguity, lost), step

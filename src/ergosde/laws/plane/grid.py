@@ -19,6 +19,8 @@ from scipy.ndimage import map_coordinates, maximum_filter, spline_filter1d
 from ergosde.arrays import Array
 from ergosde.laws.interval import MappedInterval
 
+_HEAVY = 1e3
+"""A grid that reaches this many spreads holds a power-law tail."""
 _PAD = 4
 """Coefficients beyond each edge that a quintic spline reads."""
 
@@ -53,6 +55,10 @@ class Grid:
     @property
     def has_walls(self) -> bool:
         return any(interval.kinds != ("open", "open") for interval in self.intervals)
+
+    @property
+    def has_heavy_tail(self) -> bool:
+        return bool((abs(self.ends).max(axis=1) > _HEAVY * self.scale).any())
 
     def wall(self, axis: int, side: int) -> str:
         """The kind of the domain's end at which the grid ends, or "" if it ends before."""

@@ -51,7 +51,8 @@ class PlaneLaw(Law):
             )
 
     def __repr__(self) -> str:
-        law = "π" if self.h is None else f"π̂_h, h = {self.h:g}, θ = {self.theta:g}"
+        law = "π" if self.h is None else f"π̂_h, h = {self.h:g}"
+        law += "" if self.h is None or np.isnan(self.theta) else f", θ = {self.theta:g}"
         n, m = self._grid.shape
         return f"<PlaneLaw {law}, {n} × {m} nodes, W₁ error {self.error.distance:.1e}>"
 

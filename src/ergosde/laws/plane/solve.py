@@ -4,6 +4,7 @@ A coarse grid is moved, sheared and widened until it fits the law, then refined 
 successive grids agree. docs/laws-2d.md describes the method and its limits.
 """
 
+import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,7 +13,13 @@ from functools import partial
 import numpy as np
 
 from ergosde.arrays import Array
-from ergosde.errors import ErgosdeError, EscapeError, NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import (
+    ErgosdeError,
+    ErgosdeWarning,
+    EscapeError,
+    NoInvariantLawError,
+    UnresolvedLawError,
+)
 from ergosde.laws.plane.chain import solve_chain
 from ergosde.laws.plane.generator import TooLargeError, coefficients_on, solve_generator
 from ergosde.laws.plane.grid import Grid, Solution
@@ -23,9 +30,12 @@ from ergosde.laws.plane.pilot import (
     refuse_spreading,
     refuse_unstable_scheme,
 )
+from ergosde.laws.plane.stepped import SteppedSolver, is_unstable
 from ergosde.laws.plane.tails import TAIL_MASS, Side, beyond_grid, fit_grid, fit_shear, focus, sides
+from ergosde.laws.stepping import MAX_ESCAPE, blows_up
 from ergosde.model.sde import Model
 from ergosde.model.survey import survey_of
+from ergosde.simulation.run import Run
 
 Solver = Callable[[Grid, list[Array]], Solution]
 
@@ -79,16 +89,8 @@ def solve_plane(
 def _solve(model: Model, h: float | None, theta: float, quasi: bool, max_nodes: float) -> PlaneLaw:
     # Probing far tails overflows by design; every result is checked for being finite.
     with np.errstate(all="ignore"):
-        refuse_spreading(model)
-        refuse_invariant_lines(model)
-        grid, anchors = first_grid(model, _FIRST_SHAPE, quasi)
-        if not quasi and any("absorb" in interval.kinds for interval in grid.intervals):
-            raise EscapeError(
-                "Paths are absorbed at a boundary, so there is no invariant law with a density. "
-                "For the law of the survivors and their lifetime, pass quasi=True."
-            )
         solver: Solver = partial(solve_generator, model)
-        solution = _locate(model, solver, grid, anchors)
+        solution, anchors = _locate_exact(model, quasi)
         if h is None:
             _refuse_open_boundary(model, solution)
         else:
@@ -96,6 +98,60 @@ def _solve(model: Model, h: float | None, theta: float, quasi: bool, max_nodes: 
             solver = partial(solve_chain, model, h, theta)
             solution = _locate(model, solver, replace(solution.grid, shape=_FIRST_SHAPE), anchors)
         return _refine(model, h, theta, solver, solution, anchors, max_nodes)
+
+
+@np.errstate(all="ignore")
+def solve_plane_by_steps(run: Run, max_nodes: float) -> PlaneLaw:
+    """The law of any scheme's samples, for a model on the whole plane with light tails."""
+    model, solver, label = run.symbolic, SteppedSolver(run), run.method.label
+    exact, anchors = _locate_exact(model, False)
+    unstable, grid = is_unstable(run, exact.grid), replace(exact.grid, shape=_FIRST_SHAPE)
+
+    def light(solution: Solution) -> Solution:
+        if solution.grid.has_heavy_tail:
+            raise UnresolvedLawError(
+                f"In two dimensions, the law of {label} is not computed where tails are heavy. "
+                "Sample it with simulate."
+            )
+        return solution
+
+    light(exact)
+    try:
+        solution = light(_locate(model, solver, grid, anchors))
+        law = _refine(model, run.h, np.nan, solver, solution, anchors, max_nodes)
+    except (NoInvariantLawError, UnresolvedLawError) as error:
+        cause = "It is unstable far out, and its paths may blow up. " if unstable else ""
+        raise UnresolvedLawError(
+            f"The law of {label} at h = {run.h:g} is not resolved. {cause}"
+            + (str(error) if isinstance(error, UnresolvedLawError) else "No grid holds its mass.")
+        ) from error
+    leak = max(solver.passing, TAIL_MASS) / run.h
+    share = f"A share of up to {leak:.2g} of its paths per unit time leaves the grid"
+    if solver.passing > MAX_ESCAPE * min(1, run.h * survey_of(model).rate):
+        raise blows_up(run, f"{share}.") if unstable else UnresolvedLawError(f"{share}.")
+    if unstable:
+        law.leak, law.leak_is_bound = leak, True
+        law.solution = replace(law.solution, lost=leak * run.h)
+        warnings.warn(
+            f"Far out, {label} is unstable at h = {run.h:g}, so strictly it has no invariant law. "
+            f"This is its long-lived law. {share}; see the law's `leak`.",
+            ErgosdeWarning,
+            stacklevel=4,
+        )
+    return law
+
+
+def _locate_exact(model: Model, quasi: bool) -> tuple[Solution, Array]:
+    """π on a coarse grid that fits it, and the points that every grid must hold."""
+    refuse_spreading(model)
+    refuse_invariant_lines(model)
+    grid, anchors = first_grid(model, _FIRST_SHAPE, quasi)
+    if not quasi and any("absorb" in interval.kinds for interval in grid.intervals):
+        raise EscapeError(
+            "Paths are absorbed at a boundary, so there is no invariant law with a density. "
+            "For the law of the survivors and their lifetime, pass quasi=True."
+        )
+    return _locate(model, partial(solve_generator, model), grid, anchors), anchors
 
 
 def _starts(grid: Grid) -> list[Array]:

@@ -16,8 +16,6 @@ _MODES = 6
 _SIDES = 36, 48, 64, 88, 120
 """Grids are tried in this order, until two agree."""
 _TARGET, _ACCEPTABLE = 1e-4, 0.05
-_HEAVY = 1e3
-"""A grid that reaches this many spreads holds a power-law tail."""
 
 
 def _guesses(model: Model, solution: Solution) -> tuple[float, complex | None]:
@@ -55,7 +53,7 @@ def _slowest(model: Model, grid: Grid, rate: float, turn: complex | None) -> flo
 def gap_on_plane(model: Model, law: PlaneLaw) -> Rate:
     solution, previous, change = law.solution, np.nan, np.nan
     grid = solution.grid
-    if (abs(grid.ends).max(axis=1) > _HEAVY * grid.scale).any():
+    if grid.has_heavy_tail:
         raise UnresolvedLawError(
             "The law has a power-law tail, so the spectrum may be continuous, with no gap."
         )
