@@ -27,7 +27,9 @@ def test_every_scheme_that_suits_example_1_is_compared():
     laws = {file.stem: xr.load_dataset(file) for file in RESULTS.glob("paper/schemes/*.nc")}
     assert len(laws) == 12 and not {"baoab", "confined", "conserving"} & set(laws)
     for name, each in laws.items():
-        assert each["slope"].item() == pytest.approx(2 if name == "weak2" else 1, abs=0.15), name
+        assert each["distance"][-1] < 1e-3, name
+        if name not in ("tamed", "milstein"):  # They have a law only at the finest step.
+            assert each["slope"].item() == pytest.approx(1 + (name == "weak2"), abs=0.1), name
 
 
 def test_distances_between_the_laws_of_example_1():

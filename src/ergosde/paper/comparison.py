@@ -52,13 +52,15 @@ def as_markdown(model: Model, laws: Sequence[xr.Dataset], costs: xr.Dataset) -> 
     rows, refusals = [header, ["---"] * len(header)], []
     for each in laws:
         name, label = each["scheme"].item(), each["label"].item()
-        pairs = zip(each["distance"].values, each["distance_error"].values, strict=True)
+        values, errors = (
+            np.append(each[f"distance{k}"], each[f"slope{k}"]) for k in ("", "_error")
+        )
+        pairs = zip(values, errors, strict=True)
         cells = ["–" if np.isnan(value) else to_digits(value, error, 3) for value, error in pairs]
-        slope = to_digits(each["slope"].item(), each["slope_error"].item(), 3)
         loss = f"{each['law_leak'].fillna(0).max().item():.1g}"
         cost = 1e9 * costs["cost"].sel(scheme=name, h=steps[-1]).item() * steps[-1]
-        rows.append([label, *cells, slope, loss, f"{cost:.1f}"])
-        refusals += [f"- `{name}`: {reason}" for reason in each["refusal"].values if reason]
+        rows.append([label, *cells, loss, f"{cost:.1f}"])
+        refusals += [f"- `{name}`: {reason}" for reason in each["refusal"].values if reason][-1:]
     lines = [
         "# Beyond the paper: every scheme on Example 5.1",
         "",

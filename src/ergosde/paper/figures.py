@@ -209,7 +209,8 @@ def schemes(laws: Sequence[xr.Dataset], costs: xr.Dataset) -> Figure:
     figure, axes = panels(1, 2, (4.2, 5.4), sharey=True)
     for i, row in enumerate(laws):
         cost = 1e9 * costs["cost"].sel(scheme=row["scheme"].item(), h=row["h"])
-        label = f"{row['label'].item()}; slope {row['slope'].item():.2f}"
+        slope = row["slope"].item()
+        label = row["label"].item() + ("" if np.isnan(slope) else f"; slope {slope:.2f}")
         for axis, x in zip(axes, (row["h"], cost), strict=True):
             error_bars(
                 axis, x, row["distance"], row["distance_error"], label=label, **scheme_look(i)

@@ -92,7 +92,8 @@ def _counts(data: xr.Dataset) -> str:
     labels = [label.replace(r"\$", "$") for label, _, _ in rows]
     if len(rows) > 1:
         lost = (data["failed"] + data["runaway"]).sum("h").values
-        return f"{paths}; {failures({f'of {k}': n for k, n in zip(labels, lost, strict=False)})}"
+        counted = {f"of {label}": n for label, n in zip(labels, lost, strict=False)}
+        return f"{paths}; over all h, {failures(counted)}"
     counts = zip(own["h"].values, own["failed"].values, strict=True)
     return f"{labels[0]}: {paths}; {failures({f'at {step_text(h)}': n for h, n in counts})}"
 
@@ -262,10 +263,11 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         bottom.set(xlabel="$h$", ylabel="Slope")
     subjects = "Distance between laws", "Local slope"
     titles(axes, [f"{subject}, r = {r:g}" for subject in subjects for r in exponents])
+    lines = [_counts(data.sel(scheme=[first["scheme"].item(), "reference"]))] * is_alone
     if missing := [label for label, row, _ in each_scheme(data) if not _has_laws(row)]:
-        caption(figure, f"No law was computed for {listed(missing)}".replace(r"\$", "$"))
-    elif is_alone:
-        caption(figure, _counts(data))
+        lines.append(f"No law was computed for {listed(missing)}".replace(r"\$", "$"))
+    if lines:
+        caption(figure, ". ".join(lines))
     return figure
 
 

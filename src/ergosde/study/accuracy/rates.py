@@ -52,7 +52,7 @@ def _against_reference(data: xr.Dataset, name: str, usable: xr.DataArray, usual:
         level *= np.minimum(1, fine / h[known[0]]) ** order
     data[f"{name}_reference"] = "h", level
     is_rival = ~data["scheme"].isin(data["scheme"].values[[0, -1]])
-    limited = is_rival & (data[name] < ABOVE_REFERENCE * data[f"{name}_reference"])
+    limited = is_rival & usable & (data[name] < ABOVE_REFERENCE * data[f"{name}_reference"])
     data[f"{name}_limited"] = limited
     _orders(data, name, f"{name}_se", usable & ~limited)
 
