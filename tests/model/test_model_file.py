@@ -68,7 +68,7 @@ BOMB = "a: &a [1, 1]\n" + "".join(
         (BASE + "study:\n  tend: 1", "line 5: study.tend: .*'t_end'"),
         (BASE + "study: {steps: [0.1, -1]}", r"study.steps\[1\]: .*greater than 0"),
         (BASE + "study: {paths: 100.5}", "whole number"),
-        (BASE + "study: {schemes: [rk4]}", "'bem'"),
+        (BASE + "study: {schemes: [rk4]}", "schemes bem, theta"),
         (BASE + "study: {starts: [[1, 2]]}", "1 coordinate"),
         (BASE + "study: {starts: [-1]}\ndomain: {x: [0, inf]}", "outside the domain"),
         (BASE + "domain: {x: [1, 0]}", "empty"),

@@ -88,7 +88,7 @@ def test_figures_of_the_settled_ensemble_need_no_summary(name):
         ("study", "approach", 3),
         ("study", "density", 0),
         ("study", "strong", 2),
-        ("study", "sampled", 0),
+        ("study", "sampled", 2),
         ("study", "schemes", 3),
         ("study", "wasserstein", 6),
     ],
@@ -120,7 +120,8 @@ def test_failed_paths_are_counted_by_start_and_by_step():
     assert evolution.settling(settling).get_suptitle().endswith("failed: 1,200 from −7")
     data = result.data("rates").copy(deep=True)
     data["failed"].loc[{"scheme": "bem", "h": data["h"][0]}] = 3
-    text = rates.strong(data, result.summary).get_suptitle()
+    assert "failed: 3 of BEM" in rates.strong(data, result.summary).get_suptitle()
+    text = rates.strong(data.sel(scheme=["bem", "reference"]), result.summary).get_suptitle()
     assert text.startswith("BEM") and f"failed: 3 at {style.step_text(data['h'].item(0))}" in text
 
 

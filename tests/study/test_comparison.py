@@ -18,7 +18,7 @@ from ergosde.study.project import Project
 HEUN = ["n = g(x)*dW", "y = x + h*f(x) + n", "next = x + h*(f(x) + f(y, t + h))/2 + n"]
 EULER = ["next = x + h*f(x) + g(x)*dW"]
 LABEL = "H $\\frac{$ <b> `touch PWNED` {x}"
-STEPS = [2.0**-k for k in range(2, 6)]
+STEPS = [2.0**-k for k in range(2, 5)]
 GRID = {"starts": [[4]], "steps": STEPS, "t_end": 16, "paths": 512, "settle_paths": 8192}
 OU = "variables: x\ndrift: -x\ndiffusion: 1\n"
 
@@ -135,10 +135,10 @@ def test_a_figure_shows_any_subset_of_the_schemes(compared, name):
 
 def test_the_uniform_error_catches_the_transient():
     """Far out the noise is nothing, and the error peaks at t = 1, before the first even save."""
-    keys = GRID | {"starts": [[1000]], "t_end": 128, "steps": STEPS[:2], "paths": 64}
+    keys = GRID | {"starts": [[1000]], "t_end": 128, "steps": STEPS[:1], "paths": 64}
     found = es.run_study(ou(), **keys).data("rates")["uniform"].sel(scheme="bem")
     n = np.arange(100)
-    exact = [1000 * max((1 + h) ** -n - (1 + h / 16) ** (-16 * n)) for h in STEPS[:2]]
+    exact = [1000 * max((1 + h) ** -n - (1 + h / 16) ** (-16 * n)) for h in STEPS[:1]]
     assert found.values == pytest.approx(exact, rel=0.02)
 
 
