@@ -98,7 +98,7 @@ def test_an_inconsistent_scheme_gets_a_note_and_no_order(compared):
         assert wrong[key] is None or wrong[key]["low"] < 0 < wrong[key]["high"]
     # Its variance tends to ¼, and the SDE's is ½.
     bias = summary["weak"]["wrong"]["variance of x"]["bias"][-1]
-    assert bias == pytest.approx(-0.25, abs=0.01)
+    assert bias == pytest.approx(0.25 / (1 - STEPS[-1]) - 0.5, abs=1e-6)
 
 
 def test_each_scheme_has_its_distance_and_its_bias_from_its_law(compared):
