@@ -136,7 +136,7 @@ def test_the_report_fits_a_screen_with_its_equation_verdict_and_density_first(
     dom = in_chromium(f'<iframe width={width} srcdoc="{report}"></iframe>{probe}', tmp_path)
     found = json.loads(html.unescape(re.search(r"<body>(.*?)</body>", dom, re.DOTALL)[1]))
     assert found["tops"] == sorted(found["tops"]) and found["tops"][1] < 640
-    assert (found["overflow"], found["drawn"], found["title"]) == (0, [True] * 7, NAME)
+    assert (found["overflow"], found["drawn"], found["title"]) == (0, [True] * 9, NAME)
 
 
 @pytest.mark.parametrize("name", ["report.html", "snakemake.html"])
@@ -266,7 +266,7 @@ def test_editing_a_label_only_plots_again(copy):
 def test_adding_a_step_simulates_only_that_step(copy):
     with copy.edited(copy.model, "[0.25,", "[0.5, 0.25,"):
         planned = jobs(copy.run("-n"))
-    assert (planned["simulate_short"], planned["compare"], planned["chain_law"]) == (3, 1, 1)
+    assert (planned["simulate_short"], planned["compare"], planned["chain_law"]) == (3, 1, 2)
     assert not planned["settling"] and not planned["pilot"]
 
 
