@@ -238,7 +238,7 @@ def test_unresolved_law(model, options, reason):
 @pytest.mark.parametrize(
     "options",
     [{"h": h} for h in (0, -1, np.nan, np.inf, "0.1", True)]
-    + [{"scheme": "milstein"}, {"scheme": "theta", "theta": 2}, {"h": 0.1, "theta": 0.7}],
+    + [{"scheme": "unheard_of"}, {"scheme": "theta", "theta": 2}, {"h": 0.1, "theta": 0.7}],
 )
 def test_bad_arguments(options):
     with pytest.raises(es.ErgosdeError, match=r"h must|theta|schemes"):

@@ -39,10 +39,10 @@ def far_field(run: Run, exact: LineLaw, bounds: Array) -> Far:
     states = landings(run, centre + arms.reshape(-1, 1), z)[0].reshape(*arms.shape, -1)
     ratios, is_open = (states - centre) / arms[..., None], np.isinf(bounds)
     # A step that fails counts as an escape, unless it may have left by an end of the domain.
-    logs = np.nan_to_num(np.log(abs(ratios) + 1e-300), nan=700 * is_open.all())
+    logs = np.nan_to_num(np.log(abs(ratios) + 1e-300), nan=700 if is_open.all() else 0)
     grows = (logs @ weights > 1e-9) | np.isnan(ratios).all(axis=-1)
     escapes, limits = is_open & grows[:, -1], bounds.copy()
-    for side in np.flatnonzero(escapes):
+    for side in np.flatnonzero(escapes).tolist():
         if np.isnan(ratios[side, 0]).all():
             raise UnresolvedLawError(
                 f"The steps of {run.method.label} fail from {centre + arms[side, 0]:.4g}. If the "
@@ -53,8 +53,8 @@ def far_field(run: Run, exact: LineLaw, bounds: Array) -> Far:
         limits[side] = centre + arms[side, ~grows[side]][-1]
     for side, sign in enumerate((-1, 1)):  # A step that ends by truncating piles paths on a point.
         end = np.fmax.reduce(sign * states, axis=None)
-        hits = np.isclose(sign * states, end, rtol=1e-13, atol=0).sum(axis=-1)
-        if hits.max() > 1 and sign * centre < end < min(sign * limits[side], 1e6 * bulk[side]):
+        hits = np.isclose(sign * states, end, rtol=1e-13, atol=0) @ weights
+        if hits.max() > 1e-9 and sign * centre < end < min(sign * limits[side], 1e6 * bulk[side]):
             limits[side] = sign * end
     indices, is_open = np.full(2, np.inf), np.isinf(limits)
     if is_open.any():
@@ -80,7 +80,7 @@ def _tail_indices(run: Run, centre: float, arms: Array) -> Array:
 
 
 def _indices(ratios: Array, weights: Array) -> Array:
-    """The state's tail indices, from the factors (side, distance, node) by which a step multiplies it.
+    """The state's tail indices, from the factors (side, distance, node) that a step applies.
 
     Kesten's index α makes E|factor|^α = 1. If the variance of the factor's logarithm falls like
     |x|⁻ᵖ, paths linger far out, and the index is α − p.

@@ -313,7 +313,7 @@ class _Solver:
         density = found.splines.density(found.masses)(panels.nodes(edges))
         density[[0, -1]] += (held * atoms / np.diff(edges)[[0, -1]])[:, None]
         tails = [Tail(), Tail()]
-        for side in np.flatnonzero(self.far.indices < np.inf):
+        for side in np.flatnonzero(self.far.indices < np.inf).tolist():
             edges, density, tails[side] = self._continued(edges, density, side)
         # Negative mass, and atoms that the law does not hold, count as error.
         dropped = abs(atoms[~held]).sum() - (density.clip(max=0) * panels.weights(edges)).sum()

@@ -72,7 +72,7 @@ class SteppedSolver:
         if not run.method.output:
             return found
         output = SteppedTransition(run, grid, abs(mass), is_output=True)
-        lost, mass = found.lost + abs(output.lost @ mass), output(mass)
+        lost, mass = found.lost + abs(float(output.lost @ mass)), output(mass)
         return replace(found, mass=(mass / mass.sum()).reshape(grid.shape), lost=lost)
 
 
