@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from ergosde.estimates.means.blind_spots import covering, has_rare_peaks
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import BURN_IN, Design
+from ergosde.estimates.means.second_order import second_order
 from ergosde.estimates.scales import Scales
 from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
@@ -26,6 +28,8 @@ from ergosde.simulation.engine import integrate
 
 SAMPLE_PATHS, SAMPLE_TIMES = 1024, 32
 """The sample from which tails are judged and controls fitted, half a mixing time apart."""
+DENSE_PATHS, DENSE_TIMES = 128, 128
+"""The sample on which controls are judged, over the time of a burn-in."""
 SAMPLE_WORK = 3e8
 """Where that would cost more than this, it takes fewer paths."""
 GROWTH = 30
@@ -92,6 +96,31 @@ def sample_quantities(
     return x, values, paths * run.steps * run.step_work, bool(alive.all())
 
 
+def _dense_sample(design: Design, starts: Array) -> tuple[Array, Array]:
+    """States and formulas at short intervals, so that their means vary as time averages do."""
+    every = math.ceil(BURN_IN * design.mixing_time / design.step(1) / DENSE_TIMES)
+    saves, starts = (
+        every * np.arange(DENSE_TIMES + 1),
+        np.resize(starts, (DENSE_PATHS, starts.shape[1])),
+    )
+    run, sums = replace(design.run(1), steps=int(saves[-1])), design.sums(design.formulas, every)
+    found = integrate(run, starts, streams.MEANS - SAMPLE_PATHS - DENSE_PATHS, saves, sums=sums)
+    return found.state[1:], found.sums[1:, :, : len(design.formulas)]
+
+
+def _best_method(
+    model: Model, design: Design, options: RunOptions, budget: float
+) -> tuple[Design, tuple[Array, Array, float, bool]]:
+    """The design of order 2 if it loses no path of its sample, or else this one; and the sample."""
+    if better := second_order(model, design):
+        better = covering(model, better, budget)
+        with suppress(EscapeError):
+            if (sample := sample_quantities(better, better.formulas, options))[3]:
+                return better, sample
+    design = covering(model, design, budget)
+    return design, sample_quantities(design, design.formulas, options)
+
+
 def first_design(
     model: Model,
     quantities: Sequence[Quantity],
@@ -103,11 +132,12 @@ def first_design(
 ) -> tuple[Design, Array]:
     """A design with no batch yet, and a sample (time, path, quantity) of what it will average."""
     scales = survivors.scales_of(model, scales, seed) if of_survivors else scales
-    design = covering(model, bare_design(model, quantities, scales, seed), budget)
+    design = bare_design(model, quantities, scales, seed)
     if of_survivors:
+        design = covering(model, design, budget)
         values, work, all_lasted = survivors.sampled(design, options.threads), 0.0, False
     else:
-        x, values, work, all_lasted = sample_quantities(design, quantities, options)
+        design, (x, values, work, all_lasted) = _best_method(model, design, options, budget)
     finite = np.nan_to_num(values, nan=0, posinf=0, neginf=0).reshape(-1, len(quantities))
     sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
     # A formula that has not moved may be the indicator of something rare.
@@ -117,7 +147,9 @@ def first_design(
     # A control has mean 0 only if all that it uses has settled.
     if all_lasted and np.isfinite(values).all() and not (design.wandering or design.rotates):
         with np.errstate(all="ignore"):
-            design = replace(design, controls=fit_controls(model, design, x, values))
+            half = x.shape[1] // 2
+            sparse, dense = (x[:, :half], values[:, :half]), _dense_sample(design, x[-1, half:])
+            design = replace(design, controls=fit_controls(model, design, sparse, dense))
     return design, values
 
 
