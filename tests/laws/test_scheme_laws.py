@@ -222,6 +222,7 @@ def test_paths_that_leave_the_domain_are_counted():
     assert abs(ours.lifetime - theirs.lifetime) <= ours.lifetime_error < ours.lifetime / 20
 
 
+@slow
 def test_wells_that_floating_point_cannot_weigh_are_refused():
     with pytest.raises(es.UnresolvedLawError, match="does not settle"):
         es.stationary_law(es.Model("x", "x - x^3 + 0.02", 0.1), 1 / 128, scheme=EULER)
@@ -265,6 +266,7 @@ def test_baoab_is_exact_in_the_position_of_an_oscillator():
     assert found.leak == 0
 
 
+@slow
 def test_leimkuhler_matthews_is_exact_for_a_linear_gradient_on_the_plane():
     found = law(
         es.Model(["x", "y"], ["y/2 - x", "x/2 - 2*y"], [1, 1]), 1 / 64, "leimkuhler_matthews"
@@ -294,6 +296,7 @@ def test_bem_as_text_agrees_with_the_theta_solver_on_the_plane():
     assert ours.error.cov.max() < 1e-5
 
 
+@slow
 def test_a_heavy_tail_on_the_plane_is_declined():
     with pytest.raises(es.UnresolvedLawError, match="tails are heavy"):
         law(es.Model(["x", "y"], ["-x", "-y"], ["sqrt(1 + x^2)", 1]), 1 / 8, "split_step")

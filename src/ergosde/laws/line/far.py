@@ -53,8 +53,13 @@ def far_field(run: Run, exact: LineLaw, bounds: Array) -> Far:
         limits[side] = centre + arms[side, ~grows[side]][-1]
     for side, sign in enumerate((-1, 1)):  # A step that ends by truncating piles paths on a point.
         end = np.fmax.reduce(sign * states, axis=None)
-        hits = np.isclose(sign * states, end, rtol=1e-13, atol=0) @ weights
-        if hits.max() > 1e-9 and sign * centre < end < min(sign * limits[side], 1e6 * bulk[side]):
+        hits = np.isclose(sign * states, end, rtol=1e-13, atol=0)
+        is_atom = np.any((hits.sum(axis=-1) > 1) & (hits @ weights > 1e-9))
+        if (
+            is_atom
+            and not exact.periods[0]
+            and sign * centre < end < min(sign * limits[side], 1e6 * bulk[side])
+        ):
             limits[side] = sign * end
     indices, is_open = np.full(2, np.inf), np.isinf(limits)
     if is_open.any():
