@@ -13,7 +13,7 @@ from benchmarks.peers import PEERS
 from benchmarks.timing import cpu_time, worker
 from benchmarks.workloads import WORKLOADS
 
-MEASURES = ("threads", "paths", "sites", "features", "waiting", "job", "accuracy")
+MEASURES = ("threads", "paths", "sites", "features", "text", "waiting", "job", "accuracy")
 SUBJECT = "example1"
 """The workload of those measures. It is the cheapest, so fixed costs show most in it."""
 
@@ -72,6 +72,7 @@ def main() -> None:
         rows += [measures.few_paths(SUBJECT, ours, 3 * repeats)] if "paths" in wanted else []
         rows += [measures.sites(ours, 3 * repeats)] if "sites" in wanted else []
         rows += measures.features(ours, 3 * repeats) if "features" in wanted else []
+        rows += measures.text(arguments.workloads, ours, 3 * repeats) if "text" in wanted else []
         rows += measures.waiting(SUBJECT, ours, 3 * repeats) if "waiting" in wanted else []
         rows += [measures.job(SUBJECT, ours, folder, min(repeats, 3))] if "job" in wanted else []
         if rows:

@@ -68,6 +68,14 @@ def features(ours: Worker, repeats: int) -> Iterator[Row]:
         yield ratio_row(f"Cost of Example 5.1 with {key} over without", ratios)
 
 
+def text(names: Sequence[str], ours: Worker, repeats: int) -> Iterator[Row]:
+    for name in dict.fromkeys(names):
+        runs = {key: ours.timed(tasks.simulate, name, key) for key in ("bem", "text")}
+        bundled, own = interleave(runs, repeats).values()
+        measure = f"Cost of BEM written as text over the bundled one ({WORKLOADS[name].title})"
+        yield ratio_row(measure, own.ratios_to(bundled))
+
+
 def waiting(name: str, ours: Worker, repeats: int) -> Iterator[Row]:
     # An installed package has its byte code, which a checkout may lack.
     compileall.compile_dir(Path(ergosde.__file__).parent, quiet=1)

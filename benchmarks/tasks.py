@@ -27,6 +27,8 @@ FEATURES = {
     },
     "periodic forcing": {"drift": "b + cos(t) - x - 2*x^3", "period": "2*pi"},
 }
+BEM_AS_TEXT = "next = x + h*f(next) + g(x)*dW"
+"""As a researcher would write it, which is not the bundled line."""
 
 
 def peer(name: str, workload: str) -> Solver:
@@ -41,8 +43,9 @@ def simulate(
     model, h, run = workload.model(), workload.h, es.simulate
     t_end, paths = h * (steps or workload.steps), paths or workload.paths
     # Explicit Euler loses a rare path, as it does in the peers. BEM must lose none.
-    on_failure = "raise" if scheme == "bem" else "mark"
-    options = {"scheme": scheme, "threads": threads, "on_failure": on_failure, "progress": False}
+    on_failure = "mark" if scheme == "euler" else "raise"
+    method = es.define_scheme("text", [BEM_AS_TEXT]) if scheme == "text" else scheme
+    options = {"scheme": method, "threads": threads, "on_failure": on_failure, "progress": False}
 
     def solve(seed: int) -> Array:
         return run(model, workload.x0, h, t_end, paths, seed, **options)["state"].values[-1]
