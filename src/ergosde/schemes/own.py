@@ -59,7 +59,8 @@ def define_scheme(
         raise ErgosdeError(f"The name {name!r} belongs to a bundled scheme. Choose another.")
     label = name if label is None else label
     if not (isinstance(label, str) and label.isprintable() and 0 < len(label.strip()) <= MAX_NAME):
-        raise InvalidSetting(("label",), f"expected a line of up to {MAX_NAME} characters.")
+        reason = f"expected up to {MAX_NAME} printable characters, not {quote(label)}."
+        raise InvalidSetting(("label",), reason)
     if not isinstance(confined, bool):
         raise InvalidSetting(("confined",), f"expected true or false, not {quote(confined)}.")
     if not (lines := _lines("step", step)):
