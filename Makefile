@@ -37,7 +37,8 @@ score: .venv/ready
 	$(BIN)/python -m benchmarks.coverage
 
 fuzz: .venv-bench/ready
-	.venv-bench/bin/python -m benchmarks.fuzz -max_total_time=600
+	.venv-bench/bin/python -m benchmarks.fuzz formulas -max_total_time=600
+	.venv-bench/bin/python -m benchmarks.fuzz schemes -max_total_time=600
 
 lock: $(UV)
 	$(UV) pip compile --quiet --universal --python-version 3.11 --generate-hashes --no-header \

@@ -1,18 +1,23 @@
-"""Coverage-guided fuzzing of formulas: ``python -m benchmarks.fuzz -max_total_time=600``.
+"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|schemes -max_total_time=600``.
 
 Any exception but an ErgosdeError is a finding, and so is an input that takes over 20 seconds.
 """
 
 import sys
 from contextlib import suppress
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import atheris
 
-with atheris.instrument_imports(include=["ergosde"]):
+with atheris.instrument_imports(include=["ergosde", "benchmarks"]):
     import ergosde as es
+    from benchmarks.scheme_texts import Writer
     from ergosde.model.functions import COMPARISONS, FUNCTIONS
     from ergosde.model.sde import Model
+    from ergosde.schemes import find_scheme
 
+FOLDER = TemporaryDirectory()
 PIECES = [*"xyatd0129()))+-*/^,.e ²⁻", "**", "pi", "1e308", "1e-308", "x(t-", "y(t-a)", "0.5"]
 PIECES += [*COMPARISONS, *(f"{name}(" for name in FUNCTIONS)]
 
@@ -32,6 +37,33 @@ def try_formula(data: bytes) -> None:
         model.latex(), str(model)
 
 
+def try_scheme(data: bytes) -> None:
+    """A valid scheme is damaged, as arguments or as a file. One that is accepted must travel."""
+    writer, damage = Writer(data[::2]), Writer(data[1::2])
+    keys, route = writer.keys(), damage.pick(["lines", "lines", "lines", "constant", "file", "raw"])
+    parts = {key: "\n".join(keys[key]) for key in ("step", "output") if key in keys}
+    text = f"label: mine\nconfined: {keys['confined']}\nparameters: {keys['parameters']}\n"
+    text += "".join(f"{key}:\n" + "".join(f"  - {line}\n" for line in keys[key]) for key in parts)
+    try:
+        if route == "lines":
+            scheme = es.define_scheme("s", **keys | {k: damage.damaged(parts[k]) for k in parts})
+        elif route == "constant":
+            name, label, key, value = map(damage.damaged, ["s", "A b", "b", "sqrt(2 + a)/3"])
+            keys["parameters"][key] = value
+            scheme = es.define_scheme(name, label=label, **keys)
+        else:
+            file = Path(FOLDER.name, "s.yaml")
+            content = damage.damaged(text).encode()
+            file.write_bytes(content if route == "file" else content[: len(data)] + data[2:])
+            scheme = es.load_scheme(file)
+    except es.ErgosdeError as error:
+        str(error).encode()
+        return
+    again = find_scheme(scheme.key)
+    assert again == scheme and again.theta == scheme.theta and str(scheme).encode()
+
+
 if __name__ == "__main__":
-    atheris.Setup([*sys.argv, "-max_len=48", "-timeout=20"], try_formula)
+    target, length = {"formulas": (try_formula, 48), "schemes": (try_scheme, 200)}[sys.argv.pop(1)]
+    atheris.Setup([*sys.argv, f"-max_len={length}", "-len_control=0", "-timeout=20"], target)
     atheris.Fuzz()
