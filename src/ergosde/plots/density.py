@@ -62,12 +62,13 @@ def learned(settling: xr.Dataset, learned: xr.Dataset) -> Figure:
     if not settling.attrs["simulation_settled"]:
         return note_figure(f"Not drawn. {UNMIXED}")
     law = LearnedLaw.from_dataset(learned)
-    figure, axes = marginal_panels(law.variables)
-    for i, axis in enumerate(axes):
-        data = settling.isel(variable=i).drop_vars("exact", errors="ignore")
+    figure, axes = marginal_panels(names := settling["variable"].values.tolist())
+    for name, axis in zip(names, axes, strict=True):
+        data = settling.sel(variable=name).drop_vars("exact", errors="ignore")
         _marginal(axis, data)
         x = np.linspace(data["edges"].values[0], data["edges"].values[-1], 201)
-        axis.plot(x, law.marginal_pdf(i, x), color=COLOURS[1], linewidth=1.1, label="Learned")
+        y = law.marginal_pdf(law.variables.index(name), x)
+        axis.plot(x, y, color=COLOURS[1], linewidth=1.1, label="Learned")
     shared_legend(figure)
     caption(figure, f"{law.form.capitalize()}; L¹ error at most about {law.error:.2g}")
     return figure
@@ -104,6 +105,8 @@ def _marginal(axis: Any, data: xr.Dataset) -> None:
 
 def _pair(axis: Any, data: xr.Dataset, pair: int) -> Any:
     x, y = data["pair_edges"].values[data["pair_variables"].values[pair]]
+    if data["pair_density"][pair].isnull().all():  # Only the first variables have their pairs.
+        axis.text(0.5, 0.5, "Not stored", ha="center", transform=axis.transAxes)
     return axis.pcolormesh(x, y, data["pair_density"].values[pair].T, cmap="Blues", rasterized=True)
 
 
@@ -130,7 +133,7 @@ def _side_by_side(data: xr.Dataset) -> Figure:
 
 def _corner(data: xr.Dataset) -> Figure:
     """Marginals on the diagonal and pairs below it, darker where denser."""
-    d = int(data["pair_variables"].max()) + 1
+    d = int(data["pair_variables"].values.max(initial=0)) + 1
     side = max(1.05, 6 / d)
     figure, (frame,) = panels(size=(side * d, side * d))
     frame.remove()
@@ -169,8 +172,8 @@ def _corner(data: xr.Dataset) -> Figure:
                 label_with(ruler, name)
             else:
                 ruler.set_ticks([])
-        axis.tick_params("x", labelrotation=45, labelsize=8)
-        axis.tick_params("y", labelsize=8)
+        axis.tick_params("x", labelrotation=45, labelsize="small")
+        axis.tick_params("y", labelsize="small")
     symbols = [symbol(name) for name in names]
     has_room = max(map(len, symbols)) <= 6 * side
     titles(figure.axes[-d:], symbols if has_room else [""] * d)

@@ -37,7 +37,7 @@ def _starts(data: xr.Dataset) -> list[str]:
     points = [", ".join([*map(number, x0[:3]), *"…" * (len(x0) > 3)]) for x0 in data["x0"].values]
     if len(set(points)) < len(points):
         return [f"start {s + 1}" for s in range(len(points))]
-    return points if data.sizes["variable"] == 1 else [f"({point})" for point in points]
+    return points if data["x0"].shape[1] == 1 else [f"({point})" for point in points]
 
 
 def ensembles_text(data: xr.Dataset) -> str:

@@ -1,10 +1,12 @@
 """The look that all figures share."""
 
+import math
 import re
 import textwrap
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import wraps
 from io import BytesIO
 from pathlib import Path
@@ -28,7 +30,7 @@ MARKERS = "os^Dv<>"
 GUIDE = "0.45"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
-    "axes.titlesize": 9,
+    "axes.titlesize": "medium",
     "axes.titley": 1.0,
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -37,8 +39,8 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.use_mathtext": False,
     "figure.autolayout": False,
     "figure.constrained_layout.use": False,
-    "legend.fontsize": 7.5,
-    "legend.title_fontsize": 7.5,
+    "legend.fontsize": "small",
+    "legend.title_fontsize": "small",
     "legend.frameon": False,
     "lines.linewidth": 1.3,
     "lines.markersize": 3.5,
@@ -56,12 +58,16 @@ _GREEK |= {name.capitalize(): letter.upper() for name, letter in _GREEK.items()}
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("-−0123456789", "⁻⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _DRAWING = threading.RLock()
+COLUMN: ContextVar[tuple[float, Mapping[str, Any]]] = ContextVar("column", default=(0, {}))
+"""While ``column.at_width`` draws: the width in inches, and the settings that replace ours."""
+NARROWEST, Y_LABELS = 16.5, 4.5
+"""The least width of a panel in a column, and the part that its y labels take, in font sizes."""
 
 
 @contextmanager
-def _style() -> Iterator[None]:
+def in_style(settings: Mapping[str, Any]) -> Iterator[None]:
     """Matplotlib's settings belong to the whole process, so threads take turns with them."""
-    with _DRAWING, mpl.rc_context(_STYLE):
+    with _DRAWING, mpl.rc_context({**_STYLE, **settings}):
         yield
 
 
@@ -72,15 +78,19 @@ class StyledFigure(Figure):
     """Whether it only says why there is nothing to draw."""
     drawn_by = ""
     """The function that drew it, whose docstring is its caption."""
+    settings: Mapping[str, Any] = {}
+    """Those of Matplotlib's that replace ours."""
+    room = math.inf
+    """In a column, the width in inches to which a panel's title and legend must keep."""
 
     def draw(self, renderer: Any) -> None:
-        with _style():
+        with in_style(self.settings):
             super().draw(renderer)
 
     def savefig(self, *arguments: Any, **keys: Any) -> None:
         """Given any layout engine, even "none", Matplotlib would draw the figure twice."""
         engine = self.get_layout_engine()
-        with _style():
+        with in_style(self.settings):
             if engine:
                 engine.execute(self)
             self.set_layout_engine(None)
@@ -115,8 +125,8 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
     """Decorate a function that makes a figure. Matplotlib's global settings stay as they are."""
 
     @wraps(draw)
-    def in_style(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
-        with _style():
+    def drawn(*arguments: Arguments.args, **keys: Arguments.kwargs) -> Figure:
+        with in_style(COLUMN.get()[1]):
             figure = draw(*arguments, **keys)
             texts: list[Any] = figure.findobj(lambda artist: hasattr(artist, "set_fontfeatures"))
             for text in texts:
@@ -125,7 +135,7 @@ def styled(draw: Callable[Arguments, Figure]) -> Callable[Arguments, Figure]:
             figure.drawn_by = f"{draw.__module__.removeprefix('ergosde.')}:{draw.__name__}"
         return figure
 
-    return in_style
+    return drawn
 
 
 def symbol(name: str) -> str:
@@ -194,9 +204,26 @@ def _linear_ticks(ruler: Any, bins: int) -> None:
 def panels(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (3.9, 3.2), **keys: Any
 ) -> tuple[StyledFigure, Any]:
-    """A figure, and its axes as a flat array. size is that of one panel, in inches."""
+    """A figure, and its axes as a flat array. size is that of one panel, in inches.
+
+    In a column, those that find no room on the right go below.
+    """
     figure = StyledFigure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
-    axes = figure.subplots(rows, columns, squeeze=False, **keys).ravel()
+    (width, settings), across, bands = COLUMN.get(), columns, 1
+    if width:
+        em = mpl.rcParams["font.size"] / 72
+        bands = math.ceil(columns / max(1, width // (NARROWEST * em)))
+        across = math.ceil(columns / bands)
+        figure.set_size_inches(width, 60 * em * rows * bands)  # Ample, until it is fitted.
+        figure.settings, figure.room = settings, width / across - Y_LABELS * em
+        keys["height_ratios"] = keys.get("height_ratios", [1] * rows) * bands
+    grid = figure.subplots(rows * bands, across, squeeze=False, **keys)
+    grid = np.hstack(np.split(grid, bands))
+    for axis in grid[:, columns:].ravel():
+        axis.remove()
+    axes = grid[:, :columns].ravel()
+    for axis in grid[-1, :columns] if bands > 1 else ():  # Shared ticks end each band.
+        axis.tick_params(labelbottom=True)
     for axis in axes:
         _linear_ticks(axis.xaxis, round(1.6 * size[0]))
         _linear_ticks(axis.yaxis, round(2 * size[1]))
@@ -240,7 +267,7 @@ def not_drawn(facts: Mapping[str, Any]) -> Figure:
 def caption(figure: Figure, text: str) -> None:
     """A line above the panels that says how their data were made."""
     text = textwrap.fill(text, round(15 * figure.get_figwidth()))
-    figure.suptitle(text, fontsize=8, color="0.3", parse_math=False)
+    figure.suptitle(text, fontsize=8 / 9 * mpl.rcParams["font.size"], color="0.3", parse_math=False)
 
 
 def failures(counts: Mapping[str, Any]) -> str:
@@ -277,14 +304,20 @@ def _entries(axes: Iterable[Any]) -> dict[str, Any]:
 def legend_below(axis: Any, source: Any = None, columns: int = 1) -> None:
     """The legend of source, under the axis, where it hides nothing and is not taken for data."""
     entries = _entries([source or axis])
-    offset = ScaledTranslation(0, -0.45, axis.figure.dpi_scale_trans)
+    figure = axis.figure
+    offset = ScaledTranslation(0, -0.05 * mpl.rcParams["font.size"], figure.dpi_scale_trans)
     anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": axis.transAxes + offset}
-    axis.legend(entries.values(), list(entries), loc="upper center", ncols=columns, **anchor)
+    for count in range(columns, 0, -1):
+        legend = axis.legend(
+            entries.values(), [*entries], loc="upper center", ncols=count, **anchor
+        )
+        if not COLUMN.get()[0] or legend.get_window_extent().width < figure.room * figure.dpi:
+            return
 
 
 def shared_legend(figure: Figure, columns: int = 3, **keys: Any) -> None:
     """One legend for all panels, under them, in as many of the columns as the width allows."""
-    entries = _entries(figure.axes)
+    entries, keys = _entries(figure.axes), {} if COLUMN.get()[0] else keys
     for count in range(min(columns, len(entries)), 0, -1):
         place: dict[str, Any] = {"loc": "outside lower center", "ncols": count} | keys
         legend = figure.legend(entries.values(), list(entries), **place)

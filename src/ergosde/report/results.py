@@ -1,0 +1,211 @@
+"""The tables of ``StudyResult.table``. Each argument is named after a task of ``StudyGraph``."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ergosde.answers.first import Z95, FirstAnswer
+from ergosde.answers.summary import Summary
+from ergosde.estimates.fits import FITTED, MIN_POINTS, local_slopes
+from ergosde.report.tables import moments_table
+from ergosde.report.typeset import BRACKETS, ResultTable, concise
+from ergosde.schemes import SCHEMES
+
+MAX_LOST = 0.01
+RESOLVED, UNRESOLVED, LOST, ABSENT = "resolved", "not resolved", "lost paths", "not available"
+_MARKS = {
+    "†": "† Not resolved, so it gives no order: it is within 4 standard errors of 0, or near its "
+    "sampling floor or rounding, or the paths have parted from the reference's.",
+    "lost": f"“Lost” replaces the errors of a scheme that loses over {MAX_LOST:.0%} of its paths.",
+    "–": "A dash marks what is not available.",
+}
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """One error of every scheme at every h."""
+
+    kind: str
+    quantity: str
+    title: str
+    value: xr.DataArray
+    half_width: xr.DataArray
+    usable: xr.DataArray
+    fit: xr.DataArray
+    is_shown: bool = True
+    """Otherwise it is only in the CSV."""
+
+
+def _sampled(rates: xr.Dataset, name: str) -> list[xr.DataArray]:
+    value, error = rates[name], rates[f"{name}_se"]
+    usable = rates.get(f"{name}_usable", abs(value) > FITTED * error)
+    return [value, Z95 * error, usable, rates["weak_order" if name == "bias" else f"{name}_order"]]
+
+
+def _measures(rates: xr.Dataset, summary: Summary) -> Iterator[tuple[_Measure, str]]:
+    """Each with the sentence that defines it."""
+    is_computed = False
+    if summary.has_density and "scheme_distance" in rates:
+        for i, r in enumerate(rates["r"].values):
+            parts = [rates[f"scheme_distance{k}"][{"r": i}] for k in _LAW_PARTS]
+            is_shown = i == 0 and bool(parts[0].notnull().any())
+            is_computed |= is_shown and bool(parts[0].notnull().any("h").all())
+            name = "W₁" if r == 1 else f"W({r:g})"
+            text = f"{name} to π is from the scheme's invariant law to the SDE's, without sampling."
+            yield _Measure("law", f"r = {r:g}", f"{name} to π", *parts, is_shown), text
+    if summary.has_density:
+        on_line = rates.attrs.get("on_line", len(summary.variables) == 1)
+        name = "Sampled W₁" if on_line else "Projected W₁"
+        text = f"{name} is between the last states and the reference's"
+        text += "." if on_line else ", and is a lower bound on W₁."
+        yield _Measure("sampled law", "", name, *_sampled(rates, "lower"), not is_computed), text
+    if summary.weak and (names := rates["quantity"].values.tolist()):
+        clarity = (abs(rates["bias"]) / rates["bias_se"]).fillna(0).median("h").sum("scheme")
+        shown = [name for name in names if name in summary.observables or "chosen" in rates.attrs]
+        for name in names:
+            is_shown = name in (shown or [names[int(np.argmax(clarity.values))]])
+            text = "A weak error is the bias of a long-run mean, from runs at h and h/2."
+            parts = _sampled(rates.sel(quantity=name), "bias")
+            yield _Measure("weak", name, f"Weak: {name}", *parts, is_shown), text
+    text = "The strong error is the root-mean-square distance from the reference over the second "
+    yield _Measure("strong", "", "Strong", *_sampled(rates, "late")), text + "half of the run."
+    if "uniform" in rates:
+        text = "The error uniform in time is the largest such distance from the start on."
+        yield _Measure("uniform", "", "Uniform in time", *_sampled(rates, "uniform")), text
+
+
+_LAW_PARTS = "", "_error", "_usable", "_order"
+
+
+def _records(rates: xr.Dataset, scheme: str, measure: _Measure) -> Iterator[dict[str, Any]]:
+    """From the largest h down. An order is from the step before."""
+    parts = measure.value, measure.half_width, measure.usable, measure.fit, rates["lost"]
+    value, width, usable, fit, lost = (each.sel(scheme=scheme).values for each in parts)
+    is_lost = (lost > MAX_LOST) & (measure.kind != "law")
+    status = np.select(
+        [is_lost, ~np.isfinite(value), usable == 1], [LOST, ABSENT, RESOLVED], UNRESOLVED
+    )
+    h, kept = rates["h"].values, np.where(status == RESOLVED, value, np.nan)
+    orders, widths = (np.roll(each, 1) for each in local_slopes(h, abs(kept), width))
+    orders[np.sign(kept) != np.sign(np.roll(kept, 1))] = np.nan
+    if measure.kind != "weak" and np.isfinite(kept).sum() >= MIN_POINTS and np.isnan(fit[0]):
+        orders[:] = np.nan  # The study withholds this order, which the reference would hide.
+    for k in range(len(h)):
+        numbers = {"value": value[k], "half_width": width[k]}
+        rest = {"order": orders[k], "order_half_width": widths[k] + 0 * orders[k]}
+        rest |= dict(zip(("fitted_order", "fitted_low", "fitted_high"), fit, strict=True))
+        yield {
+            "scheme": scheme,
+            "label": rates["label"].sel(scheme=scheme).item(),
+            "h": float(h[k]),
+            "measure": measure.kind,
+            "quantity": measure.quantity,
+            **_numbers(numbers),
+            "status": str(status[k]),
+            **_numbers(rest | {"lost_share": lost[k]}),
+        }
+
+
+def _numbers(values: dict[str, Any]) -> dict[str, float | None]:
+    return {k: None if v is None or math.isnan(v) else float(v) for k, v in values.items()}
+
+
+def _number(record: dict[str, Any], **form: int) -> str:
+    width = math.inf if record["half_width"] is None else record["half_width"]
+    return concise(record["value"], width, **form) + "†" * (record["status"] != RESOLVED)
+
+
+def _column(records: list[dict[str, Any]]) -> Iterator[list[str]]:
+    """The error and its order at each h, and then the fitted order."""
+    for k, each in enumerate(records):
+        error = {LOST: f"{each['lost_share']:.0%} lost", ABSENT: "–"}.get(each["status"])
+        order = "–" * (k > 0)
+        if each["order"] is not None:
+            order = concise(each["order"], each["order_half_width"], places=2)
+        yield [error or _number(each), order]
+    fit, high = records[0]["fitted_order"], records[0]["fitted_high"]
+    yield ["", "–" if fit is None else concise(fit, high - fit, places=2)]
+
+
+def _step(h: float) -> str:
+    short, exact = f"{h:.6g}", Fraction(h).limit_denominator(2**24)
+    is_unit = exact.numerator == 1 and math.isclose(exact, h, rel_tol=1e-12)
+    return str(exact) if is_unit and len(short) > len(str(exact)) - 1 else short
+
+
+def errors(rates: xr.Dataset, summary: Summary) -> ResultTable:
+    """Each scheme's errors at each h, with their observed orders."""
+    reference, own = rates["reference_h"].values, rates.drop_sel(scheme="reference")
+    measures, sections, records = list(_measures(own, summary)), [], []
+    for scheme, label in zip(own["scheme"].values.tolist(), own["label"].values, strict=True):
+        rows = [[_step(h)] for h in own["h"].values] + [["Fit"]]
+        for measure, _ in measures:
+            records += (found := list(_records(own, scheme, measure)))
+            for row, cells in zip(rows, _column(found) if measure.is_shown else [], strict=False):
+                row += cells
+        sections.append((str(label), rows))
+    shown = [(measure, text) for measure, text in measures if measure.is_shown]
+    cells = " ".join(cell for _, rows in sections for row in rows for cell in row)
+    notes = [
+        *[summary.verdict_text] * (summary.verdict != "stationary"),
+        *dict.fromkeys(text for _, text in shown),
+        f"The reference is {summary.method} at h/{own['h'].values[0] / reference[0]:g} on the same "
+        "Brownian paths. An order is the slope from the row above, and the fit is to the finest "
+        "resolved steps.",
+        *filter(None, [summary.strong_order_caveat]),
+        BRACKETS,
+        *(text for mark, text in _MARKS.items() if mark in cells),
+    ]
+    headings = [(measure.title, ["Error", "Order"]) for measure, _ in shown]
+    return ResultTable("h", headings, sections, notes, records)
+
+
+def _moment(answer: FirstAnswer, key: str, i: int) -> tuple[Any, Any, str]:
+    """A variable's "mean" or "covariance", its half-width and its status."""
+    name, own = answer.variables[i], key.replace("covariance", "variance")
+    if not answer.settles(name):
+        return None, None, "does not settle"
+    if marginal := answer.marginals.get(name):
+        value, error, factor = getattr(marginal, own), getattr(marginal, f"{own}_se"), Z95
+    elif answer.exact_mean:
+        value, error = (answer.entry(f"exact_{key}{end}", i) for end in ("", "_error"))
+        factor = 1
+    else:
+        value, error, factor = answer.entry(key, i), answer.entry(f"{key}_se", i), Z95
+    if value is None:
+        return None, None, "infinite" if answer.is_infinite(key) else UNRESOLVED
+    return (value, None, UNRESOLVED) if error is None else (value, factor * error, RESOLVED)
+
+
+def moments(answer: FirstAnswer, chosen: list[str] | None = None) -> ResultTable:
+    """The long-run mean and variance of each variable, and the mean of each observable."""
+    found: dict[str, dict[str, tuple[Any, Any, str]]] = {}
+    for i, name in enumerate(answer.variables):
+        kinds = {f"mean of {name}": "mean", f"variance of {name}": "covariance"}
+        found[name] = {quantity: _moment(answer, key, i) for quantity, key in kinds.items()}
+    cautions = []
+    for name, each in answer.observables.items():
+        is_sound = None not in (each.value, each.error) and not (each.warning or each.reason)
+        found[name] = {name: (each.value, each.error, RESOLVED if is_sound else UNRESOLVED)}
+        if (caution := each.warning or each.reason) and name in (chosen or [name]):
+            cautions.append(f"{name}: {caution}")
+    rows, records = [], []
+    for name in chosen or found:
+        own = [
+            {"quantity": quantity, "value": value, "half_width": width, "status": status}
+            for quantity, (value, width, status) in found[name].items()
+        ]
+        cells = [_number(r, digits=6) if r["value"] is not None else r["status"] for r in own]
+        rows.append([name, *cells, ""][:3])
+        records += own
+    source = moments_table(answer)
+    notes = [answer.verdict_text] * (answer.verdict != "stationary")
+    notes += [source.note] if source else []
+    notes += [BRACKETS, *["† Not resolved."] * any("†" in cell for row in rows for cell in row)]
+    headings = [("", ["Mean", "Variance"])]
+    return ResultTable("", headings, [("", rows)], notes + cautions + answer.law_notes, records)
