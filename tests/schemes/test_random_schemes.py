@@ -5,9 +5,9 @@ import warnings
 
 import numpy as np
 import pytest
-from benchmarks.scheme_texts import Writer
 
 import ergosde as es
+from benchmarks.scheme_texts import Writer
 from ergosde.schemes import find_scheme
 
 MODEL = es.Model(["x", "y"], ["y - x^3", "-x - y"], [[1, "x/4", 0], [0, 1, "sin(y)"]])

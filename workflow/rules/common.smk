@@ -24,6 +24,7 @@ from ergosde.graph.task import FORMATS
 from ergosde.paper.config import PAPER_MODELS
 from ergosde.paper.pipeline import Pipeline
 from ergosde.plots.catalogue import Plot
+from ergosde.study.graph import TABLES
 from ergosde.study.project import hold_folder, stale_notice
 
 

@@ -100,6 +100,9 @@ rule studies:
         inputs=expand(RESULTS / "{name}/inputs.json", name=pipeline.studies),
         paper_inputs=with_the_paper(RESULTS / "paper/inputs.json"),
         figures=figures_of(pipeline.all_studies, FORMATS),
+        study_tables=expand(
+            RESULTS / "{name}/tables/{table}.tex", name=pipeline.all_studies, table=TABLES
+        ),
         paper_figures=with_the_paper(
             FIGURES / "paper/{name}.{kind}", name=[*PAPER_FIGURES, "delay"], kind=FORMATS
         ),

@@ -5,6 +5,7 @@ any other JSON file   an answer, or a dict
 a NetCDF file         an xarray dataset
 shards                an Ensemble
 PNG and PDF           a figure, which is read back as an ``Image``
+TeX, CSV and Markdown a table, which is not read back
 anything else         text
 """
 
@@ -84,7 +85,7 @@ class Stored:
 
 
 def write(paths: Sequence[str], value: Any, stamp: Mapping[str, Any]) -> None:
-    """Store a value. An ensemble and a figure know how to write themselves."""
+    """Store a value. An ensemble, a figure and a table know how to write themselves."""
     path, identity = Path(paths[0]), stamp["identity"]
     if hasattr(value, "write_stamped"):
         value.write_stamped(paths, identity)

@@ -12,6 +12,7 @@ from ergosde.graph.results import Stored
 from ergosde.model.sde import Model
 
 FORMATS = ("png", "pdf")
+TABLE_FORMATS = ("tex", "csv", "md")
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,13 @@ class Drawing(Task):
 
     def files(self, storage: Storage) -> list[str]:
         return [f"{storage.figures}/{self.key}.{kind}" for kind in FORMATS]
+
+
+class Tabulation(Task):
+    """A table, whose key has no suffix."""
+
+    def files(self, storage: Storage) -> list[str]:
+        return [f"{storage.results}/{self.key}.{kind}" for kind in TABLE_FORMATS]
 
 
 class Page(Task):

@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from ergosde.errors import ErgosdeError
-from ergosde.graph.task import FORMATS, Task
+from ergosde.graph.task import FORMATS, TABLE_FORMATS, Task
 from ergosde.model.sde import Model
 from ergosde.paper.config import Config
 from ergosde.paper.graph import PaperGraph
@@ -66,4 +66,6 @@ class Pipeline(Project):
                 PurePath(os.path.relpath(path.with_suffix(""), storage.figures)).as_posix()
             )
         key = PurePath(os.path.relpath(path, storage.results))
+        if key.parent.name == "tables" and key.suffix[1:] in TABLE_FORMATS:
+            key = key.with_suffix("")
         return self.find((key.parent if key.match("ensembles/*/*/*/*/*/*") else key).as_posix())

@@ -10,7 +10,7 @@ from itertools import count, islice
 from typing import Any
 
 from ergosde.answers.first import Attempt, Pilot
-from ergosde.graph.task import Drawing, Index, Task
+from ergosde.graph.task import Drawing, Index, Tabulation, Task
 from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
@@ -24,6 +24,7 @@ from ergosde.study.settings import RunSettings
 
 Resolve = Callable[[Task], Any]
 """Gives the result of a task on which the shape of the graph depends: a pilot, or a verdict."""
+TABLES = "errors", "moments"
 MAX_PARTS = 1000
 CORRECTION = 4
 """The factor by which a horizon that proves too short grows, or a step that loses paths shrinks."""
@@ -81,7 +82,7 @@ class StudyGraph:
         yield [self.rates]
         for each in self.attempts():
             yield [each.verdict, *each.twin]
-        yield [self.summary, self.costs, *self.figures.values()]
+        yield [self.summary, self.costs, *self.figures.values(), *self.tables]
 
     # These need no plan.
 
@@ -321,6 +322,14 @@ class StudyGraph:
             study=self.study.model_dump(exclude_none=True),
             settle_paths=self.settings.settle_paths,
         )
+
+    @cached_property
+    def tables(self) -> list[Task]:
+        keys = {"rates": self.rates, "summary": self.summary}
+        return [
+            Tabulation(f"{self.folder}/tables/{name}", "study.tables:tabulate", name=name, **keys)
+            for name in TABLES
+        ]
 
     @property
     def figure_names(self) -> list[str]:

@@ -1,15 +1,15 @@
 """A study's answers, each computed when it is first asked for."""
 
 import json
-from collections.abc import Callable, Mapping
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ergosde import files
 from ergosde.answers.first import Advice, FirstAnswer, Moments, StepSize, VariableMoments, Verdict
 from ergosde.answers.summary import Summary
-from ergosde.errors import ErgosdeError, quote, suggest
+from ergosde.errors import ErgosdeError, listed, quote, suggest
 from ergosde.graph import results
 from ergosde.graph.jobs import call
 from ergosde.graph.task import described
@@ -17,9 +17,12 @@ from ergosde.model.sde import Model
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.report.answers import as_text
+from ergosde.schemes import SCHEMES, SchemeLike
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from ergosde.report.typeset import ResultTable
 
 
 class Source(Protocol):
@@ -140,27 +143,102 @@ class StudyResult:
             raise ErgosdeError(f"This study has no {quote(name)}. It has {', '.join(names)}.")
         return self.model if name == "model" else results.unstamped(self._source.get(name))
 
-    def plot(self, name: str = "density") -> "Figure":
+    def table(
+        self,
+        name: str = "errors",
+        *,
+        scheme: SchemeLike | Sequence[SchemeLike] | None = None,
+        variables: str | Sequence[str] | None = None,
+    ) -> "ResultTable":
+        """Give a table for a paper, in which what is not resolved or not available is marked.
+
+        Args:
+            name: "errors" has each scheme's errors at each h, with their observed orders: in the
+                law, weak, strong, and uniform in time. "moments" has the long-run means and
+                variances, and needs no grid of steps.
+            scheme: For "errors", one or several of the study's schemes; by default, all.
+            variables: The variables and observables whose moments, or weak errors, are shown.
+
+        Returns:
+            A table with ``to_latex()``, ``to_csv()`` and ``to_markdown()``. It prints as text.
+
+        Raises:
+            ErgosdeError: If the study has no such table, scheme or variable.
+
+        Example:
+            >>> result = es.run_study(es.Model("x", "2 - x", 1), steps=[1 / 4, 1 / 8], paths=256)
+            >>> print(result.table("errors").to_markdown())
+            | Scheme | h | W₁ to π | Order | Weak: variance of x | Order | Strong | Order |...
+        """
+        from ergosde.study import selection, tables
+
+        if name not in ("errors", "moments"):
+            raise ErgosdeError(f"There is no table {quote(name)}. There are errors and moments.")
+        known = [*self.model.variables, *self.model.observables]
+        names = None if variables is None else selection.names_among(variables, known, "variable")
+        if name == "errors":
+            rates = self._selected(["rates"], scheme, names)["rates"]
+            return tables.errors(rates, Summary.from_stored(self.summary), chosen=bool(names))
+        if scheme is not None:
+            raise ErgosdeError("The moments are the SDE's. A scheme's biases are in 'errors'.")
+        return tables.moments(self._first, names)
+
+    def _selected(self, needs: list[str], scheme: Any, names: list[str] | None) -> dict[str, Any]:
+        from ergosde.study import selection
+
+        data = {need: self.data(need) for need in needs}
+        if scheme is not None:
+            data["rates"] = selection.of_schemes(data["rates"], scheme, self.summary["settings"])
+        return selection.of_variables(data, names) if names else data
+
+    def plot(
+        self,
+        name: str = "density",
+        *,
+        scheme: SchemeLike | Sequence[SchemeLike] | None = None,
+        variables: str | Sequence[str] | None = None,
+        r: float | Sequence[float] | None = None,
+        width: float | None = None,
+    ) -> "Figure":
         """Draw one of the study's figures. Matplotlib's global settings stay as they are.
 
         Args:
             name: One of ``figures``.
+            scheme: In a figure of errors, one or several of the study's schemes; by default, all.
+            variables: In a figure by variable, those to show, in order.
+            r: In "wasserstein", the exponents to show.
+            width: The exact width in inches, such as a journal's column. Panels that find no room
+                go below, and the fonts are those of ``rcParams``, with ``text.usetex``.
 
         Returns:
             A Matplotlib figure.
 
         Raises:
-            ErgosdeError: If the study has no such figure.
+            ErgosdeError: If the study has no such figure, scheme or variable, or the figure cannot
+                show them at that width.
 
         Example:
-            >>> es.run_study(es.Model("x", "2 - x", 1)).plot("density").savefig("density.pdf")
+            >>> result = es.run_study(es.Model("x", "2 - x", 1))
+            >>> result.plot("density", width=3.4).savefig("density.pdf")
         """
+        from ergosde.plots.column import at_width
+        from ergosde.study import selection
+
         if name not in self.figures:
             hint = suggest(name, self.figures) or f" Its figures are {', '.join(self.figures)}."
             raise ErgosdeError(f"This study has no figure {quote(name)}.{hint}")
         plot = FIGURES[name]
-        figure: Figure = call(plot.function, {need: self.data(need) for need in plot.needs})
-        return figure
+        if scheme is not None and "rates" not in plot.needs:
+            others = listed(each for each in self.figures if "rates" in FIGURES[each].needs)
+            raise ErgosdeError(f"The figure {name!r} compares no schemes, as {others} do.")
+        if r is not None and name != "wasserstein":
+            raise ErgosdeError("Only the figure 'wasserstein' takes r.")
+        names = None if variables is None else selection.variables_for(name, variables, self.model)
+        data = self._selected(plot.needs, scheme, names)
+        if r is not None:
+            data["rates"] = selection.of_exponents(data["rates"], r)
+        draw: Callable[[], Figure] = partial(call, plot.function, data)
+        return draw() if width is None else at_width(width, draw)
 
     def write_report(self, path: files.PathLike) -> None:
         """Write every answer and every figure as one HTML file, which needs no network.
@@ -211,9 +289,20 @@ class _Finished:
         if "settling" in data:  # Earlier releases stored less of the verdict there.
             said = Summary.from_stored(summary).as_attributes()
             self._data["settling"] = data["settling"].assign_attrs(said)
+        if "rates" in data and "label" not in data["rates"].coords:
+            self._data["rates"] = _by_scheme(data["rates"])
 
     def get(self, name: str) -> Any:
         return self._data.get(name, self._summary)
+
+
+def _by_scheme(rates: Any) -> Any:
+    """Earlier releases stored no labels, and computed only the first scheme's laws."""
+    schemes = rates["scheme"]
+    labels = [SCHEMES[name].label if name in SCHEMES else name for name in schemes.values.tolist()]
+    names = [f"distance{end}" for end in ("", "_error", "_usable", "_order") if "distance" in rates]
+    laws = {f"scheme_{name}": rates[name].where(schemes == schemes.values[0]) for name in names}
+    return rates.assign(laws).assign_coords(label=("scheme", labels))
 
 
 def open_study(folder: files.PathLike) -> StudyResult:

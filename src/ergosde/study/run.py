@@ -200,7 +200,7 @@ def _run_to_files(project: Project, progress: bool | None) -> StudyResult:
             report = project.report()
             if notice := project.report_notice():
                 warnings.warn(notice, ErgosdeWarning, 4)
-            runner.run([report, project.inputs(folder)])
+            runner.run([report, project.inputs(folder), *graph.tables])
         return open_study(project.results / folder)
     finally:
         lock.release()

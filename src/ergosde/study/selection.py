@@ -3,15 +3,17 @@
 import os
 from collections.abc import Mapping, Sequence
 from itertools import combinations
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ergosde.errors import ErgosdeError, listed, quote, suggest
+from ergosde.model.sde import Model
 from ergosde.schemes import Scheme, find_scheme
 
-MOST_VARIABLES = {
+_MOST_VARIABLES = {
     "density": 10, "learned": 64, "phases": 3, "regimes": 3, "settling": 1, "sweep": 6, "weak": 3
 }  # fmt: skip
 """How many each figure can show. The others are of the whole state."""
@@ -28,6 +30,54 @@ def names_among(given: Any, known: Sequence[str], kind: str) -> list[str]:
             hint = suggest(name, known) or f" It has {listed(known)}."
             raise ErgosdeError(f"This study has no {kind} {quote(name)}.{hint}")
     return list(dict.fromkeys(map(str, names)))
+
+
+def variables_for(figure: str, given: Any, model: Model) -> list[str]:
+    """The names, checked to be ones that the figure can show."""
+    if not (most := _MOST_VARIABLES.get(figure)):
+        raise ErgosdeError(
+            f"The figure {figure!r} is of all variables together. Variables can be chosen in "
+            f"{listed(_MOST_VARIABLES)}."
+        )
+    observables = model.observables if figure in ("weak", "sweep") else ()
+    names = names_among(given, [*model.variables, *observables], "variable")
+    if len(names) > most:
+        raise ErgosdeError(f"The figure {figure!r} shows up to {most}, so name fewer variables.")
+    return names
+
+
+def of_schemes(rates: xr.Dataset, given: Any, settings: Mapping[str, Any]) -> xr.Dataset:
+    """The rates of the given schemes, in that order, and of the reference."""
+    known = rates["scheme"].values[:-1].tolist()
+
+    def name_of(each: Any) -> Any:
+        is_file = isinstance(each, str) and each not in known and each.endswith((".yaml", ".yml"))
+        if not (is_file or isinstance(each, Scheme | os.PathLike)):
+            return each
+        scheme = find_scheme(each)
+        ran = settings.get("scheme_definitions", {}).get(scheme.name)
+        if ran and ran != scheme.to_dict():
+            raise ErgosdeError(
+                f"This study ran another version of the scheme {scheme.name!r}. Run it again, or "
+                "give the name alone for the version that it ran."
+            )
+        return scheme.name
+
+    several = given if isinstance(given, list | tuple | np.ndarray) else [given]
+    names = names_among([*map(name_of, several)], known, "scheme")
+    if "scheme_refusal" in rates and (
+        reason := rates["scheme_refusal"].sel(scheme=names[0]).item()
+    ):
+        rates = rates.assign_attrs(law_refusal=reason)
+    return rates.sel(scheme=[*names, "reference"])
+
+
+def of_exponents(rates: xr.Dataset, given: Any) -> xr.Dataset:
+    known = rates["r"].values.tolist() if "r" in rates.coords else [1.0]
+    wanted = list(given) if isinstance(given, list | tuple | np.ndarray) else [given]
+    if not wanted or not all(isinstance(r, Real) and r in known for r in wanted):
+        raise ErgosdeError(f"r must be among this study's exponents, {known}, not {quote(given)}.")
+    return rates.sel(r=list(dict.fromkeys(wanted))) if "r" in rates.coords else rates
 
 
 def of_variables(data: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:

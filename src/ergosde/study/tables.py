@@ -1,4 +1,4 @@
-"""The tables of ``StudyResult.table``. Each argument is named after a task of ``StudyGraph``."""
+"""A study's tables for a paper: its errors with their orders, and its moments."""
 
 import math
 from collections.abc import Iterator
@@ -11,19 +11,23 @@ import xarray as xr
 
 from ergosde.answers.first import Z95, FirstAnswer
 from ergosde.answers.summary import Summary
+from ergosde.errors import listed
 from ergosde.estimates.fits import FITTED, MIN_POINTS, local_slopes
 from ergosde.report.tables import moments_table
 from ergosde.report.typeset import BRACKETS, ResultTable, concise
-from ergosde.schemes import SCHEMES
+from ergosde.study.accuracy.coupling import MAX_LOST
 
-MAX_LOST = 0.01
 RESOLVED, UNRESOLVED, LOST, ABSENT = "resolved", "not resolved", "lost paths", "not available"
 _MARKS = {
-    "†": "† Not resolved, so it gives no order: it is within 4 standard errors of 0, or near its "
-    "sampling floor or rounding, or the paths have parted from the reference's.",
+    "†": f"† Not resolved, so it gives no order: it is under {FITTED} times its standard error, "
+    "or near its sampling floor or the reference's own error, or its paths have parted from the "
+    "reference's or are lost in time.",
     "lost": f"“Lost” replaces the errors of a scheme that loses over {MAX_LOST:.0%} of its paths.",
     "–": "A dash marks what is not available.",
 }
+_ENDS = "", "_error", "_usable", "_order"
+_Parts = tuple[xr.DataArray, ...]
+"""The values, their half-widths, whether they are resolved, and the fitted order."""
 
 
 @dataclass(frozen=True)
@@ -33,58 +37,52 @@ class _Measure:
     kind: str
     quantity: str
     title: str
-    value: xr.DataArray
-    half_width: xr.DataArray
-    usable: xr.DataArray
-    fit: xr.DataArray
+    parts: _Parts
     is_shown: bool = True
     """Otherwise it is only in the CSV."""
 
 
-def _sampled(rates: xr.Dataset, name: str) -> list[xr.DataArray]:
+def _sampled(rates: xr.Dataset, name: str) -> _Parts:
     value, error = rates[name], rates[f"{name}_se"]
     usable = rates.get(f"{name}_usable", abs(value) > FITTED * error)
-    return [value, Z95 * error, usable, rates["weak_order" if name == "bias" else f"{name}_order"]]
+    return value, Z95 * error, usable, rates["weak_order" if name == "bias" else f"{name}_order"]
 
 
-def _measures(rates: xr.Dataset, summary: Summary) -> Iterator[tuple[_Measure, str]]:
-    """Each with the sentence that defines it."""
+def _measures(rates: xr.Dataset, summary: Summary, chosen: bool) -> Iterator[tuple[_Measure, str]]:
+    """Each with the sentence that defines it. Quantities that a user has chosen are all shown."""
     is_computed = False
-    if summary.has_density and "scheme_distance" in rates:
+    if summary.has_density and np.any(rates.get("scheme_distance", np.nan) >= 0):
         for i, r in enumerate(rates["r"].values):
-            parts = [rates[f"scheme_distance{k}"][{"r": i}] for k in _LAW_PARTS]
+            parts = tuple(rates[f"scheme_distance{end}"].isel(r=i) for end in _ENDS)
             is_shown = i == 0 and bool(parts[0].notnull().any())
             is_computed |= is_shown and bool(parts[0].notnull().any("h").all())
             name = "W₁" if r == 1 else f"W({r:g})"
             text = f"{name} to π is from the scheme's invariant law to the SDE's, without sampling."
-            yield _Measure("law", f"r = {r:g}", f"{name} to π", *parts, is_shown), text
+            yield _Measure("law", f"r = {r:g}", f"{name} to π", parts, is_shown), text
     if summary.has_density:
         on_line = rates.attrs.get("on_line", len(summary.variables) == 1)
         name = "Sampled W₁" if on_line else "Projected W₁"
         text = f"{name} is between the last states and the reference's"
         text += "." if on_line else ", and is a lower bound on W₁."
-        yield _Measure("sampled law", "", name, *_sampled(rates, "lower"), not is_computed), text
+        yield _Measure("sampled law", "", name, _sampled(rates, "lower"), not is_computed), text
     if summary.weak and (names := rates["quantity"].values.tolist()):
         clarity = (abs(rates["bias"]) / rates["bias_se"]).fillna(0).median("h").sum("scheme")
-        shown = [name for name in names if name in summary.observables or "chosen" in rates.attrs]
+        shown = [name for name in names if name in summary.observables or chosen]
         for name in names:
             is_shown = name in (shown or [names[int(np.argmax(clarity.values))]])
-            text = "A weak error is the bias of a long-run mean, from runs at h and h/2."
+            text = "A weak error is the bias of a long-run mean or variance, with its sign."
             parts = _sampled(rates.sel(quantity=name), "bias")
-            yield _Measure("weak", name, f"Weak: {name}", *parts, is_shown), text
+            yield _Measure("weak", name, f"Weak: {name}", parts, is_shown), text
     text = "The strong error is the root-mean-square distance from the reference over the second "
-    yield _Measure("strong", "", "Strong", *_sampled(rates, "late")), text + "half of the run."
-    if "uniform" in rates:
+    yield _Measure("strong", "", "Strong", _sampled(rates, "late")), text + "half of the run."
+    if np.any(rates.get("uniform", np.nan) >= 0):
         text = "The error uniform in time is the largest such distance from the start on."
-        yield _Measure("uniform", "", "Uniform in time", *_sampled(rates, "uniform")), text
-
-
-_LAW_PARTS = "", "_error", "_usable", "_order"
+        yield _Measure("uniform", "", "Uniform in time", _sampled(rates, "uniform")), text
 
 
 def _records(rates: xr.Dataset, scheme: str, measure: _Measure) -> Iterator[dict[str, Any]]:
     """From the largest h down. An order is from the step before."""
-    parts = measure.value, measure.half_width, measure.usable, measure.fit, rates["lost"]
+    parts = *measure.parts, rates["lost"]
     value, width, usable, fit, lost = (each.sel(scheme=scheme).values for each in parts)
     is_lost = (lost > MAX_LOST) & (measure.kind != "law")
     status = np.select(
@@ -94,7 +92,7 @@ def _records(rates: xr.Dataset, scheme: str, measure: _Measure) -> Iterator[dict
     orders, widths = (np.roll(each, 1) for each in local_slopes(h, abs(kept), width))
     orders[np.sign(kept) != np.sign(np.roll(kept, 1))] = np.nan
     if measure.kind != "weak" and np.isfinite(kept).sum() >= MIN_POINTS and np.isnan(fit[0]):
-        orders[:] = np.nan  # The study withholds this order, which the reference would hide.
+        orders[:] = np.nan  # The study withholds an order that the reference would hide.
     for k in range(len(h)):
         numbers = {"value": value[k], "half_width": width[k]}
         rest = {"order": orders[k], "order_half_width": widths[k] + 0 * orders[k]}
@@ -123,7 +121,7 @@ def _number(record: dict[str, Any], **form: int) -> str:
 def _column(records: list[dict[str, Any]]) -> Iterator[list[str]]:
     """The error and its order at each h, and then the fitted order."""
     for k, each in enumerate(records):
-        error = {LOST: f"{each['lost_share']:.0%} lost", ABSENT: "–"}.get(each["status"])
+        error = {LOST: f"{each['lost_share']:.1%} lost", ABSENT: "–"}.get(each["status"])
         order = "–" * (k > 0)
         if each["order"] is not None:
             order = concise(each["order"], each["order_half_width"], places=2)
@@ -138,10 +136,22 @@ def _step(h: float) -> str:
     return str(exact) if is_unit and len(short) > len(str(exact)) - 1 else short
 
 
-def errors(rates: xr.Dataset, summary: Summary) -> ResultTable:
+def _cautions(rates: xr.Dataset, summary: Summary) -> Iterator[str]:
+    labels = dict(zip(rates["scheme"].values, rates["label"].values.tolist(), strict=True))
+    caveats: dict[str, list[str]] = {}
+    for name, label in labels.items():
+        if not rates.sel(scheme=name).get("consistent", True):
+            yield f"{label} is not consistent with the SDE."
+        own = summary if name == summary.settings.schemes[0] else summary.schemes.get(name)
+        if own and own.strong_order_caveat:
+            caveats.setdefault(own.strong_order_caveat, []).append(label)
+    yield from (f"On the strong order of {listed(whose)}: {k}" for k, whose in caveats.items())
+
+
+def errors(rates: xr.Dataset, summary: Summary, chosen: bool = False) -> ResultTable:
     """Each scheme's errors at each h, with their observed orders."""
     reference, own = rates["reference_h"].values, rates.drop_sel(scheme="reference")
-    measures, sections, records = list(_measures(own, summary)), [], []
+    measures, sections, records = list(_measures(own, summary, chosen)), [], []
     for scheme, label in zip(own["scheme"].values.tolist(), own["label"].values, strict=True):
         rows = [[_step(h)] for h in own["h"].values] + [["Fit"]]
         for measure, _ in measures:
@@ -157,7 +167,7 @@ def errors(rates: xr.Dataset, summary: Summary) -> ResultTable:
         f"The reference is {summary.method} at h/{own['h'].values[0] / reference[0]:g} on the same "
         "Brownian paths. An order is the slope from the row above, and the fit is to the finest "
         "resolved steps.",
-        *filter(None, [summary.strong_order_caveat]),
+        *_cautions(own, summary),
         BRACKETS,
         *(text for mark, text in _MARKS.items() if mark in cells),
     ]
@@ -209,3 +219,8 @@ def moments(answer: FirstAnswer, chosen: list[str] | None = None) -> ResultTable
     notes += [BRACKETS, *["† Not resolved."] * any("†" in cell for row in rows for cell in row)]
     headings = [("", ["Mean", "Variance"])]
     return ResultTable("", headings, [("", rows)], notes + cautions + answer.law_notes, records)
+
+
+def tabulate(name: str, rates: xr.Dataset, summary: Summary) -> ResultTable:
+    """Make the table "errors" or "moments"."""
+    return errors(rates, summary) if name == "errors" else moments(summary)
