@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.text import Text
 from matplotlib.ticker import Formatter, MaxNLocator
@@ -19,7 +20,12 @@ WIDEST, PAGE_HEIGHT = 50, 9
 SMALLEST = 3.5
 """The least side of a panel's frame in a grid of pairs, in font sizes."""
 _FONT = re.compile(r"font\.|mathtext\.|text\.(usetex|latex)|.*(label|title|font)(size|weight)")
-_SETTINGS = {"savefig.bbox": "standard", "savefig.dpi": 300, "axes.formatter.useoffset": False}
+_SETTINGS: dict[str, Any] = {
+    "savefig.bbox": "standard",
+    "savefig.dpi": 300,
+    "text.hinting": "no_hinting",  # So that a text is as wide at any resolution.
+    "axes.formatter.useoffset": False,
+}
 _MATH = r"(?<!\\)\$.*?(?<!\\)\$"
 _OURS = "DejaVu Sans"
 """It comes with Matplotlib, and has the signs that another font may lack."""
@@ -27,7 +33,8 @@ _OURS = "DejaVu Sans"
 
 def _fonts() -> dict[str, Any]:
     """The user's settings. Sizes that they left alone follow from font.size, as ours do."""
-    now, default = dict(mpl.rcParams), dict(mpl.rcParamsDefault)
+    now: Any = mpl.rcParams
+    default: Any = mpl.rcParamsDefault
     keys = [key for key in now if _FONT.match(key) and now[key] != default[key]]
     fonts = {key: now[key] for key in ("font.size", "font.family", "text.usetex", *keys)}
     if not fonts["text.usetex"]:
@@ -85,14 +92,15 @@ def _fit(figure: StyledFigure, em: float) -> None:
         _wrap(text, width - em)
     for text in (text for legend in figure.legends for text in legend.texts):
         _wrap(text, width - 5 * em)
+    titles = {axis: axis.title for axis in figure.axes}
     lettered = [axis for axis in figure.axes if axis.get_title("left")]
     letters = sorted((axis.get_title("left") for axis in lettered), key=lambda s: (len(s), s))
     for axis, letter in zip(lettered, letters, strict=True):  # In the order of their new places.
-        title = axis.set_title(f"{letter} {axis.get_title()}", loc="left", parse_math=False)
+        text = f"{letter} {axis.get_title()}"
+        titles[axis] = axis.set_title(text, loc="left", parse_math=False)
         axis.set_title("")
-        _wrap(title, room - 0.5 * em)
     for axis in figure.axes:
-        for text in axis.title, axis.xaxis.label, *axis.texts:
+        for text in axis.xaxis.label, *axis.texts:
             _wrap(text, room)
         for text in legend.texts if (legend := axis.get_legend()) else ():
             _wrap(text, room - 3.5 * em)
@@ -103,11 +111,14 @@ def _fit(figure: StyledFigure, em: float) -> None:
         rest = figure.get_figheight() - count * up
         wanted = max(lowest, min(shape * across, 3, (PAGE_HEIGHT - rest) / count))
         for axis in figure.axes:
-            size = axis.get_position().size * figure.get_size_inches() * [1, wanted / up]
+            size = np.array([1, wanted / up]) * axis.get_position().size * figure.get_size_inches()
+            _wrap(titles[axis], size[0])
             _wrap(axis.yaxis.label, size[1] + 2 * em)
             for ruler, bins in (axis.xaxis, size[0] / (3.5 * em)), (axis.yaxis, size[1] / (2 * em)):
                 if isinstance(locator := ruler.get_major_locator(), MaxNLocator):
-                    locator.set_params(nbins=min(7, max(2, int(bins))), min_n_ticks=2)
+                    locator.set_params(
+                        nbins=min(7, max(1, int(bins))), min_n_ticks=min(2, int(bins) + 1)
+                    )
         figure.set_figheight(rest + count * wanted)
 
 
@@ -170,5 +181,5 @@ def _typeset(figure: StyledFigure, usetex: bool) -> None:
             ruler.set_major_formatter(_Typeset(inner, _for_tex if usetex else _for_mathtext))
     for text in dict.fromkeys(figure.findobj(Text)) if usetex else ():
         words = _for_tex(text.get_text(), text.get_parse_math())
-        text.set(text=rf"\textit{{{words}}}" if text.get_style() == "italic" else words)
+        text.set(text=rf"\textit{{{words}}}" if text.get_fontstyle() == "italic" else words)
         text.set_usetex(True)

@@ -65,7 +65,7 @@ NARROWEST, Y_LABELS = 16.5, 4.5
 
 
 @contextmanager
-def in_style(settings: Mapping[str, Any]) -> Iterator[None]:
+def in_style(settings: Mapping[Any, Any]) -> Iterator[None]:
     """Matplotlib's settings belong to the whole process, so threads take turns with them."""
     with _DRAWING, mpl.rc_context({**_STYLE, **settings}):
         yield

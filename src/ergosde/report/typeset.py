@@ -19,14 +19,19 @@ BRACKETS = (
 )
 
 
-def concise(value: float, error: float, digits: int = 4, places: int | None = None) -> str:
+def concise(
+    value: float, error: float, digits: int = 4, places: int | None = None, plain: bool = False
+) -> str:
     """As 1.23(4)e−2, with at most so many digits; or as 1.23(4), with at most so many places.
 
-    The error is rounded up to one digit, or to two if the first is 1.
+    The error is rounded up to one digit, or to two if the first is 1. With plain, a number of
+    moderate size has no exponent.
     """
     if not math.isfinite(error):
         return f"{value:.2g}(∞)".replace("-", "−")
-    size = int(f"{max(abs(value), error):.{digits - 1}e}".partition("e")[2])
+    rounded = round(value, -math.floor(math.log10(error / 2))) if error else value
+    size = int(f"{max(abs(rounded), error):.{digits - 1}e}".partition("e")[2])
+    places = digits - 1 - size if plain and -3 <= size < digits - 1 else places
     power, most = (size, digits - 1) if places is None else (0, places)
     value, error = value / 10.0**power, error / 10.0**power
     shown = max(0, min(most, -math.floor(math.log10(error / 2)))) if error else most

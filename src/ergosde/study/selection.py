@@ -82,7 +82,7 @@ def of_exponents(rates: xr.Dataset, given: Any) -> xr.Dataset:
 
 def of_variables(data: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]:
     """The datasets and the summary, as if the model had these variables and observables alone."""
-    cut = {"settling": _settling, "rates": _rates, "summary": _summary}
+    cut: dict[str, Any] = {"settling": _settling, "rates": _rates, "summary": _summary}
     return {key: cut[key](value, names) if key in cut else value for key, value in data.items()}
 
 

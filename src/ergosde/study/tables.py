@@ -113,7 +113,7 @@ def _numbers(values: dict[str, Any]) -> dict[str, float | None]:
     return {k: None if v is None or math.isnan(v) else float(v) for k, v in values.items()}
 
 
-def _number(record: dict[str, Any], **form: int) -> str:
+def _number(record: dict[str, Any], **form: Any) -> str:
     width = math.inf if record["half_width"] is None else record["half_width"]
     return concise(record["value"], width, **form) + "†" * (record["status"] != RESOLVED)
 
@@ -160,7 +160,7 @@ def errors(rates: xr.Dataset, summary: Summary, chosen: bool = False) -> ResultT
                 row += cells
         sections.append((str(label), rows))
     shown = [(measure, text) for measure, text in measures if measure.is_shown]
-    cells = " ".join(cell for _, rows in sections for row in rows for cell in row)
+    body = " ".join(cell for _, rows in sections for row in rows for cell in row)
     notes = [
         *[summary.verdict_text] * (summary.verdict != "stationary"),
         *dict.fromkeys(text for _, text in shown),
@@ -169,7 +169,7 @@ def errors(rates: xr.Dataset, summary: Summary, chosen: bool = False) -> ResultT
         "resolved steps.",
         *_cautions(own, summary),
         BRACKETS,
-        *(text for mark, text in _MARKS.items() if mark in cells),
+        *(text for mark, text in _MARKS.items() if mark in body),
     ]
     headings = [(measure.title, ["Error", "Order"]) for measure, _ in shown]
     return ResultTable("h", headings, sections, notes, records)
@@ -178,8 +178,8 @@ def errors(rates: xr.Dataset, summary: Summary, chosen: bool = False) -> ResultT
 def _moment(answer: FirstAnswer, key: str, i: int) -> tuple[Any, Any, str]:
     """A variable's "mean" or "covariance", its half-width and its status."""
     name, own = answer.variables[i], key.replace("covariance", "variance")
-    if not answer.settles(name):
-        return None, None, "does not settle"
+    if not (answer.settles(name) or answer.exact_mean):
+        return None, None, ABSENT
     if marginal := answer.marginals.get(name):
         value, error, factor = getattr(marginal, own), getattr(marginal, f"{own}_se"), Z95
     elif answer.exact_mean:
@@ -210,7 +210,9 @@ def moments(answer: FirstAnswer, chosen: list[str] | None = None) -> ResultTable
             {"quantity": quantity, "value": value, "half_width": width, "status": status}
             for quantity, (value, width, status) in found[name].items()
         ]
-        cells = [_number(r, digits=6) if r["value"] is not None else r["status"] for r in own]
+        cells = [
+            _number(r, digits=6, plain=True) if r["value"] is not None else r["status"] for r in own
+        ]
         rows.append([name, *cells, ""][:3])
         records += own
     source = moments_table(answer)
