@@ -31,6 +31,12 @@ def test_damaged_schemes_are_refused_clearly_or_else_travel_as_their_key():
     assert 50 < accepted < 450
 
 
+@pytest.mark.parametrize("term", ["h/0*f(next)", "h*1e200*1e200*f(next)", "1e200*f(1e200*next)"])
+def test_an_implicit_weight_that_is_not_finite_is_refused_with_its_line(term):
+    with pytest.raises(es.ErgosdeError, match=r"step\[0\]: cannot read .* a constant in it"):
+        es.define_scheme("s", [f"next = x + {term}"])
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_a_random_scheme_compiles_and_each_path_is_finite_or_marked_as_failed(seed):
     scheme = es.define_scheme("random", **Writer(random.Random(seed).randbytes(100)).keys())

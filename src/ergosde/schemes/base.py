@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from ergosde.schemes.language import GIVEN, Line, parse_lines, parse_parameters
-from ergosde.schemes.terms import FIELDS, Term, combined, split
+from ergosde.schemes.terms import FIELDS, Term
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,7 @@ class Scheme:
         """The largest implicit weight over h: 0 if explicit, and None where the caller chooses."""
         if "theta" in self.uses:
             return None
-        weights = [0.0]
-        for solve in (line.solve for line in self.step_lines if line.solve):
-            parts = split(combined("*", solve.weight, solve.scale), GIVEN["h"])
-            weights.append(abs(parts[1].value) if parts and parts[1].kind == "number" else 1.0)
-        return max(weights)
+        return max((line.solve.theta for line in self.step_lines if line.solve), default=0.0)
 
     @property
     def implicit(self) -> bool:

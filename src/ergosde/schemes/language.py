@@ -34,6 +34,8 @@ class Solve:
     scale: Term
     shift: Term
     stage: float
+    theta: float
+    """The size of weight*scale over h, or 1 if that is not a constant."""
 
 
 @dataclass(frozen=True)
@@ -116,7 +118,9 @@ def _line(text: str, names: Mapping[str, Term]) -> Line:
         )
     if inner[1] == ZERO:
         raise TermError(f"{own.name} cancels inside f.")
-    return Line(own.name, outer[0], Solve(outer[1], inner[1], inner[0], call.value), whole)
+    parts = split(combined("*", outer[1], inner[1]), GIVEN["h"])
+    theta = abs(parts[1].value) if parts and parts[1].kind == "number" else 1.0
+    return Line(own.name, outer[0], Solve(outer[1], inner[1], inner[0], call.value, theta), whole)
 
 
 class _Parser:
