@@ -21,6 +21,7 @@ from ergosde.laws.plane.law import PlaneLaw
 from ergosde.laws.stationary import law_from_dataset
 from ergosde.learned.law import LearnedLaw
 from ergosde.model.spec import ModelSpec
+from ergosde.report.typeset import ResultTable
 from ergosde.study.result import StudyResult
 from ergosde.theory.constants import Constants
 from ergosde.theory.report import AssumptionReport
@@ -41,7 +42,8 @@ METHODS = {
     LearnedLaw: f"{OF_EVERY_LAW} logpdf marginal_pdf axes from_dataset",
     AssumptionReport: "to_dict",
     Constants: "second_moment_bound second_moment_envelope contraction_bound",
-    StudyResult: "describe data plot write_report",
+    StudyResult: "describe data plot table write_report",
+    ResultTable: "to_latex to_markdown to_csv",
 }
 """The methods that the docs tell users to call."""
 PUBLIC = {

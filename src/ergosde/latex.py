@@ -44,9 +44,9 @@ def _sign(sign: str) -> str:
         name = greek[2].lower().replace("lamda", "lambda")
         if "α" <= sign <= "ω" or sign in "ΓΔΘΛΞΠΣΥΦΨΩ":
             return f"$\\{name if greek[1] == 'SMALL' else name.capitalize()}$"
-    base, *marks = plain = unicodedata.normalize("NFKD", sign)
-    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
-        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    plain = unicodedata.normalize("NFKD", sign)
+    if plain[0].isascii() and plain[0].isalpha() and plain[1:] in _ACCENTS:
+        return f"\\{_ACCENTS[plain[1:]]}{{{plain[0]}}}"
     if plain != sign and not any(map(unicodedata.combining, plain)):
         return "".join(map(_sign, plain))
     return f"U+{ord(sign):04X}"

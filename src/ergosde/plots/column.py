@@ -96,8 +96,8 @@ def _fit(figure: StyledFigure, em: float) -> None:
     lettered = [axis for axis in figure.axes if axis.get_title("left")]
     letters = sorted((axis.get_title("left") for axis in lettered), key=lambda s: (len(s), s))
     for axis, letter in zip(lettered, letters, strict=True):  # In the order of their new places.
-        text = f"{letter} {axis.get_title()}"
-        titles[axis] = axis.set_title(text, loc="left", parse_math=False)
+        title = f"{letter} {axis.get_title()}"
+        titles[axis] = axis.set_title(title, loc="left", parse_math=False)
         axis.set_title("")
     for axis in figure.axes:
         for text in axis.xaxis.label, *axis.texts:
