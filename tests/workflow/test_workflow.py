@@ -98,6 +98,12 @@ def test_a_run_gives_the_answers_and_the_files(copy):
     assert "Does it settle?\n  Yes." in copy.printed and str(copy.summary) in copy.printed
     assert Counter(path.suffix for path in copy.out.glob("figures/*/*")) == {".png": 9, ".pdf": 9}
     assert not list(copy.out.parent.rglob("PWNED"))
+    study, tables = es.open_study(copy.summary), copy.summary.parent / "tables"
+    for name in "errors", "moments":
+        assert study.table(name).to_latex() in (tables / f"{name}.tex").read_text()
+        assert study.table(name).to_markdown() in (tables / f"{name}.md").read_text("utf-8")
+        rows = (tables / f"{name}.csv").read_text().splitlines()
+        assert [row.rpartition(",")[0] for row in rows] == study.table(name).to_csv().splitlines()
     for path in copy.summary.parent.rglob("*.nc"):
         with xr.open_dataset(path) as data:
             assert {"model", "format_version", "ergosde_version"} <= set(data.attrs), path

@@ -200,15 +200,6 @@ def sampled(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     return figure
 
 
-def _with_laws(rates: xr.Dataset) -> xr.Dataset:
-    """Version 0.1.0 computed only the first scheme's laws."""
-    if "scheme_distance" in rates or "distance" not in rates:
-        return rates
-    is_first = rates["scheme"] == rates["scheme"].values[0]
-    names = (f"distance{end}" for end in ("", "_error", "_usable", "_order"))
-    return rates.assign({f"scheme_{name}": rates[name].where(is_first) for name in names})
-
-
 def _has_laws(row: xr.Dataset) -> bool:
     return "scheme_distance" in row and bool(row["scheme_distance"].notnull().any())
 
@@ -232,7 +223,7 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
     """
     if not has_law(summary):
         return not_drawn(summary)
-    data = _with_laws(rates)
+    data = rates
     rows = [each for each in each_scheme(data) if _has_laws(each[1])]
     if not rows:
         reason = data.attrs.get("law_refusal", "The method has only samples.")
@@ -282,7 +273,7 @@ def work_precision(rates: xr.Dataset, costs: xr.Dataset) -> Figure:
     """
     figure, (axis,) = panels(size=with_legends(5.2, rates, 4))
     kind = "sampled" if _is_on_line(rates) else "sampled lower bound"
-    for label, row, keys in each_scheme(_with_laws(rates)):
+    for label, row, keys in each_scheme(rates):
         measured = row["lower"], Z95 * row["lower_se"], row["lower_usable"]
         if _has_laws(row):
             value, error, usable = (row[f"scheme_distance{k}"].sel(r=1) for k in _PARTS[:3])
