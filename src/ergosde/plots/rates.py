@@ -231,7 +231,7 @@ def wasserstein(rates: xr.Dataset, summary: dict[str, Any]) -> Figure:
         return note_figure(f"No distances between laws. {reason}")
     known = data["scheme_distance"].notnull().any(["scheme", "h"]) | (data["r"] == 1)
     exponents, first = data["r"].values[known], rows[0][1]
-    is_alone = len(rows) == 1 and first["scheme"] == summary["settings"]["schemes"][0]
+    is_alone = len(rows) == 1 and first["scheme"].item() == summary["settings"]["schemes"][0]
     count, size = len(exponents), (3.6 if is_alone else 4, 2.92 + 0.08 * len(rows))
     figure, axes = panels(2, count, size, sharex=True, height_ratios=[2.3, 1])
     for r, top, bottom in zip(exponents, axes, axes[count:], strict=False):
