@@ -178,7 +178,10 @@ def test_a_bad_choice_is_named(result, method, name, keys, message):
         getattr(result, method)(name, **keys)
 
 
-@pytest.mark.parametrize(("name", "width", "across"), [("strong", 3.4, 1), ("schemes", 7, 3)])
+@pytest.mark.parametrize(
+    ("name", "width", "across"),
+    [("strong", 3.4, 1), pytest.param("schemes", 7, 3, marks=pytest.mark.slow)],
+)
 def test_a_figure_has_the_exact_width_and_the_users_fonts(result, name, width, across):
     with mpl.rc_context({"font.family": "STIXGeneral", "font.size": 8, "savefig.bbox": "tight"}):
         figure = result.plot(name, width=width)
