@@ -291,7 +291,7 @@ class _Solver:
         else:
             return
         rate = f"A share of {law.leak:.2g} of its paths per unit time leaves; see the law's `leak`."
-        warnings.warn(f"{cause} {rate}", ErgosdeWarning, stacklevel=7)
+        warnings.warn(f"{cause} {rate}", ErgosdeWarning, stacklevel=9)
 
     def _continued(self, edges: Array, density: Array, side: int) -> tuple[Array, Array, Tail]:
         """Paths pile up against the end of the grid, so a power law takes over before it."""
