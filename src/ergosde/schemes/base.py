@@ -19,6 +19,12 @@ class Scheme:
         label: What figures and tables call it.
         step, output: Its lines. docs/own-scheme.md has their language.
         parameters: Its constants by name, as text.
+        confines: Whether formulas are evaluated at the nearest point where their roots are real.
+        is_bundled: Whether it comes with ergosde. Only then do the attributes below mean anything.
+        strong_order, weak_order: Its orders under general noise.
+        usual_theta: The implicit weight, if the caller may choose one and does not.
+        is_theta_method: Whether a step is Gaussian but for its solve, and so has a known density.
+        conserves: Whether each new state is projected onto the level set of the model's invariants.
 
     Example:
         >>> print(es.define_scheme("mine", step=["next = x + h*f(x) + g(x)*dW"]))
@@ -32,19 +38,12 @@ class Scheme:
     output: tuple[str, ...] = ()
     parameters: Mapping[str, str] = field(default_factory=dict, hash=False)
     confines: bool = False
-    """Whether its formulas are evaluated at the nearest point where their roots are real."""
-
-    # Only the bundled schemes have the rest.
     is_bundled: bool = False
     strong_order: float = 0.5
     weak_order: float = 1
-    """Both are for general noise."""
     usual_theta: float = 0.5
-    """The weight that is used if the caller may choose one, and does not."""
     is_theta_method: bool = False
-    """Whether a step is Gaussian but for its solve, so that its transition density is known."""
     conserves: bool = False
-    """Whether each new state is projected onto the level set of the model's invariants."""
 
     @cached_property
     def _known(self) -> dict[str, Term]:

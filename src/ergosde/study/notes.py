@@ -11,6 +11,7 @@ from ergosde.answers.first import Z95, Conditions, FirstAnswer, Moments, Verdict
 from ergosde.errors import listed
 from ergosde.model.sde import Model
 from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls
+from ergosde.model.survey.narrow import forcing_warning
 from ergosde.schemes import SCHEMES
 from ergosde.simulation.uniqueness import safe_step_text
 from ergosde.study.law_records import LawRecord
@@ -59,6 +60,11 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
     if tests.attrs["role"] != "settle":
         horizon, h = float(tests["time"][-1]), tests.attrs["h"]
         yield f"The long runs failed their tests, and were redone to t = {horizon:g} at h = {h:g}."
+
+
+def on_the_forcing(model: Model, tests: xr.Dataset) -> Iterator[str]:
+    if text := forcing_warning(model, tests.attrs["h"]):
+        yield f"{text} The verdict and the figures rest on that step, but the moments do not."
 
 
 def on_the_law(

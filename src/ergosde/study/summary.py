@@ -30,6 +30,7 @@ def first_answer(
     """Gather the verdict, the law, the burn-in and the step, with the cautions on them."""
     cautions = [
         *notes.on_the_long_runs(tests, verdict),
+        *notes.on_the_forcing(model, tests),
         *notes.on_the_law(model, verdict, moments, tests, exact, assumptions),
     ]
     keys = verdict.to_keys() | moments.to_keys() | step.to_keys()
