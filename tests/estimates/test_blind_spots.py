@@ -77,10 +77,9 @@ def test_a_study_sees_a_dose_and_names_a_step_that_gives_it():
     assert float(run["state"].sel(time=slice(8, 12)).mean()) == pytest.approx(1, abs=0.03)
 
 
-def test_a_study_at_the_users_coarse_step_says_so_and_still_sees_the_dose():
-    keys = {"steps": [1 / 16], "t_end": 16, "starts": [0, 2], "budget": 3e8}
-    result = es.run_study(forced(DOSE), **keys)
-    assert covers(result.moments["x"].mean, 1, 0.05) and "can miss a pulse" in str(result)
+def test_a_study_at_a_step_that_misses_the_dose_cannot_tell():
+    result = es.run_study(forced(DOSE), steps=[1 / 16], t_end=16, starts=[0, 2])
+    assert result.verdict == "undecided" and "can miss a pulse" in str(result)
 
 
 @pytest.mark.parametrize("period", [1, None])

@@ -64,7 +64,7 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
 
 def on_the_forcing(model: Model, tests: xr.Dataset) -> Iterator[str]:
     if text := forcing_warning(model, tests.attrs["h"]):
-        yield f"{text} The verdict and the figures rest on that step, but the moments do not."
+        yield f"{text} The verdict and the figures rest on that step; any moments do not."
 
 
 def on_the_law(

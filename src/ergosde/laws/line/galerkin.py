@@ -290,7 +290,8 @@ class _Solver:
             )
         else:
             return
-        rate = f"A share of {law.leak:.2g} of its paths per unit time leaves; see the law's `leak`."
+        share = f"A share of {law.leak:.2g}" if law.leak else "Too small a share to compute"
+        rate = f"{share} of its paths per unit time leaves; see the law's `leak`."
         warnings.warn(f"{cause} {rate}", ErgosdeWarning, stacklevel=9)
 
     def _continued(self, edges: Array, density: Array, side: int) -> tuple[Array, Array, Tail]:

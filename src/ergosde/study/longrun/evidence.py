@@ -16,6 +16,7 @@ from ergosde.errors import listed
 from ergosde.estimates.scales import Scales
 from ergosde.model.sde import Model
 from ergosde.model.survey import Invariant, conserved_from, rotations_of, shifts_of
+from ergosde.model.survey.narrow import forcing_warning
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.verdict import Fact, decide
 
@@ -117,6 +118,7 @@ class Evidence:
             Fact.TRAPPED: finding == "trapped",
             Fact.DEGENERATE: tests["degenerate"],
             Fact.LOSES_PATHS: self.loses_paths and not (finding == "stationary" and self.escapes),
+            Fact.MISSES_FORCING: forcing_warning(model, tests.attrs["h"]),
             Fact.STEP_DEPENDENT: self.checks.get("change", 0) > tests["scale"] / 2,
         }
         return {fact for fact, is_so in holds.items() if is_so}

@@ -82,6 +82,8 @@ class Fact(Enum):
     """Over 1% of a start's paths are lost, and not as a steady escape."""
     STEP_DEPENDENT = auto()
     """A much finer step moves the law by over half of its spread."""
+    MISSES_FORCING = auto()
+    """The step is longer than a pulse or a wave of the forcing."""
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,11 @@ TABLE = [
     Row("point", {F.COLLAPSED}, {F.LAW_SOLVED}),
     Row("no_law", {F.STEADY, F.LAW_RULED_OUT}, {F.ESCAPES, F.DEGENERATE}),
     Row("undecided", {F.STEADY, F.STEP_DEPENDENT, F.STEPS_CHOSEN}),
+    Row(
+        "undecided",
+        {F.STEADY, F.STEP_DEPENDENT, F.MISSES_FORCING},
+        text="The steps are too long to follow the forcing. Give shorter ones, or none.",
+    ),
     Row("step_dependent", {F.STEADY, F.STEP_DEPENDENT}),
     Row("failed", {F.STEADY, F.SHORT_LIVED}),
     Row("stationary", {F.STEADY}),
