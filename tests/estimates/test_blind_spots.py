@@ -108,6 +108,15 @@ def test_a_rare_regime_is_waited_for(rate):
     assert covers(es.expectation(rare(rate), "x", 0.02), 1 / (10 + rate), 0.02)
 
 
+@pytest.mark.slow
+def test_a_study_weighs_a_rare_regime_and_a_fast_harmonic():
+    """A visit lasts a time of mean 1/10, so the variance is about m² share / (1 + 10)."""
+    moments = es.run_study(rare(1e-4)).moments["x"]
+    assert covers(moments.mean, 0.1, 0.05) and covers(moments.variance, 1e8 * 1e-5 / 11, 50)
+    wave = es.run_study(forced("cos(t) + cos(256*t)", "2*pi")).moments["x"]
+    assert covers(wave.mean, 0, 0.01) and covers(wave.variance, 0.295, 0.01)
+
+
 def test_a_regime_that_no_path_can_meet_is_named():
     with pytest.warns(es.ErgosdeWarning, match="Regime 1 has a share of only 1e-13"):
         assert es.expectation(rare(1e-12), "x", 0.01).error == np.inf

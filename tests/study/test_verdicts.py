@@ -200,6 +200,7 @@ ROWS = [
     ("STEADY LAW_RULED_OUT ESCAPES", "metastable", "escape"),
     ("STEADY LAW_RULED_OUT DEGENERATE", "stationary", "same law"),
     ("STEADY STEP_DEPENDENT STEPS_CHOSEN", "undecided", "budget"),
+    ("STEADY STEP_DEPENDENT MISSES_FORCING", "undecided", "follow the forcing"),
     ("STEADY STEP_DEPENDENT", "step_dependent", "refined"),
     ("STEADY ESCAPES SHORT_LIVED", "failed", "die out"),
     ("STEADY FORCED", "periodic", "period"),

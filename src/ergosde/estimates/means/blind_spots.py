@@ -17,6 +17,8 @@ from ergosde.model.survey import narrow
 
 VISITS = 200
 """The meetings with anything rare that a batch expects, which show their variance to about 20%."""
+RARE = 2e-3
+"""A regime with a smaller share leaves only a few outliers in the sample whose tails are judged."""
 AFFORDABLE = 0.5
 """The share of the budget that the first round may take."""
 
@@ -49,11 +51,12 @@ def _least_times(model: Model, design: Design) -> dict[str, float]:
 
 def has_rare_peaks(design: Design, quantity: Quantity) -> bool:
     """Whether a quantity's rare values have a known cause, and would only pass for a heavy tail."""
-    if design.blind_spot:
+    model, sample = design.run(0).symbolic, np.array(design.starts)
+    shares = model.regimes.shares if model.regimes else np.ones(1)
+    if design.blind_spot or any(0 < share < RARE for share in shares):
         return True
     if not isinstance(quantity, str):
         return False
-    model, sample = design.run(0).symbolic, np.array(design.starts)
     expr = model.parse(quantity)
     in_time = narrow.time_scale(model, [expr], sample) / (model.period or 1)
     return min(in_time, narrow.narrowest_share(model, expr, sample)) < narrow.NARROW

@@ -15,7 +15,7 @@ from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slope
 
 SHARE = 0.5
 """A resolving step is this share of the shortest time scale."""
-PHASES, MOST_PHASES = 16, 1024
+PHASES, MOST_PHASES = 16, 4096
 """The fewest steps in a period, and the most that a pulse may ask of a pilot in a time scale."""
 _POINTS = 128
 
