@@ -46,6 +46,10 @@ class ErgosdeWarning(UserWarning):
     """
 
 
+class LeakWarning(ErgosdeWarning):
+    """A computed law loses mass. Filters are shared by all threads, so a study mutes only this."""
+
+
 class InvalidSetting(ErgosdeError):
     """A fault at a known key, so that the reader of a file can add the line."""
 

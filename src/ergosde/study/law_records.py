@@ -12,7 +12,7 @@ import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import RelaxationRate
-from ergosde.errors import ErgosdeError, ErgosdeWarning, EscapeError, NoInvariantLawError
+from ergosde.errors import ErgosdeError, EscapeError, LeakWarning, NoInvariantLawError
 from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.laws.relaxation import rate_towards
@@ -98,7 +98,7 @@ def exact_law(model: Model, starts: list[list[float]] | None, brief: bool = Fals
         if starts and model.dimension == 2 and not inside_walls(model, np.array(starts)).all():
             raise ErgosdeError("A start lies beyond a wall that no path crosses.")
         region = on_support(model, starts) if is_solvable(model) else model
-        with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):  # Of the leak.
+        with warnings.catch_warnings(action="ignore", category=LeakWarning):
             law = _law_or_survivors(region, described)
         record = _record(model, law).assign_attrs(described)
     except ErgosdeError as error:
@@ -124,7 +124,7 @@ def chain_law(
         if exact.refusal is not None:
             raise ErgosdeError(exact.refusal.reason)
         region, h, law = on_support(model, starts), float(h), exact.law
-        with warnings.catch_warnings(action="ignore", category=ErgosdeWarning):
+        with warnings.catch_warnings(action="ignore", category=LeakWarning):
             if isinstance(law, LineLaw):
                 law = scheme_law_on_line(region, h, Method(scheme, theta), law)
             else:

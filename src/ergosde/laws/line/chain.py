@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from ergosde.arrays import Array
-from ergosde.errors import ErgosdeWarning, NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import LeakWarning, NoInvariantLawError, UnresolvedLawError
 from ergosde.laws.line import panels
 from ergosde.laws.line.exact import checked
 from ergosde.laws.line.field import End
@@ -284,7 +284,7 @@ class _Solver:
                 warnings.warn(
                     f"At h = {self.step.h:g} the scheme loses paths from the domain, at a rate of "
                     f"{self.guide.leak:.2g} per unit time. This is the law of those that remain.",
-                    ErgosdeWarning,
+                    LeakWarning,
                     stacklevel=6,
                 )
             return
@@ -297,7 +297,7 @@ class _Solver:
             f"Far out, the scheme is unstable at h = {self.step.h:g}, so strictly it has no "
             f"invariant law. This is the law of the paths that stay in ({low:.4g}, {high:.4g}). "
             f"{rate} leaves; see the law's `leak`.",
-            ErgosdeWarning,
+            LeakWarning,
             stacklevel=6,
         )
 

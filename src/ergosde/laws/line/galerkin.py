@@ -17,7 +17,7 @@ from scipy.interpolate import BSpline
 from scipy.linalg import lu_factor, lu_solve
 
 from ergosde.arrays import Array
-from ergosde.errors import ErgosdeWarning, UnresolvedLawError
+from ergosde.errors import LeakWarning, UnresolvedLawError
 from ergosde.laws.line import chain, panels
 from ergosde.laws.line.exact import checked
 from ergosde.laws.line.far import far_field
@@ -292,7 +292,7 @@ class _Solver:
             return
         share = f"A share of {law.leak:.2g}" if law.leak else "Too small a share to compute"
         rate = f"{share} of its paths per unit time leaves; see the law's `leak`."
-        warnings.warn(f"{cause} {rate}", ErgosdeWarning, stacklevel=9)
+        warnings.warn(f"{cause} {rate}", LeakWarning, stacklevel=9)
 
     def _continued(self, edges: Array, density: Array, side: int) -> tuple[Array, Array, Tail]:
         """Paths pile up against the end of the grid, so a power law takes over before it."""

@@ -15,8 +15,8 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.errors import (
     ErgosdeError,
-    ErgosdeWarning,
     EscapeError,
+    LeakWarning,
     NoInvariantLawError,
     UnresolvedLawError,
 )
@@ -135,7 +135,7 @@ def solve_plane_by_steps(run: Run, max_nodes: float) -> PlaneLaw:
         warnings.warn(
             f"Far out, {label} is unstable at h = {run.h:g}, so strictly it has no invariant law. "
             f"This is its long-lived law. {share}; see the law's `leak`.",
-            ErgosdeWarning,
+            LeakWarning,
             stacklevel=4,
         )
     return law
