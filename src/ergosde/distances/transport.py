@@ -79,7 +79,8 @@ def _simplex(give: Array, take: Array, cost: Array, guess: Array | None = None) 
         net -= guess / unit
         net -= net.min(axis=1, keepdims=True)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # POT only warns of failure; its status is checked below.
+        # POT only warns of failure, and its status is checked below.
+        warnings.filterwarnings("ignore", module=r"ot\b")
         take = take * (give.sum() / take.sum())
         plan, log = pot.emd(give, take, net, MAX_PIVOTS, log=True)
     if log["warning"] is not None:

@@ -14,8 +14,8 @@ import numpy as np
 
 from ergosde.errors import (
     ErgosdeError,
+    ErgosdeWarning,
     EscapeError,
-    LeakWarning,
     NoInvariantLawError,
     UnresolvedLawError,
 )
@@ -173,7 +173,7 @@ def _run(model: Model, h: float, method: Method) -> Run:
         )
     run = run.prepared()
     if warning := inconsistency(run):
-        warnings.warn(warning, LeakWarning, stacklevel=3)
+        warnings.warn(warning, ErgosdeWarning, stacklevel=3)
     return run
 
 

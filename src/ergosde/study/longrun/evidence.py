@@ -118,7 +118,8 @@ class Evidence:
             Fact.TRAPPED: finding == "trapped",
             Fact.DEGENERATE: tests["degenerate"],
             Fact.LOSES_PATHS: self.loses_paths and not (finding == "stationary" and self.escapes),
-            Fact.MISSES_FORCING: forcing_warning(self.model, tests.attrs["h"]),
+            Fact.MISSES_FORCING: self.model.period
+            and forcing_warning(self.model, tests.attrs["h"]),
             Fact.STEP_DEPENDENT: self.checks.get("change", 0) > tests["scale"] / 2,
         }
         return {fact for fact, is_so in holds.items() if is_so}
