@@ -23,6 +23,13 @@ from ergosde.study.project import workflow_root
 
 SNAKEMAKES = 2
 """Snakemake's own processes beside a job on a node, with the Slurm profile."""
+SNAKEMAKE = """
+import atexit, runpy
+from ergosde.job import _peak_bytes
+atexit.register(lambda: print(_peak_bytes()))
+runpy.run_module("snakemake", run_name="__main__")
+"""
+"""It reports its own peak, since ``wait4`` would count that of the process which started it."""
 MEANS = "results/chain/means.json"
 
 
@@ -59,13 +66,10 @@ def measure(model: dict[str, object], folder: Path, *flags: str) -> dict[str, tu
 
 def snakemake_peak(folder: Path) -> float:
     """The MB that Snakemake holds to plan one job of a finished study, as it does on a node."""
-    command = [sys.executable, "-m", "snakemake", "-n", "-s", str(workflow_root() / "Snakefile")]
+    command = [sys.executable, "-c", SNAKEMAKE, "-n", "-s", str(workflow_root() / "Snakefile")]
     command += ["--configfile", ".snakemake/ergosde.json", "--quiet", "--force", "--", MEANS]
-    process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL)
-    _, process.returncode, usage = os.wait4(process.pid, 0)
-    if process.returncode:
-        sys.exit("Snakemake could not plan the job.")
-    return usage.ru_maxrss * 1024e-6
+    printed = subprocess.run(command, cwd=folder, stdout=subprocess.PIPE, check=True).stdout
+    return int(printed.split()[-1]) * 1e-6
 
 
 def study(dimension: int, folder: Path, *flags: str) -> dict[str, tuple[float, float]]:

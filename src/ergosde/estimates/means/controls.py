@@ -127,16 +127,18 @@ def fit_controls(
 
     def table(states: Array) -> Array:
         blocks = math.ceil(states.size * max(model.g.shape) / _BLOCK)
-        points = np.array_split(states.reshape(-1, model.dimension), blocks)
-        return np.dstack([_generator_values(model, design, each, sets[-1]) for each in points])
+        points = states.reshape(-1, model.dimension)
+        found = np.empty((2, len(sets[-1]), len(points)))
+        for rows in np.array_split(np.arange(len(points)), blocks):
+            found[..., rows] = _generator_values(model, design, points[rows], sets[-1])
+        return found
 
-    train, target = table(x), values.reshape(-1, count)
     held_out = table(dense[0])[0].reshape(-1, *dense[0].shape[:2]).mean(axis=1)
-    plain = dense[1].mean(axis=0)
+    plain, train, target = dense[1].mean(axis=0), table(x), values.reshape(-1, count)
     if not all(np.isfinite(each).all() for each in (train, held_out, plain)):
         return None
-    train = train - train.mean(axis=2, keepdims=True)
-    norms = np.linalg.norm(train, axis=2, keepdims=True) + 1e-300
+    train -= train.mean(axis=2, keepdims=True)
+    norms = np.sqrt(np.einsum("kij,kij->ki", train, train))[..., None] + 1e-300
     train /= norms
     # The residual is made orthogonal to each Lψ, or else to each ψ. The first is least squares. The
     # second solves Poisson's equation by Galerkin's method, and so removes the slow modes.
