@@ -77,6 +77,11 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
     terms, state, is_root = Terms(task, equation), task.rows("state"), _ends_in_root(lines)
     x = [Variable(value) for value in state.read(d)]
     alive = x[0].get().equals(x[0].get())
+
+    def kept_dead(values: list[Lanes]) -> list[Lanes]:
+        """A path that has ended is NaN, which a user's lines may not carry on."""
+        return values if scheme.is_bundled else [alive.choose(v, math.nan) for v in values]
+
     with code.repeat(stop - first) as k:
         step = first + k
         start = terms.at(step, [variable.get() for variable in x])
@@ -96,14 +101,13 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
             task.rows("trouble")[0] = (alive & ~good & ~(solved & gone)).choose(cause, 0.0)
             # The driver tells an overflow by the target.
             b = b if is_root else [solved.choose(*pair) for pair in zip(y, b, strict=True)]
-            for name, entries in ("state", start.x), ("target", b), ("root", y):
+            for name, entries in ("state", kept_dead(start.x)), ("target", b), ("root", y):
                 task.rows(name).write(entries)
             code.finish(step)
         terms.remember(step + 1, end)
         for variable, value in zip(x, end.x, strict=True):
-            # A path that has ended is NaN, which a user's lines may not carry on.
-            variable.set(value if scheme.is_bundled else alive.choose(value, math.nan))
-    state.write([variable.get() for variable in x])
+            variable.set(value)
+    state.write(kept_dead([variable.get() for variable in x]))
     code.finish(stop)
 
 
