@@ -2,8 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import product
 from typing import NamedTuple
 
 from ergosde.errors import InvalidSetting
@@ -43,6 +44,35 @@ def is_name(text: str) -> bool:
     return match is not None and match.lastgroup == "name" and normal_name(text).isidentifier()
 
 
+class Declared(NamedTuple):
+    """A name as it is declared: x, an array u[i, j], or a function S(v)."""
+
+    name: str
+    bracket: str = ""
+    arguments: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        closing = {"[": "]", "(": ")", "": ""}[self.bracket]
+        return f"{self.name}{self.bracket}{', '.join(self.arguments)}{closing}"
+
+
+def declared(text: str) -> Declared:
+    """The parts of a declaration. Text of any other form is all name."""
+    if not (match := re.fullmatch(r"([^\[(]+)(?:(\[)(.*)\]|(\()(.*)\))", text.strip())):
+        return Declared(normal_name(text))
+    arguments = (match[3] if match[2] else match[5]).split(",")
+    return Declared(normal_name(match[1]), match[2] or match[4], tuple(map(normal_name, arguments)))
+
+
+def site_names(variables: Iterable[str], counts: Mapping[str, int]) -> list[str]:
+    """The name of each variable in the state, such as u[7]."""
+    return [
+        str(each._replace(arguments=tuple(map(str, site))))
+        for each in map(declared, variables)
+        for site in product(*(range(counts[index]) for index in each.arguments))
+    ]
+
+
 def names_in(text: str) -> list[str]:
     """Each use of a name, in order."""
     return [normal_name(token.text) for token in tokenize(text) if token.kind == "name"]
@@ -66,7 +96,8 @@ def without_delays(text: str, variables: Container[str]) -> str:
     kept: list[str] = []
     depth = 0
     for token in tokenize(text):
-        if depth or (token.text == "(" and kept and normal_name(kept[-1]) in variables):
+        follows_variable = kept and (kept[-1] == "]" or normal_name(kept[-1]) in variables)
+        if depth or (token.text == "(" and follows_variable):
             depth += (token.text == "(") - (token.text == ")")
         else:
             kept.append(token.text)

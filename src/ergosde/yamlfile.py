@@ -23,11 +23,14 @@ def _rejoin(node: yaml.Node) -> None:
         first, value = item if isinstance(item, tuple) else (item, item)
         is_text = isinstance(first, yaml.ScalarNode) and isinstance(value, yaml.ScalarNode)
         is_piece = is_text and (first is value or value.value == "")
-        if is_piece and last and last.value.count("(") > last.value.count(")"):
+        is_open = last is not None and last.value.count("(") > last.value.count(")")
+        if last is not None and is_open and is_text and (is_piece or last is not kept[-1][1]):
             last.value += f", {first.value}"
+            if not is_piece:  # The rest of a key such as S(a, b), and its value.
+                kept[-1], last = (last, value), value if value.style is None else None
         else:
             kept.append(item)
-            last = value if is_text and value.style is None else None
+            last = (first if is_piece else value) if is_text and value.style is None else None
     node.value = kept
 
 
@@ -52,7 +55,7 @@ class YamlFile:
             if mark and text[mark.index : mark.index + 1] == "\t":
                 self._fail(mark.line, "there is a tab, which YAML does not allow. Use spaces.")
             problem = ", ".join(filter(None, [error.context, error.problem]))
-            hint = "Check the brackets, and indent with spaces. A formula may be put in quotes."
+            hint = "Check the brackets, and indent with spaces. Put a formula with [ ] in quotes."
             self._fail(mark.line if mark else 0, f"not valid YAML: {problem}. {hint}")
         except yaml.reader.ReaderError as error:
             line = text.count("\n", 0, error.position)

@@ -5,24 +5,30 @@ from collections.abc import Sequence
 import sympy as sp
 
 from ergosde.model.functions import atan2, mod, where
+from ergosde.model.indexed import Earlier, Entry, Same, Total
 
 
-def derivative(expr: sp.Expr, x: sp.Symbol) -> sp.Expr:
-    """∂expr/∂x, wherever it exists.
+def derivative(expr: sp.Expr, x: sp.Expr, array: int = 0) -> sp.Expr:
+    """∂expr/∂x, wherever it exists. x is a symbol, or an entry of the array with that number.
 
     The chain rule is spelt out because ``sympy.diff`` allows for complex arguments of abs, gives
     a delta for sign, and writes the derivative of x^p as p x^p / x, which is NaN at 0.
     """
     if expr == x:
         return sp.S.One
-    if x not in expr.free_symbols or isinstance(expr, sp.sign):
+    symbol = x.args[0] if isinstance(x, Entry) else x
+    if symbol not in expr.free_symbols or isinstance(expr, sp.sign | Earlier):
         return sp.S.Zero
+    if isinstance(expr, Entry):
+        return Same(array, *expr.args[1:], *x.args[1:])
+    if isinstance(expr, Total):
+        return expr.mapped(lambda term: derivative(term, x, array))
     if isinstance(expr, where):
         condition, *branches = expr.args
-        return where(condition, *(derivative(branch, x) for branch in branches))
+        return where(condition, *(derivative(branch, x, array) for branch in branches))
     terms = []
     for i, argument in enumerate(expr.args):
-        inner = derivative(argument, x)
+        inner = derivative(argument, x, array)
         if inner != 0:
             terms.append(_partial(expr, i) * inner)
     return sp.Add(*terms)

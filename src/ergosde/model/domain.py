@@ -10,6 +10,7 @@ from ergosde.errors import InvalidSetting
 from ergosde.estimate import Estimate
 from ergosde.model.parameters import Parameters
 from ergosde.model.spec import EndKind, ModelSpec
+from ergosde.tokens import declared
 
 
 @dataclass(frozen=True)
@@ -23,12 +24,14 @@ class Interval:
 
 
 def interval_of(name: str, spec: ModelSpec, parameters: Parameters) -> Interval:
-    if name not in spec.domain:
+    """That of a variable, an array or one of its sites."""
+    bare = declared(name).name
+    if (own := name if name in spec.domain else bare) not in spec.domain:
         return Interval()
-    low, high = (parameters.number(x, "domain", name, i) for i, x in enumerate(spec.domain[name]))
+    low, high = (parameters.number(x, "domain", own, i) for i, x in enumerate(spec.domain[own]))
     if not low < high:
         raise InvalidSetting(("domain",), f"the interval ({low:g}, {high:g}) of {name} is empty.")
-    key, kinds = ("boundary", name), spec.boundary.get(name, ["open"])
+    key, kinds = ("boundary", name), spec.boundary.get(name, spec.boundary.get(bare, ["open"]))
     finite = math.isfinite(low), math.isfinite(high)
     if "periodic" in kinds and not (all(finite) and set(kinds) == {"periodic"}):
         raise InvalidSetting(key, "periodic joins two finite ends, so it must hold for both.")

@@ -24,6 +24,7 @@ class Feature(Enum):
     DISCONTINUOUS_DRIFT = "a drift that may jump"
     DISCONTINUOUS_NOISE = "a noise that may jump"
     CORRELATION = "correlated noises"
+    LARGE = "arrays of variables that are too large to write out"
 
 
 # Methods build their lists from these groups, so a new feature belongs in none of them.
@@ -55,7 +56,8 @@ def surely_has_none(keys: Mapping[str, Any]) -> bool:
 
     Every key and every token must be on a list here, so the answer for anything new is False.
     """
-    if not keys.keys() <= _SIMPLE_KEYS:
+    has_arrays = any(isinstance(v, list | dict) for v in keys.get("parameters", {}).values())
+    if has_arrays or not keys.keys() <= _SIMPLE_KEYS:
         return False
     known = {*_SIMPLE_WORDS, *keys["variables"], *keys.get("parameters", ())}
     known.update(keys.get("definitions", ()))

@@ -51,7 +51,7 @@ def _number(value: Any, info: ValidationInfo) -> float:
     return float(_exact_number(value, info.context))
 
 
-def _quantity(value: Any) -> float | str:
+def quantity(value: Any) -> float | str:
     """A number, or a formula that is left until the parameters are known."""
     try:
         return float(_exact_number(value))
@@ -72,7 +72,7 @@ def _bound(value: Any) -> float | str:
     word = str(value).strip().lower().replace("−", "-").replace(".", "")
     if word.lstrip("+-") in ("inf", "infinity", "∞", "oo"):
         return -math.inf if word.startswith("-") else math.inf
-    return _quantity(value)
+    return quantity(value)
 
 
 def listed(value: Any) -> list[Any]:
@@ -89,7 +89,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Seed = Annotated[Whole, Field(ge=0, lt=2**64)]
-Quantity = Annotated[float | str, BeforeValidator(_quantity)]
+Quantity = Annotated[float | str, BeforeValidator(quantity)]
 Bound = Annotated[float | str, BeforeValidator(_bound)]
 Listed = BeforeValidator(listed)
 

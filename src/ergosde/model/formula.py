@@ -12,23 +12,29 @@ from typing import NoReturn
 import sympy as sp
 
 from ergosde.errors import ErgosdeError, quote, suggest
-from ergosde.model.exact import exact, real, safe_exponent, substitute
+from ergosde.model.arrays import MAX_POWER
+from ergosde.model.calculus import derivative
+from ergosde.model.exact import bind, exact, real, safe_exponent, substitute
 from ergosde.model.functions import ARGUMENTS, COMPARISONS, FUNCTIONS, advice_on, where
+from ergosde.model.indexed import Entry, Index, Total, total, tree_size
 from ergosde.model.removable import without_removable_zeros
-from ergosde.model.scope import MAX_DEPTH, MAX_LENGTH, MAX_POWER, TIME, Node, Scope
+from ergosde.model.scope import MAX_DEPTH, MAX_LENGTH, TIME, Node, Scope
+from ergosde.model.tables import interp
 from ergosde.tokens import LOWERED, Token, normal_name, tokenize
 
 _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
 _EXPREL_DEPTH = 7
 """The further levels that exprel counts as, since its slope is a long series in its argument."""
 _MAX_INNER_COMPARISONS = 32
+_MAX_NODES = 5 * MAX_LENGTH
+"""Of a call of a definition or of diff, written out."""
 _HINTS = {
     "|": " Write abs(x) for |x|. For 'or', write max(a > b, c > d).",
     "&": " For 'and', write (a > b)*(c > d).",
     "%": " Write mod(a, b) for a remainder, and 0.05 for 5%.",
     "√": " Write sqrt(x) for √x.",
     "=": " Give the right-hand side only. A comparison is ==, <= or >=.",
-    "[": " Use round brackets.",
+    "[": " Use round brackets. Square ones take the indices of an array.",
     "{": " Use round brackets.",
     ",": " A decimal point is '.', and numbers take no thousands separator.",
     "t": " A number cannot depend on time.",
@@ -85,7 +91,7 @@ class _Parser:
         before, hint = self.tokens[self.position - 1], _HINTS.get(token.text, "")
         if before.kind == token.kind == "number":
             hint = _HINTS[","]
-        follows_value = before.kind in ("name", "number", "raised") or before.text == ")"
+        follows_value = before.kind in ("name", "number", "raised") or before.text in ")]"
         is_value = token.kind in ("name", "number") or token.text == "("
         if follows_value and is_value and (not hint or token.text in self.scope.names):
             # Not inferred, since 1/2x and 2e-3 could each be meant in two ways.
@@ -169,11 +175,14 @@ class _Parser:
         name = normal_name(token.text)
         if name in names:
             self.reach(self.depth + names[name].depth, ", with its definitions written out")
-            return self.earlier(name) if self.next.text == "(" else names[name]
+            node = self.named(name)
+            return self.earlier(name, node) if self.next.text == "(" else node
         if name in _CONSTANTS:
             return Node(_CONSTANTS[name])
+        forms = {"sum": self.sum_over, "mean": self.mean_over, "diff": self.slope}
+        forms["interp"] = self.table
         if self.take("("):
-            return self.call(name)
+            return forms[name]() if name in forms else self.call(name)
         if name in self.scope.barred:
             self.fail(self.scope.barred[name])
         if name in FUNCTIONS:
@@ -184,15 +193,106 @@ class _Parser:
                 hint = f" Did you mean {head}*{name[len(head) :]}?"
         if not names:
             self.fail("it is not a number.")
+        if self.tokens[self.position - 2].text in "[," and "[" in self.text and not hint:
+            hint = " If it is an index, give its count under indices."
         kinds = "neither a variable nor a" if self.scope.variables else "not a"
         self.fail(f"{quote(name)} is {kinds} parameter.{hint}")
 
-    def earlier(self, name: str) -> Node:
+    def named(self, name: str) -> Node:
+        """One of the model's names, with any indices or arguments that it takes."""
+        node, arrays = self.scope.names[name], self.scope.arrays
+        block = (arrays.variables | arrays.parameters).get(node.expr)
+        count = len(node.arguments) or (len(block.shape) if block else 0)
+        if not count:
+            return node
+        is_array = not node.arguments or isinstance(node.arguments[0], Index)
+        opening, closing, kind = ("[", "]", "index") if is_array else ("(", ")", "argument")
+        given = [self.comparison()] if self.take(opening) else []
+        while given and self.take(","):
+            given.append(self.comparison())
+        if len(given) != count:
+            wanted = f"{count} {kind}" if count == 1 else f"{count} {kind}s".replace("exs", "ices")
+            self.fail(f"{name} takes {wanted}, as in {name}{opening}{', '.join('…' * count)}{closing}.")
+        self.close(closing)
+        given = [self.subscript(name, each) for each in given] if is_array else given
+        if not node.arguments:
+            return Node(Entry(node.expr, *(each.expr for each in given)))
+        self.reach(self.depth + node.depth + max(each.depth for each in given))
+        values = dict(zip(node.arguments, given, strict=True))
+        self.check_size(tree_size([node.expr], {k: tree_size([v.expr]) for k, v in values.items()}))
+        return self.with_values(node.expr, values)
+
+    def subscript(self, name: str, node: Node) -> Node:
+        expr = bind(node.expr, self.scope.fixed)
+        if not self.scope.arrays.is_known(expr):
+            self.fail(f"an index of {name} may use only indices, numbers and fixed parameters.")
+        return Node(expr)
+
+    def with_values(self, expr: sp.Expr, values: dict[sp.Expr, Node]) -> Node:
+        """The expression at its arguments' values, with the checks of one that is written out."""
+        if expr not in values:
+            if isinstance(expr, Total):
+                node = Node(expr.mapped(lambda term: self.with_values(term, values).expr))
+            else:
+                parts = [self.with_values(part, values) for part in expr.args]
+                node = self.function(expr.func, parts) if parts else Node(expr)
+            values[expr] = node
+        return values[expr]
+
+    def check_size(self, nodes: int) -> None:
+        if nodes > _MAX_NODES:
+            self.fail(f"written out, it has over {_MAX_NODES:,} names, numbers and signs.")
+
+    def sum_over(self, is_mean: bool = False) -> Node:
+        index = self.scope.names.get(normal_name(self.next.text), Node(sp.S.One)).expr
+        if not isinstance(index, Index) or self.tokens[self.position + 1].text != ",":
+            self.fail("a sum or a mean starts with one of the model's indices, as in sum(j, x[j]).")
+        self.position += 2
+        term = self.comparison()
+        self.close()
+        return Node(total(index, term.expr) / (index.size if is_mean else 1), term.power)
+
+    def mean_over(self) -> Node:
+        return self.sum_over(is_mean=True)
+
+    def slope(self) -> Node:
+        """diff(U, x), or diff(U, x, y) for a second derivative."""
+        node, variables = self.comparison(), list(self.scope.arrays.variables)
+        if self.next.text != ",":
+            self.fail("diff takes a formula and a variable, as in diff(U, x).")
+        while self.take(","):
+            x = self.comparison().expr
+            array = x.args[0] if isinstance(x, Entry) else None
+            if not (array in variables or (x.is_Symbol and not isinstance(x, Index))):
+                self.fail("diff differentiates by a variable, a parameter or an argument.")
+            self.check_size(tree_size([node.expr]))
+            slope = derivative(node.expr, x, variables.index(array) if array else 0)
+            self.check_size(tree_size([slope]))
+            node = self.apply(lambda same: same, [Node(slope, node.power)])
+        self.close()
+        return node
+
+    def table(self) -> Node:
+        x, columns = self.comparison(), []
+        while self.take(","):
+            node = self.scope.names.get(normal_name(self.next.text))
+            block = node and self.scope.arrays.parameters.get(node.expr)
+            columns.append(block.values if block and len(block.shape) == 1 else None)
+            self.position += self.next.kind != "end"
+        if len(columns) != 2 or any(column is None for column in columns):
+            self.fail("interp takes a formula and two lists' names, as in interp(x, xs, ys).")
+        self.close()
+        try:
+            return Node(interp(x.expr, *columns), x.power)
+        except ErgosdeError as error:
+            self.fail(str(error))
+
+    def earlier(self, name: str, node: Node) -> Node:
         """x(t - tau). Any other bracket after a name lacks its operator."""
-        node, start = self.scope.names[name], self.position
+        start, variables = self.position, self.scope.arrays.variables
         if node.depth:
             self.fail(f"{name} is a definition, and takes no arguments. A product needs its *.")
-        if node.expr in self.scope.variables:
+        if (node.expr.args[0] if isinstance(node.expr, Entry) else node.expr) in variables:
             self.position += 1
             time = self.sum().expr
             if time.has(TIME):
@@ -204,10 +304,10 @@ class _Parser:
         self.position = start
         self.unexpected()
 
-    def close(self) -> None:
+    def close(self, bracket: str = ")") -> None:
         if self.next.kind == "end":
             self.fail("a closing bracket is missing.")
-        if not self.take(")"):
+        if not self.take(bracket):
             self.unexpected()
 
     def number(self, text: str) -> Node:
@@ -236,14 +336,17 @@ class _Parser:
         if len(arguments) not in counts:
             span = f"{counts[0]} to {counts[-1]}" if counts[1:] else counts[0]
             self.fail(f"{name} takes {'one argument' if span == 1 else f'{span} arguments'}.")
-        if name == "pow":
+        return self.function(FUNCTIONS[name], arguments)
+
+    def function(self, kind: Callable[..., sp.Expr], arguments: list[Node]) -> Node:
+        if kind is sp.Pow:
             return self.raise_to(*arguments)
-        if name == "exp":  # SymPy turns exp(n*log(a)) into the power a^n.
+        if kind is sp.exp:  # SymPy turns exp(n*log(a)) into the power a^n.
             for term in sp.Add.make_args(arguments[0].expr):
                 if term.has(sp.log):
                     for value in [term, *(self.values(term) if term.free_symbols else [])]:
                         self.check_power(abs(float(value.as_coeff_Mul()[0])))
-        return self.apply(FUNCTIONS[name], arguments)
+        return self.apply(self.multiply if kind is sp.Mul else kind, arguments)
 
     def values(self, expr: sp.Expr) -> set[sp.Expr]:
         return {substitute(expr, case) for case in self.cases or [{}]}

@@ -1,36 +1,47 @@
 """The values of parameters that use each other, in each regime, and of numbers that use them."""
 
 import math
+from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model.exact import bind
 from ergosde.model.formula import parse_formula
+from ergosde.model.loops import MAX_TURNS
 from ergosde.model.scope import Node, Scope
 from ergosde.model.spec import ModelSpec
-from ergosde.tokens import in_order_of_use, names_in
+from ergosde.tokens import declared, in_order_of_use, names_in
 
 Key = tuple[str | int, ...]
 
 
 class Parameters:
-    """``fixed`` has a value for each name, and ``switched`` a list with one for each regime."""
+    """``fixed`` has a value for each name, and ``switched`` a list with one for each regime.
+
+    ``arrays`` has those that are NumPy arrays or sparse matrices, and ``counts`` the indices'.
+    """
 
     def __init__(self, spec: ModelSpec) -> None:
         self.count = len(spec.regimes.rates) if spec.regimes else 1
         given = spec.regimes.parameters if spec.regimes else {}
-        written = {name: [value] for name, value in spec.parameters.items()} | given
+        lists = {k: v for k, v in spec.parameters.items() if isinstance(v, list | dict)}
+        written = {name: [v] for name, v in spec.parameters.items() if name not in lists} | given
         keys: dict[str, tuple[str, ...]] = {name: ("parameters", name) for name in spec.parameters}
         keys |= {name: ("regimes", "parameters", name) for name in given}
         uses = {
             name: [used for value in values if isinstance(value, str) for used in names_in(value)]
             for name, values in written.items()
         }
-        self._barred = {name: f"{name} is a variable, not a number." for name in spec.variables}
-        self._barred |= {
-            name: f"{name} is a definition. To use it in a number, make it a parameter."
-            for name in spec.definitions
+        reasons = [
+            (spec.variables, "is a variable, not a number."),
+            (spec.definitions, "is a definition. To use it in a number, make it a parameter."),
+            (lists, "is an array, which a number cannot use. Make this a definition."),
+            (spec.indices, "is an index, not a number. Make its count a parameter."),
+        ]
+        self._barred = {
+            (name := declared(key).name): f"{name} {why}" for keys, why in reasons for key in keys
         }
         self._names = {name: sp.Symbol(f"q{i}", real=True) for i, name in enumerate(written)}
         self._rows: list[dict[str, float]] = [{} for _ in range(self.count)]
@@ -49,6 +60,26 @@ class Parameters:
         self.switched = {
             name: [row[name] for row in self._rows] for name in written if name in self._switching
         }
+        self.arrays = {name: self._array(value, name) for name, value in lists.items()}
+        self.counts = {name: self._count(value, name) for name, value in spec.indices.items()}
+
+    def _array(self, value: Any, name: str) -> Any:
+        if isinstance(value, dict):
+            from scipy.sparse import csr_array
+
+            places = value["rows"], value["columns"]
+            return csr_array((value["values"], places), tuple(value["shape"]), dtype=float)
+        entries = np.array(value, dtype=object)
+        for at in zip(*np.nonzero(np.frompyfunc(type, 1, 1)(entries) == str), strict=True):  # noqa: E721
+            entries[at] = self.number(entries[at], "parameters", name, *map(int, at))
+        return entries.astype(float)
+
+    def _count(self, value: float | str, name: str) -> int:
+        count = self.number(value, "indices", name)
+        if count % 1 or not 1 <= count <= MAX_TURNS:
+            reason = f"expected a whole count from 1 to {MAX_TURNS:,}, not {count:g}."
+            raise InvalidSetting(("indices", name), reason)
+        return int(count)
 
     def number(self, value: float | str, *key: str | int, regime: int | None = None) -> float:
         """The value at a key of the file. Only in a regime may it use a switched parameter."""

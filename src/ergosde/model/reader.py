@@ -37,7 +37,7 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise ErgosdeError(f"Expected the path of a model file, not {quote(path)}.")
     file = YamlFile(Path(path))
     with file.locating():
-        spec = ModelSpec.checked(file.data)
+        spec = ModelSpec.checked(_with_paths_from(file.data, file.path.parent))
         if file.data.get("calculus", spec.calculus) is None:
             raise InvalidSetting(("calculus",), "no value. Give ito or stratonovich.")
         for key in file.empty:
@@ -45,6 +45,15 @@ def load_model(path: str | os.PathLike[str]) -> Model:
                 raise InvalidSetting(key, "no value. Give one, or remove the key.")
         study = _with_schemes_read(spec.study, file.path.parent)
         return Model(**dict(spec) | {"study": study}, name=file.path.stem)
+
+
+def _with_paths_from(keys: Any, folder: Path) -> Any:
+    """In a model file, the path of an array's file starts from the model's folder."""
+    parameters = keys.get("parameters") if isinstance(keys, dict) else None
+    for value in parameters.values() if isinstance(parameters, dict) else ():
+        if isinstance(value, dict) and isinstance(value.get("file"), str):
+            value["file"] = folder / Path(value["file"]).expanduser()
+    return keys
 
 
 def _with_schemes_read(study: Any, folder: Path) -> Any:

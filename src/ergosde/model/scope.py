@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from ergosde.errors import ErgosdeError
+from ergosde.model.arrays import Arrays
 from ergosde.model.exact import bind
+from ergosde.model.indexed import Earlier, Entry
 
 MAX_LENGTH = 10_000
 MAX_DEPTH = 40
-MAX_POWER = 1024
-"""The limit on an exponent, and on the product of nested ones."""
 MAX_DELAYS = 256
 TIME = sp.Symbol("t", real=True)
 
@@ -22,6 +22,8 @@ class Node:
     """The product of nested exponents, which bounds the size of exact arithmetic on the node."""
     depth: int = 0
     """The levels of a whole formula. It is 0 for a variable or a parameter."""
+    arguments: tuple[sp.Symbol, ...] = ()
+    """What stands for those of a function in expr, or for the indices of a definition F[i]."""
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,9 @@ class Scope:
     """The parameters that do not switch."""
     delays: dict[tuple[sp.Symbol, sp.Expr], Delay] = field(default_factory=dict)
     """The delays met so far, by their variable and the formula of their lag."""
+    arrays: Arrays = field(default_factory=Arrays)
 
-    def delayed(self, variable: sp.Symbol, lag: sp.Expr) -> sp.Symbol:
+    def delayed(self, variable: sp.Expr, lag: sp.Expr) -> sp.Expr:
         if not lag.free_symbols <= self.fixed.keys():
             raise ErgosdeError(
                 "a delay is written x(t - tau), where tau is a constant: it cannot depend on "
@@ -57,6 +60,8 @@ class Scope:
             raise ErgosdeError(f"it looks {-value:g} into the future. A delay cannot be negative.")
         if value == 0:
             return variable
+        if isinstance(variable, Entry):
+            return Earlier(variable, lag)
         if (variable, lag) not in self.delays:
             if len(self.delays) == MAX_DELAYS:
                 raise ErgosdeError(f"the model has more than {MAX_DELAYS} delayed terms.")

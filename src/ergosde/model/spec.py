@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from numbers import Real
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -13,6 +15,7 @@ from pydantic import (
     ValidationInfo,
     WithJsonSchema,
     field_validator,
+    model_validator,
 )
 
 from ergosde.errors import ErgosdeError, quote, suggest
@@ -27,16 +30,21 @@ from ergosde.model.fields import (
     Whole,
     distinct,
     listed,
+    quantity,
 )
 from ergosde.schemes import SCHEMES, find_scheme
-from ergosde.tokens import is_name, normal_name
+from ergosde.tokens import declared, is_name, normal_name
 
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64
+"""The most variables that are written out one by one."""
+MAX_SITES = 2**18
+MAX_REACTIONS = 256
 MAX_PARAMETERS = 1000
 MAX_REGIMES = 64
 EndKind = Literal["open", "reflect", "absorb", "periodic"]
 _KINDS = {
+    "indices": "an index",
     "variables": "a variable",
     "parameters": "a parameter",
     "regimes": "a parameter of the regimes",
@@ -84,7 +92,102 @@ def _name(value: Any) -> str:
     return normal_name(value)
 
 
+def _declaration(value: Any, brackets: str) -> str:
+    """A name, which may have indices in square brackets or arguments in round ones."""
+    found = declared(value) if isinstance(value, str) else None
+    if not (found and found.bracket and found.bracket in brackets):
+        return _name(value)
+    if len(set(map(_name, (found.name, *found.arguments)))) <= len(found.arguments):
+        raise ValueError(f"{quote(value)} uses a name twice.")
+    return str(found)
+
+
+def _check_indices(text: str, info: ValidationInfo) -> None:
+    found, known = declared(text), info.data.get("indices")
+    for index in found.arguments if found.bracket == "[" and known is not None else ():
+        if index not in known:
+            raise ValueError(f"{text} needs the count of {index}, as in indices: {{{index}: 100}}.")
+        if len(found.arguments) > 2:
+            raise ValueError(f"{text} has more than two indices.")
+
+
+def _parameter(value: Any) -> Any:
+    """A number or a formula; or an array, as nested lists or as the entries of a sparse one."""
+    if isinstance(value, Mapping) and "file" in value and value.keys() <= {"file", "column"}:
+        from ergosde.model.array_files import read_array
+
+        try:
+            value = read_array(Path(str(value["file"])), column=value.get("column"))
+        except ErgosdeError as error:
+            raise ValueError(str(error)) from None
+    if hasattr(value, "tocoo"):
+        return _parameter(value.toarray()) if value.ndim == 1 else _sparse(value)
+    if isinstance(value, Mapping):
+        if value.keys() != {"shape", "rows", "columns", "values"}:
+            raise ValueError(f"expected a number, a list or {{file: PATH}}, not {quote(value)}.")
+        from scipy.sparse import coo_array
+
+        shape, rows, columns, values = (
+            np.array(value[key], dtype=float) for key in ("shape", "rows", "columns", "values")
+        )
+        if shape.shape != (2,) or any(np.any(each % 1) for each in (shape, rows, columns)):
+            raise ValueError("a sparse matrix has two sizes, and whole rows and columns.")
+        return _sparse(coo_array((values, (rows, columns)), tuple(shape.astype(int))))
+    if not _is_list(value):
+        return quantity(value.item() if hasattr(value, "item") else value)
+    rows = listed(value)
+    if any(map(_is_list, rows)):
+        rows = [listed(row) for row in rows]
+        if len(lengths := {*map(len, rows)}) > 1:
+            raise ValueError(f"its rows differ in length, from {min(lengths)} to {max(lengths)}.")
+        return [_entries(row) for row in rows]
+    return _entries(rows)
+
+
+def _entries(row: list[Any]) -> list[float | str]:
+    if not row or (type(row[0]) is not float and any(map(_is_list, row))):
+        raise ValueError("an array has one or two dimensions, and at least one entry.")
+    # x − x is 0 only for a finite x, and is far quicker than the general check.
+    return [x if type(x) is float and x - x == 0 else quantity(_plain(x)) for x in row]
+
+
+def _plain(entry: Any) -> Any:
+    try:
+        return float(entry) if isinstance(entry, str | bool) else entry
+    except ValueError:
+        return entry
+
+
+def _sparse(matrix: Any) -> dict[str, Any]:
+    if matrix.dtype.kind == "c" or matrix.ndim != 2 or not 0 < min(matrix.shape) <= MAX_SITES:
+        raise ValueError(f"a sparse matrix must be real, with 1 to {MAX_SITES:,} rows or columns.")
+    entries = matrix.tocoo().astype(float, copy=True)
+    entries.sum_duplicates()
+    entries.eliminate_zeros()
+    places = {"rows": entries.row.tolist(), "columns": entries.col.tolist()}
+    values = _entries(entries.data.tolist()) if entries.nnz else []
+    return {"shape": list(map(int, entries.shape)), **places, "values": values}
+
+
+def _beyond(value: Any) -> list[float | str]:
+    """What lies below an array's first entry, and above its last."""
+    if len(ends := listed(value)) not in (1, 2) or None in ends:
+        raise ValueError("give periodic, no_flux or a number; or one for each end.")
+    words = [str(end).strip().lower().replace("-", "_").replace(" ", "_") for end in ends]
+    if "periodic" in words and len(set(words)) > 1:
+        raise ValueError("periodic joins two ends, so it must hold for both.")
+    pairs = zip(words, ends, strict=True)
+    return [word if word in ("periodic", "no_flux") else quantity(end) for word, end in pairs]
+
+
 def _formula(value: Any) -> str:
+    if hasattr(value, "free_symbols"):
+        from ergosde.model.written import formula_text
+
+        try:
+            return formula_text(value)
+        except ErgosdeError as error:
+            raise ValueError(str(error)) from None
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise ValueError(f"expected a formula, not {quote(value)}.")
     return str(value)
@@ -102,7 +205,7 @@ def _formulas(value: Any) -> list[str]:
 
 
 def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def _one_per_variable(items: list[Any], info: ValidationInfo, what: str, hint: str = "") -> None:
@@ -123,12 +226,23 @@ def _no_twins(mapping: Any) -> Any:
 
 
 def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str, Any]:
-    named = {_name(name): value for name, value in _no_twins(mapping).items()}
-    variables = info.data.get("variables", list(named))
-    for name in named:
-        if name not in variables:
-            raise ValueError(f"{name!r} is not a variable.{suggest(name, variables)}")
+    """By each variable as it is declared, for which an array's bare name may stand."""
+    keys = [_declaration(_as_text(key), "[") for key in _no_twins(mapping)]
+    variables = {declared(each).name: each for each in info.data.get("variables", keys)}
+    for key in keys:
+        if (name := declared(key).name) not in variables:
+            raise ValueError(f"{key!r} is not a variable.{suggest(name, variables)}")
+        if key not in (name, variables[name]):
+            raise ValueError(f"{key!r} is declared as {variables[name]!r}. Write it so here.")
+    named = {variables[declared(key).name]: v for key, v in zip(keys, mapping.values(), strict=True)}
+    if len(named) < len(keys):
+        raise ValueError("a variable is given twice.")
     return named
+
+
+def _as_text(name: Any) -> Any:
+    """A SymPy symbol stands for its name."""
+    return str(name) if hasattr(name, "free_symbols") else name
 
 
 def _square(rows: list[list[Any]]) -> list[list[Any]]:
@@ -150,7 +264,11 @@ def _check_rows(rows: list[list[str]]) -> None:
         )
 
 
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, BeforeValidator(lambda value: _name(_as_text(value)))]
+Variable = Annotated[str, BeforeValidator(lambda value: _declaration(_as_text(value), "["))]
+Defined = Annotated[str, BeforeValidator(lambda value: _declaration(_as_text(value), "[("))]
+Site = Annotated[str, BeforeValidator(lambda value: str(declared(str(value))))]
+Parameter = Annotated[Any, PlainValidator(_parameter)]
 Formula = Annotated[str, BeforeValidator(_formula)]
 SchemeKey = Annotated[
     str,
@@ -233,16 +351,19 @@ class ModelSpec(Settings):
     """One SDE, dX = μ(X) dt + g(X) dW."""
 
     format_version: Whole = FORMAT_VERSION
-    variables: Annotated[list[Name], Listed, Field(min_length=1, max_length=MAX_DIMENSION)]
-    parameters: Annotated[dict[Name, Quantity], ByName, Many] = {}
+    indices: Annotated[dict[Name, Quantity], ByName, Many] = {}
+    variables: Annotated[list[Variable], Listed, Field(min_length=1, max_length=MAX_DIMENSION)]
+    parameters: Annotated[dict[Name, Parameter], ByName, Many] = {}
+    ends: Annotated[dict[Name, Annotated[Any, PlainValidator(_beyond)]], ByName] = {}
     regimes: RegimeSpec | None = None
-    definitions: Annotated[dict[Name, Formula], ByName, Many] = {}
+    definitions: Annotated[dict[Defined, Formula], ByName, Many] = {}
+    reactions: Annotated[list[str], Listed, Field(max_length=MAX_REACTIONS)] = []
     drift: list[str] | dict[str, str]
     diffusion: list[list[str]] | list[str] | dict[str, list[str]] | dict[str, str]
     correlation: Annotated[Square, Field(min_length=1, max_length=MAX_DIMENSION)] | None = None
     calculus: Literal["ito", "stratonovich"] = "ito"
-    domain: Annotated[dict[Name, tuple[Bound, Bound]], ByName] = {}
-    boundary: Annotated[dict[Name, Ends], ByName] = {}
+    domain: Annotated[dict[Site, tuple[Bound, Bound]], ByName] = {}
+    boundary: Annotated[dict[Site, Ends], ByName] = {}
     period: Quantity | None = None
     observables: Annotated[dict[Name, Formula], ByName, Many] = {}
     study: Annotated[Any, PlainValidator(deepcopy)] = StudySpec()
@@ -256,6 +377,13 @@ class ModelSpec(Settings):
         zero = [0] * len(first) if isinstance(first, list) else 0
         return [items.get(name, zero) for name in self.variables]
 
+    @model_validator(mode="before")
+    @classmethod
+    def _reactions_suffice(cls, data: Any) -> Any:
+        if not (isinstance(data, Mapping) and data.get("reactions")):
+            return data
+        return {**data, **{key: {} for key in ("drift", "diffusion") if data.get(key) is None}}
+
     @field_validator("format_version")
     @classmethod
     def _readable(cls, version: int) -> int:
@@ -265,23 +393,27 @@ class ModelSpec(Settings):
             )
         return version
 
-    @field_validator("variables")
+    @field_validator("variables", "definitions")
     @classmethod
-    def _no_repeats(cls, variables: list[str]) -> list[str]:
-        for name in variables:
-            if variables.count(name) > 1:
+    def _no_repeats(cls, given: Any, info: ValidationInfo) -> Any:
+        names = [declared(text).name for text in given]
+        for name, text in zip(names, given, strict=True):
+            if names.count(name) > 1:
                 raise ValueError(f"{name!r} is listed twice.")
-        return variables
+            _check_indices(text, info)
+        return given
 
-    @field_validator("parameters", "regimes", "definitions")
+    @field_validator("variables", "parameters", "regimes", "definitions")
     @classmethod
     def _one_meaning(cls, value: Any, info: ValidationInfo) -> Any:
         def names(block: Any) -> Any:
-            return block.parameters if isinstance(block, RegimeSpec) else block or ()
+            keys = block.parameters if isinstance(block, RegimeSpec) else block or ()
+            return dict.fromkeys(declared(key).name for key in keys)
 
         for earlier in _KINDS.keys() & info.data.keys():
+            taken = names(info.data[earlier])
             for name in names(value):
-                if name in names(info.data[earlier]):
+                if name in taken:
                     kinds = f"{_KINDS[earlier]} and {_KINDS[str(info.field_name)]}"
                     raise ValueError(f"{name!r} is both {kinds}. Rename or remove one.")
         return value
@@ -292,7 +424,7 @@ class ModelSpec(Settings):
         if isinstance(value, Mapping):
             named = _of_variables(value, info)
             for name in info.data.get("variables", []):
-                if name not in named:
+                if name not in named and not info.data.get("reactions"):
                     raise ValueError(f"{name} is left out. If it has no drift, give it 0.")
             return {name: _formula(formula) for name, formula in named.items()}
         drift = _formulas(value)
@@ -332,7 +464,10 @@ class ModelSpec(Settings):
     @field_validator("domain", "boundary")
     @classmethod
     def _for_variables(cls, mapping: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
-        for name in _of_variables(mapping, info):
-            if name not in info.data.get("domain", mapping):
+        """A single site, such as u[3], may have its own."""
+        domains = info.data.get("domain", mapping)
+        for name in mapping:
+            _of_variables({(bare := declared(name).name): None}, info)
+            if name not in domains and bare not in domains:
                 raise ValueError(f"{name} has no domain. Give one, as in {{{name}: [0, 1]}}.")
         return mapping

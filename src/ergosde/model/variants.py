@@ -7,10 +7,12 @@ from collections.abc import Mapping
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ergosde.errors import ErgosdeError, quote, suggest
 from ergosde.model.parameters import Parameters
 from ergosde.model.spec import ModelSpec
-from ergosde.tokens import normal_name, without_delays
+from ergosde.tokens import declared, normal_name, without_delays
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -32,9 +34,17 @@ def as_json(spec: ModelSpec) -> Keys:
 
 def in_numbers(model: Model, parameters: Parameters) -> Keys:
     """The keys, with a number for every parameter, bound, rate and period."""
-    data: Keys = model.source() | {"parameters": dict(parameters.fixed)}
-    bounds = dict(zip(model.variables, model.bounds, strict=True))
-    data["domain"] = {name: _bounds(bounds[name]) for name in data["domain"]}
+    data = model.source()
+    arrays = {
+        name: values.tolist() if isinstance(values, np.ndarray) else data["parameters"][name]
+        for name, values in parameters.arrays.items()
+    }
+    data["parameters"] = parameters.fixed | arrays
+    data["domain"] = {
+        name: _bounds(parameters.number(end) for end in ends)
+        for name, ends in data["domain"].items()
+    }
+    data |= {"indices": dict(parameters.counts)} if parameters.counts else {}
     if model.regimes:
         switched = {name: list(values) for name, values in parameters.switched.items()}
         data["regimes"] = {"rates": model.regimes.rates.tolist(), "parameters": switched}
@@ -76,12 +86,13 @@ def at_time(keys: Keys, t: float) -> Keys:
             return {name: present(entry) for name, entry in item.items()}
         if isinstance(item, list):
             return [present(entry) for entry in item]
-        return without_delays(item, keys["variables"])
+        reaction, mark, formula = item.rpartition(";")
+        return reaction + mark + without_delays(formula, keys["variables"])
 
-    keys |= {
-        key: present(keys[key]) for key in ("definitions", "drift", "diffusion") if key in keys
-    }
+    blocks = "definitions", "drift", "diffusion", "reactions"
+    keys |= {key: present(keys[key]) for key in blocks if key in keys}
     keys.pop("period", None)
-    if "t" not in [*keys["variables"], *keys["parameters"], *keys.get("definitions", {})]:
+    names = ("variables", "parameters", "definitions", "indices")
+    if "t" not in [declared(name).name for key in names for name in keys.get(key, ())]:
         keys["parameters"]["t"] = t
     return keys
