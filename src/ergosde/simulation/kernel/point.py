@@ -10,7 +10,8 @@ import sympy as sp
 from ergosde.model.functions import acos, asin, log1p, where
 from ergosde.model.roots import unguarded
 from ergosde.model.scope import TIME
-from ergosde.simulation.kernel import elementary, nearby
+from ergosde.model.tables import Table
+from ergosde.simulation.kernel import elementary, lookup, nearby
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
 
@@ -112,6 +113,8 @@ class Point:
         if isinstance(expr, sp.exp | sp.log | sp.sin | sp.cos):
             return self._function(type(expr).__name__, expr.args[0])
         x = self(expr.args[0])
+        if isinstance(expr, Table):
+            return lookup.look_up(type(expr), x)
         if isinstance(expr, sp.Max | sp.Min):
             name = "maximum" if isinstance(expr, sp.Max) else "minimum"
             return reduce(lambda a, b: a.call(name, b), map(self, expr.args))
@@ -159,6 +162,8 @@ class Point:
         size, inner = abs(self(expr)), expr.args[0]
         if isinstance(expr, sp.Abs | sp.sin | sp.cos | sp.tanh | sp.atan):
             return size + self.magnitude(inner)
+        if isinstance(expr, Table):
+            return size + abs(self(expr.fdiff())) * self.magnitude(inner)
         if isinstance(expr, sp.exp | sp.sinh | sp.cosh):
             return (size + 1.0 if isinstance(expr, sp.sinh) else size) * (self.magnitude(inner) + 1)
         if expr.is_Pow and expr.exp.is_Integer and expr.exp > 0:

@@ -1,0 +1,289 @@
+"""A table of numbers, as spreadsheets, R, pandas, MATLAB and people write it.
+
+Text that can be read in two ways is refused, with the line and a way to write it plainly.
+"""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError, quote, suggest
+
+_MISSING = re.compile(
+    r"|[+\-−]?(nan|inf|infinity|∞)|n/?a|null|none|missing|true|false|[-–—.?]+|<na>|#.*[!?#]|#n/a",
+    re.IGNORECASE,
+)
+_NUMERIC = re.compile(r"[(\[<>~$€£]?[+\-−–]?[.,]?\d[\d.,'’_\s]*([eEdD][+\-−]?\d+)?[%)\]]?")
+"""What is meant as a number, whether or not it can be read as one."""
+_COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+\s*([,;\t]\s*[-+\d]))|%|//)")
+_QUOTED = re.compile(r'"[^"]*"')
+_INDEX_NAMES = {"", "index", "unnamed: 0", "row"}
+_SUMMARIES = {"total", "totals", "sum", "mean", "average", "all"}
+_PLAIN = str.maketrans({"d": "e", "D": "e", "−": "-", "_": "?"})
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def fault(self, reason: str) -> ErgosdeError:
+        return ErgosdeError(f"Line {self.line} {reason}")
+
+
+def read_table(text: str, column: str | int | None = None) -> Array:
+    """The numbers (rows, columns), without any title, header, comments or labels of rows."""
+    every = list(enumerate(re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a")).split("\n"), 1))
+    lines = [(n, line) for n, line in every if line.strip() and not _COMMENT.match(line)]
+    separator = _separator([line for _, line in lines])
+    rows = [_split(n, line, separator) for n, line in lines]
+    while rows and not any(rows[-1].cells) and len(rows[-1].cells) > 1:
+        rows.pop()
+    above, rows = _parted(rows)
+    header = next((row for row in reversed(above) if any(row.cells)), None)
+    if header is None:  # numpy.savetxt writes its header as a comment.
+        comments = [(n, line) for n, line in every[: rows[0].line - 1] if line.strip()]
+        above = [_split(n, line.lstrip("#%/ "), separator) for n, line in comments[-1:]]
+    names, rows = _aligned(above, rows)
+    _check_gaps(every, header, rows)
+    if separator == "," and (not names or any(name[:1] == " " for name in names)):
+        _check_commas(rows)
+    names = [name.strip() for name in names]
+    if not header:
+        names, rows = _numbered_header(names, rows, column)
+    labelled = _has_labels(names, rows)
+    if (label := rows[-1].cells[0]).strip().casefold() in _SUMMARIES:
+        raise rows[-1].fault(
+            f"is a row named {quote(label)}. Delete it, or rename it if it is data."
+        )
+    if column is None:
+        chosen = slice(int(labelled), None)
+    else:
+        chosen = slice(place := _place(column, names, len(rows[0].cells), labelled), place + 1)
+    return _numbers([_Row(row.line, row.cells[chosen]) for row in rows], separator)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(_NUMERIC.fullmatch(cell.strip()))
+
+
+def _is_word(cell: str) -> bool:
+    return not (_is_number(cell) or _MISSING.fullmatch(cell.strip()))
+
+
+def _separator(lines: Sequence[str]) -> str:
+    """The separator of most of the last lines, which are the least likely to be titles."""
+
+    def of(line: str) -> str:
+        line = _QUOTED.sub("q", line)
+        if ";" in line:
+            return ";"
+        if "\t" in line.strip() and ",\t" not in line:
+            return " " if re.search(r"\d +[-+.\d]", line) and line[0] in " \t" else "\t"
+        if "|" in line:
+            return "|"
+        spaced = re.search(r"\s", line.strip()) and not re.search(r",\s|\s,", line)
+        return "," if "," in line and not (spaced and _is_spaced(line.split())) else " "
+
+    found = [of(line[:2000]) for line in lines[-9:] if re.search(r"\d", line)]
+    return Counter(reversed(found)).most_common(1)[0][0] if found else " "
+
+
+def _is_spaced(words: Sequence[str]) -> bool:
+    """Whether these are numbers with decimal commas, which may follow a label."""
+    return all(re.fullmatch(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d*)?", word) for word in words[1:])
+
+
+def _split(n: int, line: str, separator: str) -> _Row:
+    if separator == " ":
+        line = line.replace("\t", " ").strip(" ")
+    if '"' not in line:
+        cells = line.split(separator)
+        return _Row(n, list(filter(None, cells)) if separator == " " else cells)
+    try:
+        return _Row(n, next(csv.reader([line], delimiter=separator, skipinitialspace=True)))
+    except csv.Error as error:
+        raise _Row(n, []).fault(f"cannot be split ({error}). Check its quotes.") from None
+
+
+def _parted(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
+    """The titles and the header; and the data."""
+    numeric = [row for row in rows if any(map(_is_number, row.cells))]
+    if not numeric:
+        raise ErgosdeError(
+            "There is no row of numbers. Separate numbers by commas, semicolons, tabs or spaces."
+        )
+    last = numeric[-1].cells
+    for i, row in enumerate(rows):
+        cells = [cell for cell in row.cells if cell.strip()]
+        if not cells:
+            continue
+        if any(map(_is_number, cells)):
+            # A title may hold a number, but is not shaped as the data are.
+            extra = sum(map(_is_word, cells)) - sum(map(_is_word, last))
+            is_title = (
+                _is_word(cells[0]) and extra > 0 and (len(row.cells) != len(last) or extra > 1)
+            )
+        else:
+            is_title = any(map(_is_word, cells[int(_is_word(last[0]) and len(cells) > 1) :]))
+            is_title &= not re.match(r"[-+.]?\d\S*$", cells[0].strip()) or len(cells) > 1
+        if not is_title or row is numeric[-1]:
+            return rows[:i], rows[i:]
+    raise AssertionError
+
+
+def _aligned(above: list[_Row], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+    """The names of the columns, if there are any, and rows of equal length."""
+
+    def trimmed(row: _Row) -> _Row:
+        cells = row.cells
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return row
+
+    rows, above = list(map(trimmed, rows)), [row for row in map(trimmed, above) if row.cells]
+    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
+    full = [row.cells for row in above if len(row.cells) >= width]
+    names = full[-1] if full else above[-1].cells if above else []
+    for row in rows:
+        if len(row.cells) != width:
+            raise row.fault(
+                f"has {len(row.cells)} values, and other lines have {width}. Fill in what is "
+                "missing, or start the line with # if it is a note."
+            )
+    if len(names) == width - 1 > 0 and _counts([row.cells[0] for row in rows]) and width > 2:
+        names = ["", *names]  # R's write.table has no name over the labels.
+    names = names if len(names) == width else []
+    while width > 1 and not any(row.cells[0].strip() for row in rows) and not any(names[:1]):
+        names, rows = names[1:], [_Row(row.line, row.cells[1:]) for row in rows]
+    return names, rows
+
+
+def _check_gaps(every: Sequence[tuple[int, str]], header: _Row | None, rows: list[_Row]) -> None:
+    if len(rows[0].cells) == 1:
+        for n, line in every[rows[0].line : rows[-1].line]:
+            if not line.strip():
+                raise _Row(n, []).fault("is empty, as a missing value is. Fill it in or delete it.")
+
+
+def _check_commas(rows: list[_Row]) -> None:
+    pair = re.compile(r"[-+−]?\d+,\d+([eEdD][-+]?\d+)?")
+    if len(rows[0].cells) == 2 and all(pair.fullmatch(",".join(row.cells)) for row in rows):
+        raise rows[0].fault(
+            f"has {quote(','.join(rows[0].cells))}, which may be one number or two. For two "
+            "columns, add a header such as x,y. For one, write decimal points."
+        )
+
+
+def _counts(cells: Iterable[str], starts: Iterable[int] = (0, 1)) -> bool:
+    """Whether the cells are 0, 1, 2, … or 1, 2, 3, …"""
+    cells = [cell.strip() for cell in cells]
+    return any(all(cell == str(k) for k, cell in enumerate(cells, start)) for start in starts)
+
+
+def _numbered_header(
+    names: list[str], rows: list[_Row], column: str | int | None
+) -> tuple[list[str], list[_Row]]:
+    """Take off a first row that numbers the columns, if it certainly does."""
+    first, *rest = rows
+    if not rest or names:
+        return names, rows
+    corner, *others = cells = [cell.strip() for cell in first.cells]
+    labels = [row.cells[0].strip() for row in rest]
+    if (
+        others
+        and not corner
+        and (_counts(labels) or labels == others or all(map(_is_word, labels)))
+    ):
+        return cells, rest
+    if _is_word(corner) and _counts(others) and labels == others:
+        return ["", *others], rest
+    whole = [{cell.strip().lstrip("-").isdigit() for cell in each}
+             for each in zip(*(row.cells for row in rest[:50]), strict=True)]  # fmt: skip
+    as_pandas = _counts(cells, [0]) and all(len(kinds) == 1 for kinds in whole)
+    as_pandas &= not (len(cells) == 1 and _counts([corner, *labels]))
+    start = int(_is_word(corner))
+    stands_out = all(map(str.isdigit, cells[start:])) and all(k == {False} for k in whole[start:])
+    if as_pandas or (len(others) > 1 and (stands_out or (start and _counts(others)))):
+        raise first.fault(
+            f"has {quote(' '.join(cells))}, which may be a header or data. If it is a header, "
+            "delete it. If it is data, add a header of names, or write its numbers as in 1.0."
+        )
+    return names, rows
+
+
+def _has_labels(names: Sequence[str], rows: list[_Row]) -> bool:
+    labels = [row.cells[0] for row in rows]
+    if len(rows[0].cells) == 1:
+        return False
+    return bool(names and names[0].casefold() in _INDEX_NAMES) or all(map(_is_word, labels))
+
+
+def _place(column: str | int, names: list[str], width: int, labelled: bool) -> int:
+    if isinstance(column, str):
+        if names.count(column.strip()) == 1:
+            return names.index(column.strip())
+        if not names:
+            raise ErgosdeError(
+                f"No header has a name for each of the {width} columns, so none is named "
+                f"{quote(column)}. Add one, or give the column's number, from 0."
+            )
+        raise ErgosdeError(
+            f"The header {quote(names)} has {names.count(column.strip())} columns named "
+            f"{quote(column)}, and needs one.{suggest(column, set(names) - {column})}"
+        )
+    if labelled and width > 1:
+        raise ErgosdeError(
+            f"The first column labels the rows, so column {column} may count it or not. Choose the "
+            "column by its name in the header."
+        )
+    if column not in range(width):
+        raise ErgosdeError(f"There is no column {column}: they count from 0 to {width - 1}.")
+    return column
+
+
+def _numbers(rows: list[_Row], separator: str) -> Array:
+    texts = ["\n".join(row.cells) for row in rows]
+    comma, point = (any(mark in text for text in texts) for mark in ",.")
+    values = np.empty((len(rows), len(rows[0].cells)))
+    for row, text, out in zip(rows, texts, values, strict=True):
+        cells = text.translate(_PLAIN).replace(",", "?" if point else ".").split("\n")
+        try:
+            out[:] = list(map(float, cells))
+        except ValueError:
+            out[:] = list(map(_float, cells))
+        if not np.isfinite(out).all():
+            cell = row.cells[np.argmin(np.isfinite(out))].strip()
+            if _is_number(cell) and "," in cell:
+                raise row.fault(
+                    f"has {quote(cell)}. Use one decimal mark throughout the file, and no "
+                    "separator of thousands."
+                )
+            raise row.fault(
+                f"has {quote(cell) if cell else 'an empty cell'} where a finite number is needed. "
+                "Correct it, start the line with # if it is a note, or choose a column."
+            )
+    if comma or (point and separator == ";"):
+        _check_thousands(rows, "," if comma else ".")
+    return values
+
+
+def _float(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        return np.nan
+
+
+def _check_thousands(rows: list[_Row], mark: str) -> None:
+    grouped = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*")
+    if all(grouped.fullmatch(cell) for row in rows for cell in row.cells if mark in cell):
+        row, cell = next((row, cell) for row in rows for cell in row.cells if mark in cell)
+        raise row.fault(
+            f"has {quote(cell)}, where {mark!r} may mark decimals or thousands. Save the file "
+            "without separators of thousands, or with another number of decimals."
+        )
