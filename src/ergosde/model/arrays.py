@@ -131,11 +131,11 @@ class Arrays:
         delayed: Callable[[sp.Symbol, sp.Expr], sp.Expr],
     ) -> list[sp.Expr]:
         """The expression at each value of the indices, in the symbols of the single sites."""
-        terms = 0
+        terms, symbols_of = 0, {*self.variables} - {*symbols} | {*self.parameters}
 
         def visit(node: sp.Expr, at: dict[Index, Places]) -> sp.Expr:
             nonlocal terms
-            if not (indices_in(node) or node.has(Entry, Total, Same)):
+            if not (indices_in(node) or node.has(Total, Same, *symbols_of)):
                 return node
             if isinstance(node, Total):
                 index, term = node.args

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
+from ergosde.model.indexed import indices_in
 from ergosde.model.spec import StudySpec
 
 if TYPE_CHECKING:
@@ -22,15 +23,17 @@ _ROUNDING = 1e-13
 
 def check_period(model: Model, period: float) -> None:
     """Compare the formulas at random phases, states and regimes with themselves, cycles later."""
-    formulas = {f"the drift of {x}": [model.mu[i]] for i, x in enumerate(model.variables)}
-    formulas |= {f"the noise of {x}": model.g[i, :] for i, x in enumerate(model.variables)}
+    formulas = {f"the drift of {x}": [model.mu[i]] for i, x in enumerate(model.row_names)}
+    formulas |= {f"the noise of {x}": model.g[i, :] for i, x in enumerate(model.row_names)}
     formulas |= {f"the observable {name}": [value] for name, value in model.observables.items()}
     timed = [(what, e) for what, row in formulas.items() for e in row if e.has(model.time)]
-    field = model.numeric([expr for _, expr in timed])
-    t = period * np.random.default_rng(0).random((_PHASES, 1))
-    x, others = model.probe_points[:_POINTS], model.probe_points[_POINTS : 2 * _POINTS]
+    # In a large model, one site of each array stands for the rest.
+    field = model.numeric([e.xreplace({i: i.size // 3 for i in indices_in(e)}) for _, e in timed])
+    phases, count = (_PHASES // 16, _POINTS // 8) if model.is_large else (_PHASES, _POINTS)
+    t = period * np.random.default_rng(0).random((phases, 1))
+    x, others = model.probe_points[:count], model.probe_points[count : 2 * count]
     past = others[:, [delay.variable for delay in model.delays]]
-    regime = np.arange(_POINTS) % len(model.parameter_table)
+    regime = np.arange(count) % len(model.parameter_table)
     first = field(x, t, past, regime)
     first[~np.isfinite(first)] = np.nan
     with np.errstate(all="ignore"):
@@ -50,11 +53,11 @@ def check_period(model: Model, period: float) -> None:
 
 def check_study(model: Model, study: StudySpec) -> None:
     for i, start in enumerate(study.starts or []):
-        if len(start) != model.dimension:
+        if len(start) not in (model.dimension, len(model.arrays.variables)):
             reason = f"a start needs {model.dimension} coordinate(s), not {quote(start)}."
             hint = " Give a list of lists, such as [[1, 2]]." if model.dimension > 1 else ""
             raise InvalidSetting(("study", "starts", i), reason + hint)
-        if not model.contains(start):
+        if not model.contains(model.state_from(start)):
             reason = f"{quote(start)} is outside the domain, or a formula is undefined there."
             raise InvalidSetting(("study", "starts", i), reason)
     for name, values in (study.sweep or {}).items():

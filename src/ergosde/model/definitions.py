@@ -1,13 +1,19 @@
 """A model's formulas, with their definitions written out."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
+
+import sympy as sp
 
 from ergosde.errors import ErgosdeError, InvalidSetting
 from ergosde.model.formula import parse_formula
+from ergosde.model.indexed import Index, indices_in
+from ergosde.model.loops import Loops
 from ergosde.model.scope import MAX_LENGTH, Node, Scope
 from ergosde.model.spec import ModelSpec
-from ergosde.tokens import in_order_of_use, names_in, tokenize
+from ergosde.tokens import declared, in_order_of_use, names_in, tokenize
 
 MAX_TOTAL = 1_000_000
 """The limit on all of a model's formulas together, written out. A file without definitions is
@@ -15,28 +21,55 @@ held to it by its size."""
 Key = tuple[str | int, ...]
 
 
-class Formulas:
-    """Reads formulas in a scope, to which it adds the definitions."""
+@contextmanager
+def at_key(key: Key) -> Iterator[None]:
+    """Name a key of the model in any error."""
+    try:
+        yield
+    except ErgosdeError as error:
+        raise InvalidSetting(key, str(error)) from None
 
-    def __init__(self, spec: ModelSpec, scope: Scope) -> None:
-        self.scope = scope
-        texts = spec.definitions
-        keys = {name: ("definitions", name) for name in texts}
-        order = in_order_of_use({name: names_in(text) for name, text in texts.items()}, keys)
+
+class Formulas:
+    """Reads formulas in a scope, to which it adds the definitions.
+
+    Attributes:
+        seen: Every formula so far, with its indices and sums.
+    """
+
+    def __init__(self, spec: ModelSpec, scope: Scope, is_large: bool) -> None:
+        self.scope, self.is_large, self.seen = scope, is_large, list[sp.Expr]()
+        heads = {declared(head).name: declared(head) for head in spec.definitions}
+        texts = {name: spec.definitions[str(head)] for name, head in heads.items()}
+        keys = {name: ("definitions", str(head)) for name, head in heads.items()}
+        uses = {
+            name: [used for used in names_in(text) if used not in heads[name].arguments]
+            for name, text in texts.items()
+        }
+        order = in_order_of_use(uses, keys)
         # Sizes come from the words alone, so that a refusal takes no time.
         self._sizes: dict[str, int] = {}
         for name in order:
             self._sizes[name] = self._size(texts[name], keys[name])
-        blocks = spec.model_dump(include={"definitions", "drift", "diffusion", "observables"})
-        total = sum(self._size(text, key) for key, text in _leaves(blocks, ()))
+        blocks = {"definitions", "drift", "diffusion", "observables", "reactions"}
+        leaves = _leaves(spec.model_dump(include=blocks), ())
+        total = sum(self._size(text, key) for key, text in leaves)
         if texts and total > MAX_TOTAL:
             raise InvalidSetting(
                 ("definitions",),
                 f"written out, the formulas have {total:,} names, numbers and signs in all, "
                 f"and the limit is {MAX_TOTAL:,}.",
             )
-        for name in order:
-            scope.names[name] = self._node(texts[name], keys[name])
+        for number, name in enumerate(order):
+            _, bracket, arguments = heads[name]
+            own = {
+                argument: Node(sp.Symbol(f"argument{number}_{k}", real=True))
+                for k, argument in enumerate(arguments if bracket == "(" else ())
+            }
+            inner = replace(scope, names=scope.names | own) if own else scope
+            node = self._node(texts[name], keys[name], inner)
+            symbols = tuple(inner.names[argument].expr for argument in arguments)
+            scope.names[name] = replace(node, arguments=symbols)
 
     def _size(self, text: str, key: Key) -> int:
         extra = sum(self._sizes.get(name, 1) - 1 for name in names_in(text))
@@ -49,20 +82,24 @@ class Formulas:
             )
         return size
 
-    def _node(self, text: str, key: Key) -> Node:
+    def _node(self, text: str, key: Key, scope: Scope) -> Node:
         self._size(text, key)
-        try:
-            return parse_formula(text, self.scope)
-        except ErgosdeError as error:
-            raise InvalidSetting(key, str(error)) from None
+        with at_key(key):
+            return parse_formula(text, scope)
 
-    def read(self, item: Any, *key: str | int) -> Any:
-        """A formula's expression, or those of a nest of lists and mappings, in its shape."""
-        if isinstance(item, list):
-            return [self.read(entry, *key, i) for i, entry in enumerate(item)]
-        if isinstance(item, Mapping):
-            return {name: self.read(entry, *key, name) for name, entry in item.items()}
-        return self._node(item, key).expr
+    def read(self, text: str, key: Key, indices: tuple[Index, ...] = ()) -> list[sp.Expr]:
+        """A formula at each value of the indices; or just once, if the model is large."""
+        scope, expr = self.scope, self._node(text, key, self.scope).expr
+        for index in (each for each in indices_in(expr) if each not in indices):
+            name = next(name for name, node in scope.names.items() if node.expr == index)
+            reason = f"the index {name} has no value here. Sum over it, as in sum({name}, …)."
+            raise InvalidSetting(key, reason)
+        self.seen.append(expr)
+        with at_key(key):
+            if not self.is_large:
+                return scope.arrays.written_out(expr, indices, scope.variables, scope.delayed)
+            Loops(scope.arrays, [(expr, indices)])  # It checks every index.
+            return [expr]
 
 
 def _leaves(item: Any, key: Key) -> Iterator[tuple[Key, str]]:

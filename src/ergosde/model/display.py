@@ -12,6 +12,8 @@ from sympy.printing.latex import LatexPrinter, greek_letters_set, tex_greek_dict
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
+from ergosde.model.indexed import Index, Same
+
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
 
@@ -41,6 +43,15 @@ class _Text(StrPrinter):
         left, sign, right = expr.sides()
         return f"({self._print(left)} {sign} {self._print(right)})"
 
+    def _print_Entry(self, expr: sp.Expr) -> str:
+        return f"{self._print(expr.args[0])}[{self.stringify(expr.args[1:], ', ')}]"
+
+    def _print_Total(self, expr: sp.Expr) -> str:
+        return f"sum({self.stringify(expr.args, ', ')})"
+
+    def _print_Same(self, expr: sp.Expr) -> str:
+        return f"delta({self.stringify(expr.args[1:], ', ')})"
+
     def _print_Abs(self, expr: sp.Expr) -> str:
         return f"abs({self._print(expr.args[0])})"
 
@@ -53,6 +64,19 @@ class _Latex(LatexPrinter):
         left, sign, right = expr.sides()
         sign = {"<": r"\lt", ">": r"\gt"}[sign]
         return rf"\mathbf{{1}}_{{{self._print(left)} {sign} {self._print(right)}}}"
+
+    def _print_Entry(self, expr: sp.Expr, exp: str | None = None) -> str:
+        head, *subscripts = map(self._print, expr.args)
+        head = r"\delta" if isinstance(expr, Same) else head
+        return f"{{{head}}}_{{{', '.join(subscripts)}}}" + (f"^{{{exp}}}" if exp else "")
+
+    _print_Same = _print_Entry
+
+    def _print_Total(self, expr: sp.Expr, exp: str | None = None) -> str:
+        index, term = expr.args
+        inner = self.parenthesize(term, PRECEDENCE["Add"])
+        text = rf"\left(\sum_{{{self._print(index)}}} {inner}\right)"
+        return f"{text}^{{{exp}}}" if exp else text
 
     def _print_Power(self, expr: Power, exp: str | None = None) -> str:
         base, exponent = expr.args
@@ -76,6 +100,8 @@ class _Latex(LatexPrinter):
 
 def latex_name(name: str) -> str:
     """A name typeset: sigma_x and σ1 as Greek letters with subscripts, and words upright."""
+    if site := re.fullmatch(r"(.+)\[([\w, ]+)\]", name):
+        return f"{{{latex_name(site[1])}}}_{{{', '.join(map(latex_name, site[2].split(', ')))}}}"
     match = re.fullmatch(r"([^_]+)_(.+)|(\D+?)(\d+)", name)
     head, tail = (match[1] or match[3], match[2] or match[4]) if match else (name, "")
     return _latex_word(head) + (f"_{{{_latex_word(tail)}}}" if tail else "")
@@ -103,6 +129,9 @@ def _readable(model: Model, expr: Any, typeset: bool) -> sp.Expr:
     named: dict[sp.Expr, sp.Expr] = {
         symbol: sp.Symbol(spell(name), real=True) for symbol, name in model.symbol_names.items()
     }
+    others = {symbol: block.name for symbol, block in model.arrays.parameters.items()}
+    others |= {index: list(model.indices)[index.number] for index in expr.atoms(Index)}
+    named |= {symbol: sp.Symbol(spell(name), real=True) for symbol, name in others.items()}
     for symbol, values in zip(model.parameter_symbols, model.parameter_table.T, strict=True):
         if symbol not in named:  # A weight of the correlated noises.
             by_regime = sp.Symbol(f"[{', '.join(f'{value:.6g}' for value in values)}]")
@@ -143,11 +172,15 @@ def text_of(model: Model, expr: Any) -> str:
 
 def equations(model: Model) -> list[str]:
     lines = []
-    for i, name in enumerate(model.variables):
-        noises = [f"({text_of(model, g)}) dW{k + 1}" for k, g in enumerate(model.g[i, :]) if g != 0]
+    for i, name in enumerate(_heads(model)):
+        own = f"[{name}]" if model.is_large else ""
+        noises = [
+            f"({text_of(model, g)}) dW{own or k + 1}" for k, g in enumerate(model.g[i, :]) if g != 0
+        ]
         lines.append(" + ".join([f"d{name} = ({text_of(model, model.mu[i])}) dt", *noises]))
     for name, (low, high), ends in _declared(model):
         lines.append(f"{low:.15g} < {name} < {high:.15g}{ends}")
+    lines += _on_arrays(model)
     if model.parameters:
         lines.append(", ".join(f"{k} = {v:.15g}" for k, v in model.parameters.items()))
     for k, (values, rates) in enumerate(_by_regime(model)):
@@ -176,8 +209,9 @@ def latex(model: Model) -> list[str]:
         return [f"{latex_name(name)} = {number(value)}" for name, value in values.items()]
 
     lines = []
-    for i, name in enumerate(model.variables):
-        moves = [f"W_{{{k + 1}}}" if model.noises > 1 else "W" for k in range(model.noises)]
+    for i, name in enumerate(_heads(model)):
+        moves = [f"W_{{{k + 1}}}" if model.noises > 1 else "W" for k in range(model.g.cols)]
+        moves[i : i + 1] = [f"W_{{{latex_name(name)}}}"] if model.is_large else moves[i : i + 1]
         terms = [
             ("" if rate == 1 else tex(rate, bracket=True) + r" \, ") + rf"\mathrm{{d}}{move}"
             for rate, move in zip([model.mu[i], *model.g[i, :]], ["t", *moves], strict=True)
@@ -187,7 +221,8 @@ def latex(model: Model) -> list[str]:
     for name, (low, high), ends in _declared(model):
         note = rf" \text{{{ends}}}" if ends else ""
         lines.append(rf"{number(low)} \lt {latex_name(name)} \lt {number(high)}{note}")
-    values = assigned(model.parameters)
+    values = [rf"0 \le {latex_name(name)} \lt {count}" for name, count in model.indices.items()]
+    values += assigned(model.parameters)
     lines += [r", \quad ".join(values[i : i + 4]) for i in range(0, len(values), 4)]
     for k, (switched, rates) in enumerate(_by_regime(model)):
         exits = [rf"q_{{{k} \to {j}}} = {number(rate)}" for j, rate in rates.items()]
@@ -197,10 +232,25 @@ def latex(model: Model) -> list[str]:
     return lines + [f"{latex_name(k)} = {tex(v)}" for k, v in model.observables.items()]
 
 
+def _heads(model: Model) -> list[str]:
+    return list(model.source()["variables"] if model.is_large else model.variables)
+
+
+def _on_arrays(model: Model) -> list[str]:
+    lines = [f"{name} from 0 to {count - 1}" for name, count in model.indices.items()]
+    for block in (model.arrays.variables | model.arrays.parameters).values():
+        if block.values is not None:
+            lines.append(f"{block.name}: {' × '.join(map(str, block.shape))} numbers")
+        if block.ends:
+            ends = " and ".join(map(str, dict.fromkeys(block.ends)))
+            lines.append(f"ends of {block.name}: {ends}")
+    return lines
+
+
 def _declared(model: Model) -> list[tuple[str, tuple[float, float], str]]:
     """Each variable that has a domain, its bounds, and words on its ends."""
     rows = []
-    for name, box in zip(model.variables, model.intervals, strict=True):
+    for name, box in zip(model.row_names, model.row_intervals, strict=True):
         ends = zip((box.below, box.above), ("below", "above"), strict=True)
         words = [f"{_ENDS[kind]} {side}" for kind, side in ends if kind in _ENDS]
         if box.below == box.above != "open":

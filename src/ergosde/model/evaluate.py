@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.model.exact import real
+from ergosde.model.loops import Loops, numpy_safe
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -21,19 +22,23 @@ class Field:
 
     It is NaN where undefined. If the expressions use the time, a delayed value or a switched
     parameter, the call must give ``t``, ``delayed`` (..., delays) or ``regime``. Each broadcasts
-    against the points.
+    against the points. With by_site, a large model's column has a formula for each of its arrays.
     """
 
-    def __init__(self, model: Model, matrix: Any) -> None:
-        matrix = sp.Matrix(matrix)
+    def __init__(self, model: Model, matrix: Any, by_site: bool = False) -> None:
+        matrix, lagged = sp.Matrix(matrix), [delay.symbol for delay in model.delays]
         self._model, self._shape = model, matrix.shape
-        self._places = [index for index in np.ndindex(matrix.shape) if matrix[index] != 0]
-        # NumPy's functions reject Python integers beyond 64 bits.
-        large = {n: sp.Float(n, 17) for n in matrix.atoms(sp.Integer) if abs(n) > 2**53}
-        entries = [real(matrix[index]).xreplace(large) for index in self._places]
-        lagged = [delay.symbol for delay in model.delays]
-        arguments = [*model.symbols, *model.parameter_symbols, model.time, *lagged]
-        self._function = sp.lambdify(arguments, entries, "numpy", cse=True, docstring_limit=0)
+        self._others = [*model.parameter_symbols, model.time, *lagged]
+        if model.is_large:
+            indices = [block.indices for block in model.arrays.variables.values()]
+            pairs = zip(matrix, indices if by_site else [()] * len(matrix), strict=True)
+            self.loops = Loops(model.arrays, list(pairs))
+            self._shape = (model.dimension, 1) if by_site else matrix.shape
+        else:
+            self._places = [index for index in np.ndindex(matrix.shape) if matrix[index] != 0]
+            entries = [numpy_safe(real(matrix[index])) for index in self._places]
+            arguments = [*model.symbols, *self._others]
+            self._function = sp.lambdify(arguments, entries, "numpy", cse=True, docstring_limit=0)
         switched = model.regimes.switched if model.regimes else ()
         terms = {"t": [model.time], "delayed": lagged}
         terms["regime"] = [model.parameter_symbols[i] for i in switched]
@@ -63,6 +68,12 @@ class Field:
             else:
                 values = np.moveaxis(model.parameter_table[given], -1, 0)
             shape = np.broadcast_shapes(shape, np.shape(given))
+        if model.is_large:
+            given = dict(zip(self._others, [*values, time], strict=True))
+            others = [np.broadcast_to(given[key], shape).ravel() for key in self.loops.constants]
+            rows = np.broadcast_to(points, (*shape, model.dimension)).reshape(-1, model.dimension)
+            with np.errstate(all="ignore"):
+                return self.loops(rows, others).reshape(shape + self._shape)
         result = np.zeros(shape + self._shape)
         with np.errstate(all="ignore"):
             computed = self._function(*np.moveaxis(points, -1, 0), *values, time, *past)

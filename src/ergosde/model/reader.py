@@ -67,8 +67,3 @@ def _with_schemes_read(study: Any, folder: Path) -> Any:
         except ErgosdeError as error:
             raise InvalidSetting(("study", "schemes", i), str(error)) from None
     return study | {"schemes": schemes}
-
-
-def rebuild(name: str, keys: dict[str, Any]) -> Model:
-    """The model with these keys, which come from ``Model.source`` or ``Model.to_dict``."""
-    return Model(**keys, name=name)

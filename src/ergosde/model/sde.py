@@ -1,6 +1,6 @@
 """A checked, symbolic SDE."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Callable, Mapping, Set
 from copy import deepcopy
 from functools import cached_property, lru_cache
 from types import MappingProxyType
@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike, NDArray
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model import display, variants
-from ergosde.model.calculus import ito_correction, jacobian, noise_interaction, switches
+from ergosde.model.blocks import arrays_of, check_shapes, needs_loops
+from ergosde.model.calculus import jacobian, noise_interaction, switches
 from ergosde.model.checks import check_period, check_study
+from ergosde.model.coefficients import read_coefficients
 from ergosde.model.correlation import mixture
 from ergosde.model.definitions import Formulas
 from ergosde.model.domain import interval_of
@@ -26,6 +28,7 @@ from ergosde.model.regimes import Regimes, generator
 from ergosde.model.roots import roots_in
 from ergosde.model.scope import TIME, Node, Scope
 from ergosde.model.spec import ModelSpec, StudySpec
+from ergosde.tokens import site_names
 
 _FEATURE_OF_END = {
     "reflect": Feature.REFLECTION,
@@ -41,11 +44,11 @@ class Model:
     bare value stands for a list of one, and a number may be a formula of the parameters.
 
     Args:
-        variables: The names of the variables.
+        variables: The names of the variables, or of arrays of them, as in "u[i]".
         drift: μ, as one formula for each variable, in a list or by name.
         diffusion: g, as a flat list for diagonal noise, or as d rows of m formulas. By name, a
             variable that is left out has no noise.
-        parameters: Numbers by name.
+        parameters: By name: numbers, lists, NumPy arrays, sparse matrices or ``{"file": path}``.
         domain: An interval for each variable that needs one, as in ``{"x": [0, "inf"]}``.
         calculus: "ito" (the default), or "stratonovich", which is converted to Itô.
         study: The model's own settings for ``run_study``.
@@ -53,7 +56,10 @@ class Model:
         other: Any of the keys below.
 
     Keyword Args:
-        definitions: Named formulas, which other formulas may use.
+        definitions: Named formulas and functions, such as "S(v)", which other formulas may use.
+        indices: The count of each index.
+        ends: By array, what lies past its ends: "periodic", "no_flux" or a number.
+        reactions: Lines such as "2 A -> B; k*A^2", whose chemical Langevin equation is added.
         correlation: The m × m correlation matrix of the noises.
         boundary: By variable, "reflect", "absorb" or "periodic", or a pair for the two ends.
         regimes: A Markov chain's ``rates``, and ``parameters`` with a value for each regime.
@@ -66,6 +72,8 @@ class Model:
         mu, g: SymPy matrices of the Itô drift (d × 1) and of g for independent noises, in
             ``symbols``, ``parameter_symbols``, ``time`` and the symbols of ``delays``. Those are
             named x0, x1, … and p0, p1, …, so that no user's text reaches generated code.
+        is_large: Whether the arrays are looped over, and not written out. ``symbols``, ``mu`` and
+            ``g`` then have one row for each array.
         parameter_table: The values of ``parameter_symbols``, with a row for each regime: first
             ``parameters``, then those that switch, then the weights that correlate the noises.
 
@@ -97,17 +105,25 @@ class Model:
         keys |= {"parameters": parameters, "domain": domain, "calculus": calculus, "study": study}
         self._spec = spec = ModelSpec.checked(keys | other)
         self.name = str(name)
-        self.variables = tuple(spec.variables)
-        self.dimension = len(self.variables)
         self.calculus = spec.calculus
-        self.symbols = sp.symbols(f"x:{self.dimension}", real=True)
         self._numbers = numbers = Parameters(spec)
-        self.intervals = tuple(interval_of(name, spec, numbers) for name in self.variables)
+        self.indices = MappingProxyType(numbers.counts)
+        self.is_large = needs_loops(spec, numbers)
+        self.variables = tuple(site_names(spec.variables, numbers.counts))
+        self.dimension = len(self.variables)
+        rows = len(spec.variables) if self.is_large else self.dimension
+        self.symbols = sp.symbols(f"x:{rows}", real=True)
+        self.arrays, self._names = arrays_of(spec, numbers, self.symbols, self.is_large)
+        blocks = self.arrays.variables.values()
+        self.row_names = tuple(b.name for b in blocks) if self.is_large else self.variables
+        self.row_intervals = tuple(interval_of(name, spec, numbers) for name in self.row_names)
+        self.intervals = tuple(self.on_sites(np.array(self.row_intervals)))
         self.bounds = tuple((interval.low, interval.high) for interval in self.intervals)
         self._read_coefficients(self._read_parameters())
         self.observables: Mapping[str, sp.Expr] = MappingProxyType(
             {name: self.parse(text, "observables", name) for name, text in spec.observables.items()}
         )
+        check_shapes(self.arrays, self._formulas.seen)
         self.period = self._read_period()
         self.study = self.checked_study(StudySpec.checked(spec.study, numbers.evaluate, "study"))
         if self.study.schemes:  # A copy of the model needs no scheme file.
@@ -120,7 +136,7 @@ class Model:
         named = {name: [value] * numbers.count for name, value in numbers.fixed.items()}
         named |= numbers.switched
         columns = {sp.Symbol(f"p{i}", real=True): v for i, v in enumerate(named.values())}
-        names = (*self.variables, *named)
+        names = (*self.row_names, *named)
         self.symbol_names = dict(zip((*self.symbols, *columns), names, strict=True))
         factor = None
         if spec.correlation is not None:
@@ -143,25 +159,21 @@ class Model:
 
     def _read_coefficients(self, factor: sp.Matrix | None) -> None:
         spec = self._spec
-        names = {name: Node(symbol) for symbol, name in self.symbol_names.items()}
+        names = {name: Node(symbol) for symbol, name in self.symbol_names.items()} | self._names
         cases = [
             dict(zip(self.parameter_symbols, map(sp.Float, row), strict=True))
             for row in self.parameter_table
         ]
         scope = Scope({"t": Node(TIME)} | names, cases, self.symbols, fixed=self._values)
-        self._formulas = Formulas(spec, scope)
-        mu = sp.Matrix(spec.by_variable(self._formulas.read(spec.drift, "drift")))
-        entries = spec.by_variable(self._formulas.read(spec.diffusion, "diffusion"))
-        g = sp.Matrix(entries) if isinstance(entries[0], list) else sp.diag(*entries)
-        if factor is not None:
-            if factor.rows != g.cols:
-                reason = f"expected a row for each of the {g.cols} noise(s), not {factor.rows}."
-                raise InvalidSetting(("correlation",), reason)
-            g *= factor
-        self.g, self.noises = sp.ImmutableMatrix(g), g.cols
-        if spec.calculus == "stratonovich":
-            mu += ito_correction(self.g, self.symbols)
-        self.mu = sp.ImmutableMatrix(mu)
+        scope.arrays = self.arrays
+        self._formulas = Formulas(spec, scope, self.is_large)
+        self.mu, self.g = read_coefficients(spec, self._formulas, self.variables, factor)
+        self.noises = self.dimension if self.is_large else self.g.cols
+        if self.is_large and scope.delays:
+            reason = (
+                "a model with a delay may have at most 64 variables, and no sum over more than 16."
+            )
+            raise InvalidSetting(("indices",), reason)
         used = self.mu.free_symbols | self.g.free_symbols
         self.depends_on_time = TIME in used
         self.delays = tuple(delay for delay in scope.delays.values() if delay.symbol in used)
@@ -181,11 +193,48 @@ class Model:
         check_period(self, period)
         return period
 
+    @classmethod
+    def from_functions(
+        cls, f: Callable[..., Any], g: Callable[..., Any], dimension: int, **keys: Any
+    ) -> "Model":
+        """Trace NumPy-style functions into formulas, and check those at random points.
+
+        Args:
+            f, g: ``f(y, t)`` and ``g(y, t)``, as for sdeint. g may also give a vector, for diagonal
+                noise. They must not branch on the state: use ``np.where`` in place of ``if``.
+            dimension: The length of y, up to 64.
+            keys: Any other keys of a model. ``variables`` are y0, y1, … by default.
+
+        Returns:
+            A ``Model``, which needs the functions no more.
+
+        Raises:
+            ErgosdeError: If a function cannot be traced, or the formulas do not give its values.
+
+        Example:
+            >>> model = es.Model.from_functions(lambda y, t: -y**3, lambda y, t: 1, dimension=1)
+            >>> model.drift_at([2]).tolist()
+            [-8.0]
+        """
+        from ergosde.model.traced import from_functions
+
+        model: Model = from_functions(cls, f, g, dimension, **keys)
+        return model
+
+    def on_sites(self, values: np.ndarray) -> np.ndarray:
+        """Values (..., row) for the rows of ``mu``, with each repeated for every site of its row."""
+        return self.state_from(values) if self.is_large else values
+
+    def state_from(self, values: ArrayLike) -> np.ndarray:
+        """States (..., d), from those or from one value for all the sites of each array."""
+        given, sizes = np.asarray(values), [b.size for b in self.arrays.variables.values()]
+        return np.repeat(given, sizes, axis=-1) if given.shape[-1:] == (len(sizes),) else given
+
     def parse(self, text: str, *key: str) -> sp.Expr:
         """A formula in this model's names, as an expression. key names it in an error."""
         if not isinstance(text, str):
             raise ErgosdeError(f"Expected a formula as text, such as 'x^2', not {quote(text)}.")
-        expr = self._formulas.read(text, *key)
+        (expr,) = self._formulas.read(text, key)
         kept = {(delay.variable, delay.lag): delay.symbol for delay in self.delays}
         for delay in self._formulas.scope.delays.values():
             if expr.has(delay.symbol):
@@ -209,7 +258,7 @@ class Model:
     @cached_property
     def features(self) -> frozenset[Feature]:
         """All that the model has beyond smooth coefficients of its present state."""
-        ends = {end for box in self.intervals for end in (box.below, box.above)} - {"open"}
+        ends = {end for box in self.row_intervals for end in (box.below, box.above)} - {"open"}
         has = {
             Feature.DELAYS: self.delays,
             Feature.REGIMES: self.regimes,
@@ -217,6 +266,7 @@ class Model:
             Feature.DISCONTINUOUS_DRIFT: switches(self.mu),
             Feature.DISCONTINUOUS_NOISE: switches(self.g),
             Feature.CORRELATION: self._spec.correlation,
+            Feature.LARGE: self.is_large,
         }
         return frozenset([*filter(has.get, has), *(_FEATURE_OF_END[end] for end in ends)])
 
@@ -258,7 +308,7 @@ class Model:
 
         return any(i.level is not None or not i.is_linear for i in conserved_from(self, starts))
 
-    @property
+    @cached_property
     def periods(self) -> Array:
         """The length of each variable's circle, or 0."""
         return np.array([b.high - b.low if b.below == "periodic" else 0.0 for b in self.intervals])
@@ -310,8 +360,8 @@ class Model:
 
     def frozen(self, t: float = 0.0, regime: int = 0) -> "Model":
         """A plain model for searches: this one at a time and in a regime, with delays of 0."""
-        self.require(PLAIN | BEYOND_STATE, "the search for equilibria and poles")
-        return self if self.is_plain else _frozen(self, t, regime)
+        self.require(PLAIN | BEYOND_STATE | {Feature.LARGE}, "the search for equilibria and poles")
+        return self if self.features.isdisjoint(BEYOND_STATE) else _frozen(self, t, regime)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.source() | {"name": self.name, "study": deepcopy(self._spec.study)},)
@@ -330,6 +380,7 @@ class Model:
 
     @cached_property
     def drift_jacobian(self) -> sp.ImmutableMatrix:
+        self.require(set(Feature) - {Feature.LARGE}, "a d × d matrix")
         return jacobian(self.mu, self.symbols)
 
     def noise_interaction(self, j: int, k: int) -> sp.Matrix:
@@ -340,8 +391,8 @@ class Model:
     def has_multiplicative_noise(self) -> bool:
         """Whether the noise changes along itself, which limits Euler's strong order to ½."""
         g = self.bind(self.g)
-        if g.free_symbols.isdisjoint(self.symbols):
-            return False
+        if (is_additive := g.free_symbols.isdisjoint(self.symbols)) or self.is_large:
+            return not is_additive
         pairs = np.ndindex(self.noises, self.noises)
         return any(any(e != 0 for e in noise_interaction(g, self.symbols, *jk)) for jk in pairs)
 
@@ -349,7 +400,7 @@ class Model:
     def probe_points(self) -> Array:
         """Fixed points (n, d) in the domain's box, on scales from 10⁻⁶ to 10⁹, for searches."""
         rng = np.random.default_rng(0)
-        size = (4096, 1)
+        size = (64 if self.is_large else 4096, 1)
         scale = 10 ** np.where(
             rng.random(size) < 0.5, rng.normal(size=size), rng.uniform(-6, 9, size)
         )
@@ -370,17 +421,30 @@ class Model:
 
     def into_domain(self, points: Array) -> Array:
         """Map points (n, d) of the whole space into the domain's box."""
-        points = points.copy()
-        for x, (low, high) in zip(points.T, self.bounds, strict=True):
-            if np.isfinite(high - low):
-                x[:] = low + (high - low) * (0.5 + np.arctan(x) / np.pi)
-            elif np.isfinite(low) or np.isfinite(high):
-                x[:] = low + abs(x) if np.isfinite(low) else high - abs(x)
-        return points
+        low, high = self._box[:2]
+        with np.errstate(invalid="ignore"):
+            between = low + (high - low) * (0.5 + np.arctan(points) / np.pi)
+        ways = between, low + abs(points), high - abs(points)
+        return np.select(np.isfinite([high - low, low, high])[:, None], ways, points)
+
+    @cached_property
+    def _box(self) -> Array:
+        """(4, d): the lower and the upper bounds, and whether each belongs to the domain."""
+        closed = "reflect", "periodic"
+        rows = [(b.low, b.high, b.below in closed, b.above in closed) for b in self.row_intervals]
+        return self.on_sites(np.array(rows, dtype=float).T)
 
     @cached_property
     def _drift(self) -> Field:
-        return self.numeric(self.mu)
+        return Field(self, self.mu, by_site=True)
+
+    @cached_property
+    def _noise(self) -> Field:
+        return Field(self, self.g.diagonal().T, True) if self.is_large else self.diffusion_at
+
+    def noise_at(self, x: ArrayLike, **terms: Any) -> Array:
+        """The size of each variable's noise: the lengths (..., d) of the rows of g."""
+        return np.asarray(np.hypot.reduce(abs(self._noise(x, **terms)), axis=-1))
 
     @cached_property
     def diffusion_at(self) -> Field:
@@ -389,6 +453,7 @@ class Model:
         >>> es.Model("x", "-x", "x^2").diffusion_at([3]).tolist()
         [[9.0]]
         """
+        self.require(set(Feature) - {Feature.LARGE}, "a d × d matrix", "Use noise_at.")
         return self.numeric(self.g)
 
     @cached_property
@@ -425,16 +490,17 @@ class Model:
         past = points[..., [delay.variable for delay in self.delays]] if self.delays else None
         finite = np.ones(points.shape, dtype=bool)
         for regime in range(len(self.parameter_table)):
-            for field in (self._drift, self.diffusion_at):
+            for field in (self._drift, self._noise):
                 finite &= np.isfinite(field(points, 0.0, past, regime)).all(-1)
-        low, high = np.transpose(self.bounds)
-        ends = np.transpose([(box.below, box.above) for box in self.intervals])
-        closed = np.isin(ends, ["reflect", "periodic"])
-        on_end = (closed[0] & (points == low)) | (closed[1] & (points == high))
+        low, high, *closed = self._box
+        on_end = ((closed[0] > 0) & (points == low)) | ((closed[1] > 0) & (points == high))
         return np.all(finite & (((low < points) & (points < high)) | on_end), axis=-1)
 
     def __repr__(self) -> str:
-        keys = ", ".join(f"{key}={value!r}" for key, value in self.to_dict().items() if value)
+        shown = self.to_dict()
+        for block in (each for each in self.arrays.parameters.values() if each.size > 64):
+            shown["parameters"][block.name] = f"<array {block.shape}>"
+        keys = ", ".join(f"{key}={value!r}" for key, value in shown.items() if value)
         return f"Model({keys}, name={self.name!r})"
 
     def equations(self) -> list[str]:

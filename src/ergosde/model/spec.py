@@ -234,7 +234,9 @@ def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str,
             raise ValueError(f"{key!r} is not a variable.{suggest(name, variables)}")
         if key not in (name, variables[name]):
             raise ValueError(f"{key!r} is declared as {variables[name]!r}. Write it so here.")
-    named = {variables[declared(key).name]: v for key, v in zip(keys, mapping.values(), strict=True)}
+    named = {
+        variables[declared(key).name]: v for key, v in zip(keys, mapping.values(), strict=True)
+    }
     if len(named) < len(keys):
         raise ValueError("a variable is given twice.")
     return named
@@ -368,6 +370,11 @@ class ModelSpec(Settings):
     observables: Annotated[dict[Name, Formula], ByName, Many] = {}
     study: Annotated[Any, PlainValidator(deepcopy)] = StudySpec()
     """As written. Its numbers may use the parameters, so the model checks it."""
+
+    @property
+    def has_rows(self) -> bool:
+        """Whether ``diffusion`` is a matrix, and not a noise for each variable."""
+        return isinstance(self.by_variable(self.diffusion)[0], list)
 
     def by_variable(self, items: Any) -> list[Any]:
         """A drift or a diffusion as a list, with zeros for the variables that it leaves out."""

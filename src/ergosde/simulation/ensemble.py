@@ -206,7 +206,7 @@ def _checked_run(
 def _failure_message(run: Run, result: Paths, first_path: int) -> str:
     path = int(np.flatnonzero(result.cause % ABSORBED)[0])
     (time,) = times_of(result.failed_step[path], run.h)
-    values = zip(run.model["variables"], result.last[path], strict=True)
+    values = zip(run.variables, result.last[path], strict=True)
     state = ", ".join(f"{name} = {value:.10g}" for name, value in values)
     remedy = f"Try a smaller h than {run.h:g} or another scheme"
     if roots_in(run.symbolic) and not run.method.confines:

@@ -1,6 +1,7 @@
 """What to simulate, as plain data."""
 
 import json
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -14,6 +15,7 @@ from ergosde.model.features import surely_has_none
 from ergosde.model.regimes import jump_rate
 from ergosde.schemes import Scheme, find_scheme
 from ergosde.simulation.grid import whole_ratio
+from ergosde.tokens import declared, site_names
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -56,14 +58,20 @@ class Run:
     """Whether the formulas read a random time within half a step of each step's own."""
 
     @property
+    def variables(self) -> list[str]:
+        return site_names(self.model["variables"], self.model.get("indices", {}))
+
+    @cached_property
     def dimension(self) -> int:
-        return len(self.model["variables"])
+        counts, arrays = self.model.get("indices", {}), map(declared, self.model["variables"])
+        return sum(math.prod(counts[index] for index in each.arguments) for each in arrays)
 
     @property
     def noises(self) -> int:
-        rows = self.model["diffusion"]
+        rows, reactions = self.model["diffusion"], len(self.model.get("reactions", ()))
         row = next(iter(rows.values() if isinstance(rows, dict) else rows), None)
-        return len(row) if isinstance(row, list) else self.dimension
+        own = self.dimension * bool(rows or not reactions)
+        return reactions + (len(row) if isinstance(row, list) else own)
 
     @property
     def method(self) -> Scheme:
@@ -103,7 +111,9 @@ class Run:
     @cached_property
     def costly_calls(self) -> int:
         """About how many exponentials, logarithms and their like the formulas have."""
-        formulas = [self.model.get(key) for key in ("definitions", "drift", "diffusion")]
+        formulas = [
+            self.model.get(key) for key in ("definitions", "drift", "diffusion", "reactions")
+        ]
         return len(_COSTLY.findall(str(formulas)))
 
     @property

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import sympy as sp
 
 from ergosde.arrays import Array
+from ergosde.model.exact import exact
 from ergosde.model.sde import Model
 from ergosde.model.survey.equilibria import DECADES, PRECISION, find_equilibria, finite_slopes
 from ergosde.model.survey.symmetries import shifts_of
@@ -38,17 +40,13 @@ def _pinned(model: Model) -> Model:
     if model.dimension == 1 or not len(shifts := shifts_of(model, angles=True)):
         return model
     keys = {key: value for key, value in model.dynamics().items() if key != "boundary"}
-    drift = keys["drift"]
-    drift = [drift.get(x, 0) for x in model.variables] if isinstance(drift, dict) else list(drift)
-    alone = np.count_nonzero(shifts, axis=0) == 1
+    pinned, alone = Model(**keys, name=model.name), np.count_nonzero(shifts, axis=0) == 1
     for shift in shifts:
         own = int(np.argmax(alone & (shift != 0)))
         middle = float(np.mean(model.bounds[own])) if model.periods[own] else 0.0
-        for i in np.flatnonzero(shift):
-            pull = float(shift[i] / shift[own])
-            drift[i] = f"({drift[i]}) - ({pull!r})*({model.variables[own]} - ({middle!r}))"
-    keys["drift"] = drift
-    return Model(**keys, name=model.name)
+        pulls = sp.Matrix(list(map(exact, shift / shift[own])))
+        pinned.mu -= pulls * (model.symbols[own] - exact(middle))
+    return pinned
 
 
 def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:

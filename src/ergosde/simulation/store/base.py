@@ -79,7 +79,7 @@ class Ensemble(ABC):
 
     @property
     def variables(self) -> list[str]:
-        return list(self.run.model["variables"])
+        return self.run.variables
 
     def read(self, paths: range, times: slice | int = ALL) -> Array:
         """The states, (time, path, variable). One time, given as an index, drops the first axis."""

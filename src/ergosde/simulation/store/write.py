@@ -107,7 +107,7 @@ def _write_buffer(
 def _write_coordinates(
     file: "netCDF4.Dataset", run: Run, saves: NDArray[np.int64], paths: range
 ) -> None:
-    names = np.array([name.encode() for name in run.model["variables"]])
+    names = np.array([name.encode() for name in run.variables])
     letters = f"string{names.itemsize}"  # The name that xarray gives to this dimension.
     sizes = {"time": len(saves), "path": len(paths), "variable": len(names)}
     for name, length in (sizes | {letters: names.itemsize}).items():
