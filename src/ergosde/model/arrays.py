@@ -105,7 +105,7 @@ class Arrays:
             return self[expr.args[0]].numbers(self._subscripts(expr.args[1:], space))
         if isinstance(expr, Same):
             block, both = self.of_same(expr), self._subscripts(expr.args[1:], space)
-            (a, past), (b, _) = map(block.locate, np.split(np.array(both), 2))
+            (a, past), (b, _) = map(block.locate, [both[: len(both) // 2], both[len(both) // 2 :]])
             return np.asarray((a == b) & np.isnan(past), dtype=float)
         values = [self.evaluate(argument, space) for argument in expr.args]
         with np.errstate(all="ignore"):
@@ -155,7 +155,7 @@ class Arrays:
             parts = [first, *(visit(argument, at) for argument in node.args[1:])]
             if isinstance(node, Earlier):
                 return first if first.is_number else delayed(*parts)
-            if node.is_Pow or isinstance(node, sp.exp) and parts[0].has(sp.log):
+            if node.is_Pow or (isinstance(node, sp.exp) and parts[0].has(sp.log)):
                 if any(abs(n) > MAX_POWER for n in parts[-1].atoms(sp.Rational)):
                     raise ErgosdeError(f"an exponent is over {MAX_POWER}.")
                 parts[-1] = safe_exponent(parts[-1])
@@ -180,7 +180,7 @@ class Arrays:
 @cache
 def _function(kind: type[sp.Expr], count: int) -> Callable[..., Any]:
     arguments = sp.symbols(f"a:{count}", real=True)
-    return sp.lambdify(arguments, kind(*arguments), "numpy")  # type: ignore[no-any-return]
+    return sp.lambdify(arguments, kind(*arguments), "numpy")
 
 
 def space_of(indices: Sequence[Index]) -> dict[Index, Places]:

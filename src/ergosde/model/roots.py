@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 
 from ergosde.model.functions import where
+from ergosde.model.indexed import Entry, Index, Total
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -46,6 +47,17 @@ def roots_in(model: Model) -> list[sp.Pow]:
     return sorted(found, key=sp.default_sort_key) if min(found.values(), default=1) < 1 else []
 
 
+def _bases(model: Model) -> list[sp.Expr]:
+    """The roots' arguments, with an array's symbol for the first site of it that each reads."""
+    bases = []
+    for base in (model.bind(power.base) for power in roots_in(model)):
+        parts = sorted(base.atoms(Entry, Total, Index), key=sp.default_sort_key)
+        sites = {e.args[0]: e for e in parts if isinstance(e, Entry) and e.args[0] in model.symbols}
+        others = {part: sp.Dummy(real=True) for part in parts}
+        bases.append(base.xreplace(others | {entry: x for x, entry in sites.items()}))
+    return bases
+
+
 @lru_cache(maxsize=64)
 def natural_bounds(model: Model) -> tuple[tuple[float, float], ...]:
     """The model's bounds, narrowed to where the arguments of its roots are not negative.
@@ -54,17 +66,15 @@ def natural_bounds(model: Model) -> tuple[tuple[float, float], ...]:
     highest is taken: such variables count things.
     """
     signs: dict[sp.Symbol, list[tuple[list[float], bool]]] = {x: [] for x in model.symbols}
-    for power in roots_in(model):
-        base = model.bind(power.base)
+    for base in _bases(model):
         alone = len(base.free_symbols) == 1
         for factor in [base] if alone else sp.Mul.make_args(sp.factor_terms(base)):
             for x in factor.free_symbols & signs.keys() if len(factor.free_symbols) == 1 else ():
                 polynomial = factor.as_numer_denom()[0].as_poly(x)
                 if polynomial is not None and 0 < polynomial.degree() <= MAX_DEGREE:
                     signs[x].append(([float(c) for c in polynomial.all_coeffs()], alone))
-    return tuple(
-        _narrowed(signs[x], *ends) for x, ends in zip(model.symbols, model.bounds, strict=True)
-    )
+    boxes = zip(model.symbols, model.row_intervals, strict=True)
+    return tuple(_narrowed(signs[x], box.low, box.high) for x, box in boxes)
 
 
 def _narrowed(
@@ -85,9 +95,9 @@ def _narrowed(
 
 def wall_sides(model: Model) -> list[tuple[bool, bool]]:
     """For each variable, whether a root's argument vanishes at each open end of its range."""
-    result = []
-    for x, box, ends in zip(model.symbols, model.intervals, natural_bounds(model), strict=True):
-        bases = [model.bind(power.base) for power in roots_in(model) if power.base.has(x)]
+    result, every = [], _bases(model)
+    for x, box, ends in zip(model.symbols, model.row_intervals, natural_bounds(model), strict=True):
+        bases = [base for base in every if base.has(x)]
         low, high = (
             bool(np.isfinite(end) and (end != given or kind == "open") and _vanish(bases, x, end))
             for end, given, kind in zip(

@@ -66,17 +66,19 @@ def starts(model: Model, x0: Any, paths: int, implicit: bool) -> Array:
     x, d = finite_array(x0, "x0"), model.dimension
     if d == 1 and x.shape in ((), (paths,)):
         x = x[..., None]
+    if model.indices:  # One number may stand for all the sites of an array, or of all arrays.
+        x = np.full(d, x) if not x.ndim else model.state_from(x)
     if x.shape not in ((d,), (paths, d)):
         raise ErgosdeError(
             f"x0 must have shape ({d},), or ({paths}, {d}) with a start for each path, not "
-            f"{x.shape}. The variables are {', '.join(model.variables)}."
+            f"{x.shape}. The variables are {', '.join(model.source()['variables'])}."
         )
     outside = np.atleast_2d(x)[~np.atleast_1d(model.contains(x))]
     if implicit and len(outside):
         outside = outside[~_only_drift_overflows(model.frozen(), outside)]
     if len(outside):
         raise ErgosdeError(
-            f"x0 = {outside[0].tolist()} is outside the domain of {model.name}, or a formula is "
+            f"x0 = {quote(outside[0].tolist())} is outside the domain of {model.name}, or a formula is "
             "undefined or overflows there. Start elsewhere."
         )
     return x
@@ -85,7 +87,7 @@ def starts(model: Model, x0: Any, paths: int, implicit: bool) -> Array:
 def _only_drift_overflows(model: Model, x: Array) -> NDArray[np.bool_]:
     """BEM never evaluates the drift at the start. A pole differs in being finite close by."""
     low, high = np.transpose(model.bounds)
-    sound = ((low < x) & (x < high) & np.isfinite(model.diffusion_at(x)).all(axis=2)).all(axis=1)
+    sound = ((low < x) & (x < high) & np.isfinite(model.noise_at(x))).all(axis=1)
     return np.asarray(sound & np.isinf(model.drift_at(x * (1 - 1e-6) + 1e-9)).any(axis=1))
 
 

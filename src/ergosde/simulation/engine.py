@@ -76,7 +76,8 @@ class _Blocks:
         )
         history = program.ring * len(program.remembered)
         self.carried = layout.record(layout.carried_rows(d, fields["sums"], chains, history))
-        self.scratch = layout.record(layout.scratch_rows(d, run.draws, d + fields["signs"]))
+        unknowns = 0 if run.is_large else d + fields["signs"]
+        self.scratch = layout.record(layout.scratch_rows(d, run.draws, unknowns))
         self.task = np.zeros((), TASK)
         offsets = {name: self.carried.fields[name][1] for name in self.carried.names}  # type: ignore[index, union-attr]
         sizes = {"stride": count, "group_size": self.carried.itemsize}
@@ -84,7 +85,7 @@ class _Blocks:
             self.task[name] = value
         self.cancelled, self.on_steps = threading.Event(), ON_STEPS.get()
         # At first, as if each step solved a dense system at 1 ns an operation.
-        self.speed = 1e9 / (10 * run.least_work + d**3)
+        self.speed = 1e9 / (10 * run.least_work + unknowns**3)
         """The speed so far, in path-steps a second."""
 
     def _start(self, block: slice) -> np.ndarray:
@@ -126,6 +127,8 @@ class _Blocks:
         )
         for name, (_, offset, *_) in (self.scratch.fields or {}).items():
             task[name] = scratch.ctypes.data + offset
+        work = layout.allocate(np.dtype(float), self.program.work)
+        task["work"] = work.ctypes.data
         paths, every = block.stop - block.start, int(task["sum_every"])
         task["paths"], task["first_path"] = paths, self.first_path + block.start
         task["groups"] = groups.ctypes.data
@@ -213,7 +216,8 @@ def _spread(every: Sequence[_Blocks], threads: int, work_on: Callable[[slice], N
     count, run = len(first.result.last), first.program.run
     work = max(1, run.steps * run.least_work)
     size = min(_CALL_WORK / work, count / threads, GROUP * _BLOCK_BYTES / first.carried.itemsize)
-    size = GROUP * max(1, int(-(-size // GROUP)))
+    least = GROUP // 2 if run.is_large else GROUP  # Its few paths must keep the threads busy.
+    size = least if size <= least else GROUP * int(-(-size // GROUP))
     starts = iter(range(0, count, size))
 
     def work_through() -> None:

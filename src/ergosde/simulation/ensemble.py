@@ -206,8 +206,9 @@ def _checked_run(
 def _failure_message(run: Run, result: Paths, first_path: int) -> str:
     path = int(np.flatnonzero(result.cause % ABSORBED)[0])
     (time,) = times_of(result.failed_step[path], run.h)
-    values = zip(run.variables, result.last[path], strict=True)
-    state = ", ".join(f"{name} = {value:.10g}" for name, value in values)
+    last = result.last[path]
+    shown = np.sort(np.argsort(-abs(last))[: 3 if run.is_large else None])
+    state = ", ".join(f"{run.variables[i]} = {last[i]:.10g}" for i in shown) + ", …" * run.is_large
     remedy = f"Try a smaller h than {run.h:g} or another scheme"
     if roots_in(run.symbolic) and not run.method.confines:
         remedy = "To keep the paths of a model with square roots, use scheme='confined'"

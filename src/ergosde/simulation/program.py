@@ -4,10 +4,12 @@ import ctypes
 import json
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ergosde.schemes import find_scheme
 from ergosde.simulation.kernel import native
 from ergosde.simulation.kernel.layout import GENERATED, GROUP
 from ergosde.simulation.run import Run
@@ -15,7 +17,13 @@ from ergosde.simulation.run import Run
 if TYPE_CHECKING:
     import sympy as sp
 
+    from ergosde.model.sde import Model
     from ergosde.simulation.kernel.equation import Equation
+    from ergosde.simulation.kernel.looping.memory import Data
+
+
+LOOPING_WIDTH = 8
+"""The paths that a large model steps together: one line of the cache for each site."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +33,10 @@ class Sums:
     name: str
     """Text that changes whenever the formulas do."""
     count: int
-    formulas: Callable[[], Sequence["sp.Expr"]]
+    formulas: Callable[[], Sequence["sp.Expr"]] = field(compare=False)
     """Called only if their code is not in the cache."""
-    every: int = 1
-    coefficients: Mapping[str, float] = field(default_factory=dict)
+    every: int = field(default=1, compare=False)
+    coefficients: Mapping[str, float] = field(default_factory=dict, compare=False)
     """The values of further real symbols, by name. Changing them compiles nothing."""
 
 
@@ -38,6 +46,8 @@ def _register_width() -> int:
 
 def lane_width(run: Run) -> int:
     """Enough paths in flight to hide the latency of a step, but no more, since registers spill."""
+    if run.is_large:
+        return LOOPING_WIDTH
     if run.dimension > 2:
         return 2 * _register_width()
     return 4 * _register_width() if run.costly_calls else GROUP
@@ -68,6 +78,24 @@ def _load_driver(name: str) -> int:
     return native.load(name, generate, "simulation.kernel.driver").address(name)
 
 
+@lru_cache(maxsize=8)
+def _looping(
+    model: "Model", scheme: str, draws: int, jitters: bool, sums: "Sums | None" = None
+) -> tuple[native.Library, "Data"]:
+    """A large model's steps, or its sums. The tables come with the code, so that is always written."""
+    from ergosde.simulation.kernel.equation import equation_of
+    from ergosde.simulation.kernel.looping import stepper
+
+    method = find_scheme(scheme)
+    given = equation_of(model, method.confines, False, jitters)[0], model.arrays
+    if sums:
+        names = list(sums.coefficients)
+        code, data = stepper.generate_sums(*given, sums.formulas(), names, LOOPING_WIDTH)
+    else:
+        code, data = stepper.generate(*given, method, draws, LOOPING_WIDTH)
+    return native.load(native.digest(code), lambda: code, "simulation.kernel.native"), data
+
+
 class Program:
     """``fields`` has the part of the driver's task that is the same for all paths."""
 
@@ -80,9 +108,11 @@ class Program:
         self.remembered: list[int] = []
         self.ring = 0
         """Steps in the history."""
-        self.walls: list[tuple[int, float, float]] = []
+        self.walls: list[tuple[int | slice, float, float]] = []
         """Each confined variable, and the range that its stored values are moved into."""
         self._arrays: list[np.ndarray] = []
+        self.work = 0
+        """The reals that a large model's kernel needs in each thread."""
         identity = self._read_keys() if run.is_simple else self._read_model()
 
         def generate() -> str:
@@ -92,9 +122,8 @@ class Program:
 
         # The noise comes first, since its check covers the functions that the step is made of.
         self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
-        steps = native.load(
-            f"{identity} {run.scheme} {run.draws} {width}", generate, "simulation.program"
-        )
+        content = f"{identity} {run.scheme} {run.draws} {width}"
+        steps = self._load(content, generate)
         self.fields |= {k: steps.address(k) for k in GENERATED}
         needed = ["run_group", "mend", "rescue"] + ["switch"] * bool(self.fields["regime_count"])
         needed += ["show"] * bool(run.method.output)
@@ -102,6 +131,17 @@ class Program:
         self.drive = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)(_load_driver("drive"))
         if sums:
             self._add_sums(sums, identity)
+
+    def _load(
+        self, content: str, generate: Callable[[], str], sums: Sums | None = None
+    ) -> native.Library:
+        if not (run := self.run).is_large:
+            return native.load(content, generate, "simulation.program")
+        library, data = _looping(run.symbolic, run.scheme, run.draws, run.jitters, sums)
+        self._give("sum_tables" if sums else "tables", data.directory, np.int64)
+        self._arrays += data.tables
+        self.work = max(self.work, data.reals)
+        return library
 
     def _equation(self) -> tuple["Equation", list[list[float]]]:
         from ergosde.simulation.kernel.equation import equation_of
@@ -137,8 +177,10 @@ class Program:
         if model.regimes:
             self._give("rates", np.cumsum(model.regimes.rates.clip(min=0), axis=1))
             self.fields["regime_count"] = model.regimes.count
+        blocks = model.arrays.variables.values()
+        rows: Sequence[Any] = [b.sites for b in blocks] if model.is_large else range(len(bounds))
         self.walls = [
-            (i, low if kinds[0] == "wall" else -np.inf, high if kinds[1] == "wall" else np.inf)
+            (rows[i], low if kinds[0] == "wall" else -np.inf, high if kinds[1] == "wall" else np.inf)
             for i, (kinds, (low, high)) in enumerate(zip(equation.ends, bounds, strict=True))
             if "wall" in kinds
         ]
@@ -153,7 +195,7 @@ class Program:
             return stepper.generate_sums(self._equation()[0], sums.formulas(), names, width)
 
         content = f"{identity} {names} {width} {sums.name}"
-        library = native.load(content, generate, "simulation.program")
+        library = self._load(content, generate, sums)
         self.fields |= {"observe": library.address("observe"), "sums": sums.count}
         self.fields["sum_every"] = sums.every
         self._give("coefficients", list(sums.coefficients.values()))

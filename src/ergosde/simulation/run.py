@@ -131,6 +131,10 @@ class Run:
         return not self.method.confines and surely_has_none(self.model)
 
     @property
+    def is_large(self) -> bool:
+        return "indices" in self.model and self.symbolic.is_large
+
+    @property
     def lags(self) -> list[int]:
         """Each delay, in steps."""
         return [] if self.is_simple else [self._lag(each.lag) for each in self.symbolic.delays]

@@ -4,15 +4,39 @@ import math
 from itertools import combinations
 
 import numpy as np
+import sympy as sp
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, quote
+from ergosde.model.features import Feature
+from ergosde.model.indexed import Entry
 from ergosde.model.mechanics import langevin_parts
 from ergosde.model.sde import Model
 from ergosde.schemes import Scheme
 
 
+def _require_diagonal(scheme: Scheme, model: Model) -> None:
+    """In a large model each site has a noise of its own, and a matrix is held as its diagonal."""
+    for part in (p for line in scheme.step_lines + scheme.output_lines for p in line.whole.parts):
+        shapes = [argument.shape for argument in part.arguments]
+        keeps_zeros = {"+": "scalar" not in shapes, "*": True, "/": shapes[1:] != ["matrix"]}
+        keeps_zeros |= {"-": keeps_zeros["+"], "norm": True}
+        if "matrix" in shapes and not keeps_zeros.get(part.kind):
+            model.require(set(Feature) - {Feature.LARGE}, f"{scheme.label}, which fills a d × d matrix,")
+    if scheme.uses & {"velocity", "force", "friction"} or scheme.conserves:
+        model.require(set(Feature) - {Feature.LARGE}, scheme.label, "Use another scheme.")
+    for (x, block), g in zip(model.arrays.variables.items(), model.g.diagonal(), strict=True):
+        rest = g.xreplace({Entry(x, *block.indices) if block.indices else x: sp.Dummy()})
+        if scheme.uses & {"milstein", "levy", "Lg"} and rest.has(*model.symbols):
+            raise ErgosdeError(
+                f"{scheme.label} needs each site's noise to depend on that site alone, and that of "
+                f"{block.name} does not. Use another scheme."
+            )
+
+
 def require_suitable(scheme: Scheme, model: Model) -> None:
+    if model.is_large:
+        _require_diagonal(scheme, model)
     """Refuse a model on which the scheme's lines have no meaning."""
     texts, lines = scheme.step + scheme.output, scheme.step_lines + scheme.output_lines
     for text, line in zip(texts, lines, strict=True):
@@ -37,7 +61,7 @@ def require_suitable(scheme: Scheme, model: Model) -> None:
 
 def noises_that_do_not_commute(model: Model, in_symbols: bool = False) -> tuple[int, int] | None:
     """The first such pair. With in_symbols, any whose formulas differ counts."""
-    if model.g.free_symbols.isdisjoint(model.symbols):
+    if model.is_large or model.g.free_symbols.isdisjoint(model.symbols):
         return None
     for j, k in combinations(range(model.noises), 2):
         forward, backward = model.noise_interaction(j, k), model.noise_interaction(k, j)
@@ -60,14 +84,14 @@ def radius_for(scheme: Scheme, model: Model, h: float) -> float:
     on the sphere of radius R.
     """
     model, d = model.frozen(), model.dimension
-    random = np.random.default_rng(0).normal(size=(64, d))
-    directions: Array = np.vstack([np.eye(d), -np.eye(d), random, abs(random)])
+    random, axes = np.random.default_rng(0).normal(size=(64, d)), np.eye(min(d, 64), d)
+    directions: Array = np.vstack([axes, -axes, random, abs(random)])
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
 
     def growth(length: float) -> float:
         x = length * directions
         drift = np.linalg.norm(model.drift_at(x), axis=-1) / (1 + length)
-        noise = np.sum(model.diffusion_at(x) ** 2, axis=(-2, -1)) / (1 + length) ** 2
+        noise = np.sum(model.noise_at(x) ** 2, axis=-1) / (1 + length) ** 2
         return float(np.fmax.reduce(np.fmax(drift, noise), initial=0))
 
     if scheme.name == "projected":  # h^(−1 / 2p), where φ grows like Rᵖ.

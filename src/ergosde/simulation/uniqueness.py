@@ -90,7 +90,7 @@ def uniqueness_warning(
     model: Model, h: float, theta: float, start: Array, result: Paths
 ) -> str | None:
     """A warning if the paths have been where the implicit equation folds."""
-    if not theta or h * theta * expansion_rate(model) < 1:
+    if model.is_large or not theta or h * theta * expansion_rate(model) < 1:
         return None
     visited = _visited(start, result)
     met, everywhere = theta * expansion_among(model, visited), theta * expansion_rate(model)

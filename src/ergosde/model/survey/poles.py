@@ -105,7 +105,7 @@ def pole_warning(model: Model) -> str | None:
     The kernel does not stop paths at a denominator's zero, which may be removable, as in sin(x)/x.
     """
     model = model.frozen()
-    if not denominators(model.mu, model.symbols):
+    if model.is_large or not denominators(model.mu, model.symbols):
         return None
     points = model.probe_points[model.contains(model.probe_points)]
     for pole in poles_among(model, points[np.argsort(abs(points).sum(axis=1))], 1.0):

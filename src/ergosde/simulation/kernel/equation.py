@@ -8,8 +8,9 @@ from typing import Any
 import sympy as sp
 
 from ergosde.model import calculus
-from ergosde.model.features import BEYOND_STATE, PLAIN
+from ergosde.model.features import BEYOND_STATE, PLAIN, Feature
 from ergosde.model.functions import above, where
+from ergosde.model.indexed import on_sites
 from ergosde.model.roots import natural_bounds, roots_in, wall_sides
 from ergosde.model.sde import Model
 from ergosde.model.survey.invariants import Invariant, invariants_of
@@ -82,9 +83,9 @@ def equation_of(
     model: Model, confined: bool, conserving: bool = False, jitters: bool = False
 ) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
-    model.require(PLAIN | BEYOND_STATE, "the simulator")
-    ends: list[list[str]] = [[box.below, box.above] for box in model.intervals]
-    bounds = [list(pair) for pair in model.bounds]
+    model.require(PLAIN | BEYOND_STATE | {Feature.LARGE}, "the simulator")
+    ends: list[list[str]] = [[box.below, box.above] for box in model.row_intervals]
+    bounds = [[box.low, box.high] for box in model.row_intervals]
     for i, walls in enumerate(wall_sides(model) if confined else []):
         for side in (side for side in (0, 1) if walls[side]):
             ends[i][side], bounds[i][side] = "wall", natural_bounds(model)[i][side]
@@ -97,11 +98,11 @@ def equation_of(
         # The drift's slope is needed, and that of sqrt(max(z, 0)) would be 0/0 below the wall.
         mu = mu.xreplace({root: where(above(root.base, 0), root, 0) for root in roots})
         g = g.xreplace({root: sp.Max(root.base, 0) ** root.exp for root in roots})
-        mu, g = (matrix.xreplace(_projection(model.symbols, kinds)) for matrix in (mu, g))
+        mu, g = (on_sites(matrix, _projection(model.symbols, kinds)) for matrix in (mu, g))
     jumps = [
         sign.xreplace(_projection(model.symbols, kinds))
         for sign in sorted(model.mu.atoms(sp.sign), key=sp.default_sort_key)
-        if sign.has(*model.symbols)
+        if sign.has(*model.symbols) and not model.is_large
     ]
     equation = Equation(
         tuple(model.symbols),

@@ -222,6 +222,12 @@ class Function:
     def load_word(self, address: Lanes, index: Operand = 0) -> Lanes:
         return Lanes(self, self.builder.load(self._pointer(address, index, WORD)))
 
+    def load_index(self, address: Lanes, index: Operand) -> Lanes:
+        """An entry of an array of 32-bit whole numbers, as a word."""
+        place = (address + self.word(index) * 4).value
+        pointer = self.builder.inttoptr(place, ir.IntType(32).as_pointer())
+        return Lanes(self, self.builder.zext(self.builder.load(pointer), WORD))
+
     def call(self, address: Lanes, *words: Lanes) -> Lanes:
         kind = ir.FunctionType(WORD, [WORD] * len(words)).as_pointer()
         function = self.builder.inttoptr(address.value, kind)
@@ -233,8 +239,8 @@ class Function:
         )
 
     @contextmanager
-    def repeat(self, count: Operand) -> Iterator[Lanes]:
-        """A loop over 0 … count − 1."""
+    def repeat(self, count: Operand, unrolled: bool = True) -> Iterator[Lanes]:
+        """A loop over 0 … count − 1. One that is mostly very short is better not unrolled."""
         counter = Variable(self.word(0))
         head, body, leave = (self.builder.append_basic_block() for _ in range(3))
         self._exits.append(leave)
@@ -245,7 +251,12 @@ class Function:
         self.builder.position_at_end(body)
         yield index
         counter.set(index + 1)
-        self.builder.branch(head)
+        back, module = self.builder.branch(head), self.builder.module
+        if not unrolled:  # A loop's metadata must name itself first.
+            hint = module.add_metadata(["llvm.loop.unroll.disable"])
+            loop = ir.MDValue(module, [], str(len(module.metadata)))
+            loop.operands = loop, hint
+            back.set_metadata("llvm.loop", loop)
         self.builder.position_at_end(self._exits.pop())
 
     def break_unless(self, flag: Lanes) -> None:

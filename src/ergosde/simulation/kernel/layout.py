@@ -94,6 +94,7 @@ _WORDS = (
     # Code.
     f"run_group switch mend show rescue observe normals add_rows draws {' '.join(GENERATED)} "
     "parameters coefficients bounds lags rates "  # Arrays to read.
+    "tables sum_tables work "  # Of a large model: see ``looping.memory``.
     "given save_steps saved_states saved_regimes saved_sums "
     # Rows (group, step, noise) of a coarser run's increments, which the fine run sums as it goes;
     # the bytes for each group; and the fine steps in each sum.

@@ -17,6 +17,8 @@ from ergosde.simulation.kernel.task import TaskRecord
 JUMPS, CROSSINGS, TIMES = 1 << 20, 2 << 20, 3 << 20
 """The streams beside the Brownian one, which is 0 and has the noise's number in its top byte."""
 _LOW = 2**32 - 1
+_NEXT_KEY = 0x9E3779B97F4A7C15
+"""The counter has room for 256 noises. Each further 256 take a key that is this far on."""
 
 
 def philox(counter: list[Lanes], key: list[Lanes]) -> list[Lanes]:
@@ -74,6 +76,7 @@ def _normals(code: Function) -> None:
     _, out, stride, noise, first_pair, pairs = code.arguments
     task, width = TaskRecord(code), code.width
     seed, first_path, variance = task.word("seed"), task.word("path"), task.real("variance")
+    seed += (noise >> 8) * _NEXT_KEY
 
     def places(pair: Lanes, part: Lanes) -> list[Lanes]:
         return [(pair * 2 + row) * stride + part * width for row in range(2)]

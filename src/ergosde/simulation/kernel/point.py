@@ -39,9 +39,9 @@ class Point:
         self._functions: dict[tuple[str, sp.Expr], Lanes] = {}
         self._known = {**terms, **dict(zip(model.symbols, x, strict=False))}
 
-    def moved_to(self, x: Sequence[Lanes]) -> "Point":
-        """The equation at another state."""
-        return Point(self.model, x, self._terms, self._varying)
+    def moved_to(self, x: Sequence[Lanes], model: Equation | None = None) -> "Point":
+        """The equation, or one with the same parameters, at another state."""
+        return Point(model or self.model, x, self._terms, self._varying)
 
     def corrected_to(self, x: Sequence[Lanes], degree: int) -> "Point":
         """The equation close by, where its functions follow from these by series of this degree."""

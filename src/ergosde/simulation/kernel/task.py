@@ -11,15 +11,15 @@ _FIELDS = TASK.names or ()
 class Rows:
     """The lanes' part of each row of an entry of the layout."""
 
-    def __init__(self, address: Lanes, lane: Lanes) -> None:
-        self._code = address.code
+    def __init__(self, address: Lanes, lane: Lanes, stride: int = GROUP) -> None:
+        self._code, self._stride = address.code, stride
         self._address = address + lane * WORD
 
     def __getitem__(self, row: Operand) -> Lanes:
-        return self._code.load(self._address, row * GROUP)
+        return self._code.load(self._address, row * self._stride)
 
     def __setitem__(self, row: Operand, lanes: Lanes) -> None:
-        self._code.store(self._address, row * GROUP, lanes)
+        self._code.store(self._address, row * self._stride, lanes)
 
     def read(self, count: int) -> list[Lanes]:
         return [self[i] for i in range(count)]
@@ -55,6 +55,12 @@ class TaskRecord:
     def rows(self, name: str) -> Rows:
         place = self.word(name)
         return Rows(place + self.word("group") if name in carried_rows() else place, self.lane)
+
+    def parts(self) -> Lanes:
+        """How many of the group's vectors hold any path."""
+        left, code = self.word("first_path") + self.word("paths") - self.word("path"), self.code
+        count = code.builder.select((left < GROUP).value, left.value, code.word(GROUP).value)
+        return (Lanes(code, count) + (code.width - 1)) / code.width
 
     def paths(self) -> Lanes:
         """Each lane's number in the seed's ensemble."""

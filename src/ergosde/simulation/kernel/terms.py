@@ -1,13 +1,13 @@
 """The values of all that a formula uses beside the state: parameters, time, history and regime."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import sympy as sp
 
 from ergosde.model.scope import TIME
 from ergosde.simulation.kernel import noise
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
-from ergosde.simulation.kernel.lanes import Lanes
+from ergosde.simulation.kernel.lanes import Lanes, Operand
 from ergosde.simulation.kernel.point import Point
 from ergosde.simulation.kernel.task import Rows, TaskRecord
 
@@ -36,8 +36,12 @@ class Terms:
         kept = self.equation.remembered
         return (step & self._mask) * len(kept) + kept.index(variable)
 
+    def increment(self, step: Lanes, draws: Operand) -> Callable[[Operand], Lanes]:
+        """The step's increments, by their numbers."""
+        return lambda j: self._increments[(step - self._filled) * draws + j]
+
     def increments(self, step: Lanes, draws: int) -> list[Lanes]:
-        return [self._increments[(step - self._filled) * draws + j] for j in range(draws)]
+        return list(map(self.increment(step, draws), range(draws)))
 
     def at(self, step: Lanes, x: Sequence[Lanes], **extra: Lanes) -> Point:
         """The equation at the state x and the time of a step. extra has further symbols' values."""

@@ -15,29 +15,26 @@ _NEVER = 37.0
 """exp(−37) is below the smallest uniform variate, so such a crossing is never drawn."""
 
 
-def folded(end: Point) -> Point:
+def fold(y: Lanes, ends: tuple[str, str], low: Lanes, high: Lanes) -> Lanes:
     """Mirrored at reflecting ends, and wrapped at periodic ones.
 
     Clipping would be simpler, but has weak order ½ where mirroring has 1.
     """
-    y = list(end.x)
-    for i, (below, above) in enumerate(end.model.ends):
-        low, high = map(end, bound_symbols(i))
-        if below == "periodic":
-            back = (low + elementary.mod(y[i] - low, high - low)).clip(low, high)
-        elif below == above == "reflect":
-            length = high - low
-            back = (high - abs(elementary.mod(y[i] - low, 2.0 * length) - length)).clip(low, high)
-        elif "reflect" in (below, above):
-            wall = low if below == "reflect" else high
-            y[i] = (y[i] < low if below == "reflect" else y[i] > high).choose(
-                wall + (wall - y[i]), y[i]
-            )
-            continue
-        else:
-            continue
-        y[i] = ((y[i] < low) | (y[i] > high)).choose(back, y[i])
-    return end.moved_to(y)
+    if ends[0] == "periodic":
+        back = (low + elementary.mod(y - low, high - low)).clip(low, high)
+    elif ends == ("reflect", "reflect"):
+        length = high - low
+        back = (high - abs(elementary.mod(y - low, 2.0 * length) - length)).clip(low, high)
+    elif ends[0] == "reflect":
+        return (y < low).choose(low + (low - y), y)
+    else:
+        return (y > high).choose(high + (high - y), y) if ends[1] == "reflect" else y
+    return ((y < low) | (y > high)).choose(back, y)
+
+
+def folded(end: Point) -> Point:
+    pairs = enumerate(zip(end.x, end.model.ends, strict=True))
+    return end.moved_to([fold(y, ends, *map(end, bound_symbols(i))) for i, (y, ends) in pairs])
 
 
 def absorbed(task: TaskRecord, step: Lanes, start: Point, end: Point) -> Lanes:
