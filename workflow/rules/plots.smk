@@ -45,7 +45,7 @@ rule plot_settling:
     log:
         LOGS / "{model}/figures/{figure}.log",
     wildcard_constraints:
-        figure="settling|approach|density|phases|regimes",
+        figure="settling|approach|density|profile|phases|regimes",
     localrule: True
     threads: 1
     params:

@@ -6,11 +6,12 @@ import re
 import sympy as sp
 
 from ergosde.errors import InvalidSetting, suggest
+from ergosde.model.array_keys import MAX_SITES
 from ergosde.model.arrays import Arrays, Block, End
 from ergosde.model.indexed import Entry, Index
 from ergosde.model.parameters import Parameters
 from ergosde.model.scope import Node
-from ergosde.model.spec import MAX_DIMENSION, MAX_SITES, ModelSpec
+from ergosde.model.spec import MAX_DIMENSION, ModelSpec
 from ergosde.tokens import declared, names_in
 
 FEW_SITES = 16
@@ -18,7 +19,7 @@ FEW_SITES = 16
 
 
 def needs_loops(spec: ModelSpec, numbers: Parameters) -> bool:
-    """Whether the model is too large to write out. If loops cannot take it either, it is refused."""
+    """Whether the model is too large to write out. If loops cannot take it, it is refused."""
     shapes = [declared(text).arguments for text in spec.variables]
     d = sum(math.prod(numbers.counts[index] for index in shape) for shape in shapes)
     if d > MAX_SITES:

@@ -21,9 +21,21 @@ from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
 LARGEST = sys.float_info.max
 
 
+def as_text(value: Any) -> Any:
+    """A SymPy expression as a formula. Anything else stays as it is."""
+    if not hasattr(value, "free_symbols") or hasattr(value, "tolist"):
+        return value
+    from ergosde.model.written import formula_text
+
+    try:
+        return formula_text(value)
+    except ErgosdeError as error:
+        raise ValueError(str(error)) from None
+
+
 def _exact_number(value: Any, evaluate: Callable[[str], Any] | None = None) -> Any:
     """evaluate gives the value of a formula that is not constant, from a model's parameters."""
-    if isinstance(value, str):
+    if isinstance(value := as_text(value), str):
         from ergosde.model.formula import parse_number  # SymPy is slow to load.
 
         try:
@@ -56,8 +68,8 @@ def quantity(value: Any) -> float | str:
     try:
         return float(_exact_number(value))
     except ValueError:
-        if isinstance(value, str):
-            return value
+        if isinstance(text := as_text(value), str):
+            return text
         raise
 
 
@@ -79,6 +91,11 @@ def listed(value: Any) -> list[Any]:
     """A bare value stands for a list of one."""
     value = value.tolist() if hasattr(value, "tolist") else value
     return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def is_list(value: Any) -> bool:
+    is_array = getattr(value, "ndim", 0) > 0 or getattr(value, "is_Matrix", False)
+    return isinstance(value, list | tuple | range) or is_array
 
 
 def distinct(values: list[Any]) -> list[Any]:

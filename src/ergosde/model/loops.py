@@ -58,6 +58,7 @@ class Loops:
         loops: In the order in which they must run.
         size: The length of the state with the sums.
         results: The number of results.
+        sums: The first place of each sum, and the depth of its last loop.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Loops:
         self._arrays, self.results = arrays, 0
         self.size = self.dimension = sum(block.size for block in arrays.variables.values())
         self._loops: dict[tuple[int, int], Loop] = {}
-        self._sums: dict[Total, tuple[int, int]] = {}
+        self.sums: dict[Total, tuple[int, int]] = {}
         for expr, indices in formulas:
             self._add(_separated(expr), indices, (), self.results, is_sum=False)
             self.results += _turns(indices)
@@ -106,11 +107,11 @@ class Loops:
 
     def _sum(self, node: Total) -> tuple[int, int]:
         """The first place of a sum, and its depth."""
-        if node not in self._sums:
+        if node not in self.sums:
             (index, term), free, first = node.args, indices_in(node), self.size
             self.size += _turns(free)
-            self._sums[node] = first, self._add(term, free, (index,), first, is_sum=True)
-        return self._sums[node]
+            self.sums[node] = first, self._add(term, free, (index,), first, is_sum=True)
+        return self.sums[node]
 
     def _space(self, term: sp.Expr, indices: tuple[Index, ...]) -> Space:
         """The values of the indices at which no known factor makes the term 0."""

@@ -248,6 +248,9 @@ class Model:
     def checked_study(self, study: StudySpec) -> StudySpec:
         """The study, with its starts and its sweep checked against this model."""
         check_study(self, study)
+        if study.starts and (not self.is_large or len({*map(len, study.starts)}) > 1):
+            starts = [self.state_from(start).tolist() for start in study.starts]
+            return study.model_copy(update={"starts": starts})
         return study
 
     @property

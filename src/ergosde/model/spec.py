@@ -3,10 +3,8 @@
 from collections.abc import Mapping
 from copy import deepcopy
 from numbers import Real
-from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import numpy as np
 from pydantic import (
     AfterValidator,
     BeforeValidator,
@@ -19,6 +17,7 @@ from pydantic import (
 )
 
 from ergosde.errors import ErgosdeError, quote, suggest
+from ergosde.model.array_keys import beyond, parameter
 from ergosde.model.fields import (
     Bound,
     Listed,
@@ -28,9 +27,10 @@ from ergosde.model.fields import (
     Seed,
     Settings,
     Whole,
+    as_text,
     distinct,
+    is_list,
     listed,
-    quantity,
 )
 from ergosde.schemes import SCHEMES, find_scheme
 from ergosde.tokens import declared, is_name, normal_name
@@ -38,7 +38,6 @@ from ergosde.tokens import declared, is_name, normal_name
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64
 """The most variables that are written out one by one."""
-MAX_SITES = 2**18
 MAX_REACTIONS = 256
 MAX_PARAMETERS = 1000
 MAX_REGIMES = 64
@@ -111,83 +110,8 @@ def _check_indices(text: str, info: ValidationInfo) -> None:
             raise ValueError(f"{text} has more than two indices.")
 
 
-def _parameter(value: Any) -> Any:
-    """A number or a formula; or an array, as nested lists or as the entries of a sparse one."""
-    if isinstance(value, Mapping) and "file" in value and value.keys() <= {"file", "column"}:
-        from ergosde.model.array_files import read_array
-
-        try:
-            value = read_array(Path(str(value["file"])), column=value.get("column"))
-        except ErgosdeError as error:
-            raise ValueError(str(error)) from None
-    if hasattr(value, "tocoo"):
-        return _parameter(value.toarray()) if value.ndim == 1 else _sparse(value)
-    if isinstance(value, Mapping):
-        if value.keys() != {"shape", "rows", "columns", "values"}:
-            raise ValueError(f"expected a number, a list or {{file: PATH}}, not {quote(value)}.")
-        from scipy.sparse import coo_array
-
-        shape, rows, columns, values = (
-            np.array(value[key], dtype=float) for key in ("shape", "rows", "columns", "values")
-        )
-        if shape.shape != (2,) or any(np.any(each % 1) for each in (shape, rows, columns)):
-            raise ValueError("a sparse matrix has two sizes, and whole rows and columns.")
-        return _sparse(coo_array((values, (rows, columns)), tuple(shape.astype(int))))
-    if not _is_list(value):
-        return quantity(value.item() if hasattr(value, "item") else value)
-    rows = listed(value)
-    if any(map(_is_list, rows)):
-        rows = [listed(row) for row in rows]
-        if len(lengths := {*map(len, rows)}) > 1:
-            raise ValueError(f"its rows differ in length, from {min(lengths)} to {max(lengths)}.")
-        return [_entries(row) for row in rows]
-    return _entries(rows)
-
-
-def _entries(row: list[Any]) -> list[float | str]:
-    if not row or (type(row[0]) is not float and any(map(_is_list, row))):
-        raise ValueError("an array has one or two dimensions, and at least one entry.")
-    # x − x is 0 only for a finite x, and is far quicker than the general check.
-    return [x if type(x) is float and x - x == 0 else quantity(_plain(x)) for x in row]
-
-
-def _plain(entry: Any) -> Any:
-    try:
-        return float(entry) if isinstance(entry, str | bool) else entry
-    except ValueError:
-        return entry
-
-
-def _sparse(matrix: Any) -> dict[str, Any]:
-    if matrix.dtype.kind == "c" or matrix.ndim != 2 or not 0 < min(matrix.shape) <= MAX_SITES:
-        raise ValueError(f"a sparse matrix must be real, with 1 to {MAX_SITES:,} rows or columns.")
-    entries = matrix.tocoo().astype(float, copy=True)
-    entries.sum_duplicates()
-    entries.eliminate_zeros()
-    places = {"rows": entries.row.tolist(), "columns": entries.col.tolist()}
-    values = _entries(entries.data.tolist()) if entries.nnz else []
-    return {"shape": list(map(int, entries.shape)), **places, "values": values}
-
-
-def _beyond(value: Any) -> list[float | str]:
-    """What lies below an array's first entry, and above its last."""
-    if len(ends := listed(value)) not in (1, 2) or None in ends:
-        raise ValueError("give periodic, no_flux or a number; or one for each end.")
-    words = [str(end).strip().lower().replace("-", "_").replace(" ", "_") for end in ends]
-    if "periodic" in words and len(set(words)) > 1:
-        raise ValueError("periodic joins two ends, so it must hold for both.")
-    pairs = zip(words, ends, strict=True)
-    return [word if word in ("periodic", "no_flux") else quantity(end) for word, end in pairs]
-
-
 def _formula(value: Any) -> str:
-    if hasattr(value, "free_symbols"):
-        from ergosde.model.written import formula_text
-
-        try:
-            return formula_text(value)
-        except ErgosdeError as error:
-            raise ValueError(str(error)) from None
+    value = as_text(value)
     if isinstance(value, bool) or not isinstance(value, str | Real):
         raise ValueError(f"expected a formula, not {quote(value)}.")
     return str(value)
@@ -202,10 +126,6 @@ def _formulas(value: Any) -> list[str]:
         else:
             formulas.append(item)
     return formulas
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
 
 
 def _one_per_variable(items: list[Any], info: ValidationInfo, what: str, hint: str = "") -> None:
@@ -227,7 +147,7 @@ def _no_twins(mapping: Any) -> Any:
 
 def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str, Any]:
     """By each variable as it is declared, for which an array's bare name may stand."""
-    keys = [_declaration(_as_text(key), "[") for key in _no_twins(mapping)]
+    keys = [_declaration(as_text(key), "[") for key in _no_twins(mapping)]
     variables = {declared(each).name: each for each in info.data.get("variables", keys)}
     for key in keys:
         if (name := declared(key).name) not in variables:
@@ -240,11 +160,6 @@ def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str,
     if len(named) < len(keys):
         raise ValueError("a variable is given twice.")
     return named
-
-
-def _as_text(name: Any) -> Any:
-    """A SymPy symbol stands for its name."""
-    return str(name) if hasattr(name, "free_symbols") else name
 
 
 def _square(rows: list[list[Any]]) -> list[list[Any]]:
@@ -266,11 +181,11 @@ def _check_rows(rows: list[list[str]]) -> None:
         )
 
 
-Name = Annotated[str, BeforeValidator(lambda value: _name(_as_text(value)))]
-Variable = Annotated[str, BeforeValidator(lambda value: _declaration(_as_text(value), "["))]
-Defined = Annotated[str, BeforeValidator(lambda value: _declaration(_as_text(value), "[("))]
+Name = Annotated[str, BeforeValidator(lambda value: _name(as_text(value)))]
+Variable = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(value), "["))]
+Defined = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(value), "[("))]
 Site = Annotated[str, BeforeValidator(lambda value: str(declared(str(value))))]
-Parameter = Annotated[Any, PlainValidator(_parameter)]
+Parameter = Annotated[Any, PlainValidator(parameter)]
 Formula = Annotated[str, BeforeValidator(_formula)]
 SchemeKey = Annotated[
     str,
@@ -356,7 +271,7 @@ class ModelSpec(Settings):
     indices: Annotated[dict[Name, Quantity], ByName, Many] = {}
     variables: Annotated[list[Variable], Listed, Field(min_length=1, max_length=MAX_DIMENSION)]
     parameters: Annotated[dict[Name, Parameter], ByName, Many] = {}
-    ends: Annotated[dict[Name, Annotated[Any, PlainValidator(_beyond)]], ByName] = {}
+    ends: Annotated[dict[Name, Annotated[Any, PlainValidator(beyond)]], ByName] = {}
     regimes: RegimeSpec | None = None
     definitions: Annotated[dict[Defined, Formula], ByName, Many] = {}
     reactions: Annotated[list[str], Listed, Field(max_length=MAX_REACTIONS)] = []
@@ -434,7 +349,7 @@ class ModelSpec(Settings):
                 if name not in named and not info.data.get("reactions"):
                     raise ValueError(f"{name} is left out. If it has no drift, give it 0.")
             return {name: _formula(formula) for name, formula in named.items()}
-        drift = _formulas(value)
+        drift = _formulas(list(value) if getattr(value, "is_Matrix", False) else value)
         _one_per_variable(drift, info, "formula", " Check the commas and brackets.")
         return drift
 
@@ -443,20 +358,20 @@ class ModelSpec(Settings):
     def _diffusion_shape(cls, value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, Mapping):
             named = _of_variables(value, info)
-            if not any(map(_is_list, named.values())):
+            if not any(map(is_list, named.values())):
                 return {name: _formula(formula) for name, formula in named.items()}
-            if not all(map(_is_list, named.values())):
+            if not all(map(is_list, named.values())):
                 raise ValueError("give each variable either one formula (its own noise) or a row.")
             named = {name: _formulas(row) for name, row in named.items()}
             _check_rows(list(named.values()))
             return named
         items = listed(value)
-        if not any(map(_is_list, items)):
+        if not any(map(is_list, items)):
             diagonal = _formulas(items)
             hint = " A flat list is diagonal noise; for a matrix, give a list of rows."
             _one_per_variable(diagonal, info, "formula", hint)
             return diagonal
-        if not all(map(_is_list, items)):
+        if not all(map(is_list, items)):
             raise ValueError("give either a flat list (diagonal noise) or a list of rows.")
         rows = [_formulas(row) for row in items]
         _one_per_variable(rows, info, "row")

@@ -48,12 +48,17 @@ def _compares_schemes(model: Any, study: Any) -> bool:
     return bool(set(study.schemes or []) - {DEFAULT})
 
 
+def has_sites(model: Any, study: Any = None) -> bool:
+    return any(block.shape for block in model.arrays.variables.values())
+
+
 def _needs_biases(model: Any, study: Any) -> bool:
     return bool(model.observables or model.dimension > 2 or _compares_schemes(model, study))
 
 
 FIGURES = {
     "density": Plot("plots.density:density", LAW),
+    "profile": Plot("plots.profile:profile", LAW, has_sites),
     "phases": Plot("plots.parts:phases", LAW, lambda model, study: model.period),
     "regimes": Plot("plots.parts:regimes", LAW, lambda model, study: model.regimes),
     "learned": Plot("plots.density:learned", LAW, lambda model, study: study.learn),

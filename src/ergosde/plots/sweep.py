@@ -82,4 +82,6 @@ def sweep(summary: dict[str, Any]) -> Figure:
     """The long-run means and variances at each value of the parameter, with 95% intervals. Shaded
     stripes show where the paths do not settle, or a moment is infinite.
     """
-    return draw_sweep(summary["sweep"], summary["settings"]["model"]["variables"])
+    return draw_sweep(
+        summary["sweep"], summary.get("variables") or summary["settings"]["model"]["variables"]
+    )

@@ -40,9 +40,10 @@ def inconsistency(run: Run) -> str | None:
 @lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def _inconsistency(keys: str, scheme: str, h: float) -> str | None:
-    from ergosde.model.survey import survey_of  # It loads SymPy.
+    from ergosde.model.survey import survey_of, uniform_of  # It loads SymPy.
 
     run = Run(json.loads(keys), scheme, h, 1, 0)
+    run = replace(run, model=uniform_of(run.symbolic).to_dict()) if run.is_large else run
     model, survey = run.symbolic, survey_of(run.symbolic)
     offsets = survey.unit * np.random.default_rng(0).normal(size=(8 * _POINTS, model.dimension))
     x = np.resize(survey.equilibria, offsets.shape) + offsets / 2

@@ -180,7 +180,11 @@ class Program:
         blocks = model.arrays.variables.values()
         rows: Sequence[Any] = [b.sites for b in blocks] if model.is_large else range(len(bounds))
         self.walls = [
-            (rows[i], low if kinds[0] == "wall" else -np.inf, high if kinds[1] == "wall" else np.inf)
+            (
+                rows[i],
+                low if kinds[0] == "wall" else -np.inf,
+                high if kinds[1] == "wall" else np.inf,
+            )
             for i, (kinds, (low, high)) in enumerate(zip(equation.ends, bounds, strict=True))
             if "wall" in kinds
         ]

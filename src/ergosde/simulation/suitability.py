@@ -22,7 +22,9 @@ def _require_diagonal(scheme: Scheme, model: Model) -> None:
         keeps_zeros = {"+": "scalar" not in shapes, "*": True, "/": shapes[1:] != ["matrix"]}
         keeps_zeros |= {"-": keeps_zeros["+"], "norm": True}
         if "matrix" in shapes and not keeps_zeros.get(part.kind):
-            model.require(set(Feature) - {Feature.LARGE}, f"{scheme.label}, which fills a d × d matrix,")
+            model.require(
+                set(Feature) - {Feature.LARGE}, f"{scheme.label}, which fills a d × d matrix,"
+            )
     if scheme.uses & {"velocity", "force", "friction"} or scheme.conserves:
         model.require(set(Feature) - {Feature.LARGE}, scheme.label, "Use another scheme.")
     for (x, block), g in zip(model.arrays.variables.items(), model.g.diagonal(), strict=True):
@@ -35,9 +37,9 @@ def _require_diagonal(scheme: Scheme, model: Model) -> None:
 
 
 def require_suitable(scheme: Scheme, model: Model) -> None:
+    """Refuse a model on which the scheme's lines have no meaning."""
     if model.is_large:
         _require_diagonal(scheme, model)
-    """Refuse a model on which the scheme's lines have no meaning."""
     texts, lines = scheme.step + scheme.output, scheme.step_lines + scheme.output_lines
     for text, line in zip(texts, lines, strict=True):
         if model.noises != model.dimension and any(p.mixes_lengths for p in line.whole.parts):

@@ -6,6 +6,8 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
+from ergosde.model.survey.large import outer_eigenvalues, pooled_sites, uniform_of
 from ergosde.simulation.engine import Paths
 
 
@@ -30,6 +32,10 @@ def _rates(model: Model, x: Array) -> Array:
 
 def expansion_among(model: Model, points: Array) -> float:
     """``expansion_rate`` at these points, and on the lines between them, which paths must cross."""
+    if model.is_large:
+        values = outer_eigenvalues(model, points[:4], survey_of(model).unit)
+        local = expansion_among(uniform_of(model), pooled_sites(model, points))
+        return max(local, float(values.real[values.imag == 0].max(initial=0)))
     rng = np.random.default_rng(0)
     count = max(64, 1024 // model.dimension)
     candidates = points[:: -(-len(points) // count)]
@@ -63,7 +69,7 @@ def expansion_rate(model: Model) -> float:
     y − θhμ(y) folds over where θh times this reaches 1. The symmetric part of Dμ would give a
     sufficient bound, but an infinite one for Langevin equations, whose roots are unique.
     """
-    rng, found = np.random.default_rng(0), 0.0
+    model, rng, found = uniform_of(model), np.random.default_rng(0), 0.0
     points = model.probe_points[: 4096 // model.dimension]
     for spread in 0.5 ** np.arange(12):
         rates = _rates(model, points)
@@ -90,11 +96,12 @@ def uniqueness_warning(
     model: Model, h: float, theta: float, start: Array, result: Paths
 ) -> str | None:
     """A warning if the paths have been where the implicit equation folds."""
-    if model.is_large or not theta or h * theta * expansion_rate(model) < 1:
+    if not theta or h * theta * expansion_rate(model) < 1:
         return None
     visited = _visited(start, result)
     met, everywhere = theta * expansion_among(model, visited), theta * expansion_rate(model)
-    if h * met < 1 and not _steps_reach_a_fold(model, h * theta, visited):
+    small, visited = uniform_of(model), pooled_sites(model, visited)
+    if h * met < 1 and not _steps_reach_a_fold(small, h * theta, visited):
         return None
     text = f"At h = {h:g} the root of the implicit equation of {model.name} is not unique where "
     if everywhere < np.inf:

@@ -5,8 +5,9 @@ from functools import lru_cache
 
 import sympy as sp
 
+from ergosde.model.loops import Loops
 from ergosde.model.sde import Model
-from ergosde.schemes import Scheme
+from ergosde.schemes import DEFAULT, SCHEMES, Scheme
 
 UNIT = 80
 """The operations that take as long as a path-step of a polynomial 1-D model. A cubic has fewer."""
@@ -16,6 +17,9 @@ ITERATIONS = 3
 """Of Newton's method, in a typical step of a nonlinear drift."""
 CHECKS = 4
 """For each variable in each evaluation: the update, and the tests of convergence and the domain."""
+EXACT_SOLVE, ITERATIVE_SOLVE = 6, 24
+"""For each entry of a large model's matrix."""
+LARGE_STEP = 8192
 
 
 def _cost(node: sp.Expr) -> int:
@@ -54,6 +58,39 @@ def _elimination(pattern: list[set[int]]) -> int:
     return count
 
 
+def _loop_work(model: Model, drifts: int, noises: int, solves: int) -> float:
+    """The same for a large model, whose loops also fetch and store each operand."""
+    from ergosde.simulation.kernel.looping.formulas import pattern_of
+
+    constants, indices = (
+        set(model.parameter_symbols),
+        [b.indices for b in model.arrays.variables.values()],
+    )
+    drift, noise = (
+        Loops(model.arrays, list(zip(each, indices, strict=True)))
+        for each in (model.mu, model.g.diagonal())
+    )
+
+    def operations(loops: Loops) -> int:
+        return sum(
+            loop.turns * _operations((term.expr for term in loop.terms), constants)
+            + loop.turns * CHECKS * (len(loop.reads) + len(loop.terms))
+            for loop in loops.loops
+        )
+
+    count = drifts * operations(drift) + noises * operations(noise)
+    if solves:
+        pattern = pattern_of(drift)
+        per_entry = EXACT_SOLVE if pattern.is_exact else ITERATIVE_SOLVE
+        count += solves * (ITERATIONS + 1) * (operations(drift) + per_entry * pattern.slots)
+    return count / UNIT
+
+
+def effort(model: Model) -> float:
+    """The factor on default budgets. Beyond a thousand sites, they grow with the cost of a step."""
+    return max(1.0, extra_work(model, SCHEMES[DEFAULT], True) / LARGE_STEP) if model.is_large else 1
+
+
 @lru_cache(maxsize=64)
 def extra_work(model: Model, scheme: Scheme, implicit: bool) -> float:
     """The cost of a step's arithmetic, beyond that of a cubic in each variable."""
@@ -63,6 +100,8 @@ def extra_work(model: Model, scheme: Scheme, implicit: bool) -> float:
     drifts = sum(part.kind in ("f", "force") for part in parts)
     noises = sum(part.kind in ("g", "milstein", "levy", "Lg") for part in parts)
     solves = implicit * sum(bool(line.solve) for line in scheme.step_lines)
+    if model.is_large:
+        return _loop_work(model, max(0, drifts - 2 * solves), noises, solves)
     count, checks = noises * (_operations(noise, constants) + len(noise)), CHECKS * model.dimension
     if solves:
         jacobian = model.drift_jacobian

@@ -17,6 +17,7 @@ from ergosde.plots.catalogue import FIGURES
 from ergosde.schemes import find_scheme
 from ergosde.schemes.choice import Method
 from ergosde.simulation.run import Run
+from ergosde.simulation.work import effort
 from ergosde.study.ensembles import Simulation
 from ergosde.study.longrun.times import whole_periods
 from ergosde.study.plan import SETTLING_WORK, Plan, make_plan, pilot_keys, swept_study
@@ -209,7 +210,7 @@ class StudyGraph:
 
     def attempts(self) -> Iterator[LongRuns]:
         """Each attempt is planned only once the verdict on the one before is known."""
-        run, work = self.plan.long_run, 0.0
+        run, work, most = self.plan.long_run, 0.0, CORRECTION_WORK * effort(self.sde)
         for number in count(1):
             if number > len(self._attempts):
                 self._attempts.append(self._attempt(number, run))
@@ -219,7 +220,7 @@ class StudyGraph:
             h = run.h / CORRECTION if correction == "finer" else run.h
             run = whole_periods(replace(run, h=h, steps=run.steps * CORRECTION))
             starts, twin = self.plan.long_runs(number + 1, run)
-            if not correction or work + sum(each.work for each in starts + twin) > CORRECTION_WORK:
+            if not correction or work + sum(each.work for each in starts + twin) > most:
                 return
 
     def attempt(self, number: int) -> LongRuns:

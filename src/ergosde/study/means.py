@@ -24,9 +24,11 @@ from ergosde.estimates.means.design import Design
 from ergosde.estimates.scales import Scales
 from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.schemes.choice import Method
 from ergosde.simulation.engine import available_threads
 from ergosde.simulation.store import Ensemble
+from ergosde.simulation.work import effort
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.densities import by_regime, moments_of_parts
 from ergosde.study.longrun.times import Judged
@@ -35,6 +37,8 @@ from ergosde.study.part import gaps_between_starts, of_a_part, settled_observabl
 
 PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
+SITE_PRECISION = 0.02
+"""That for the moments of a large model's sites, in their own spreads."""
 BUDGET, RESERVE = 3e9, 7e9
 """In path-steps of a 1-D model, unless the study gives a budget. The reserve is for errors that are
 far above their tolerance."""
@@ -122,8 +126,9 @@ def prepare(
         [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
     ]
     wanted |= {" ".join(map(str, each)): each for each in factors}
-    for i in (i for i in moving if model.periods[i]):
-        angle = f"{float(2 * np.pi / model.periods[i])!r}*{model.variables[i]}"
+    shown = shown_of(model)
+    for i in (i for i in moving if shown.periods[i]):
+        angle = f"{float(2 * np.pi / shown.periods[i])!r}*{shown.variables[i]}"
         wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
     scales, options = (
         settled_scales(settled, tests, verdict, pilot),
@@ -133,15 +138,14 @@ def prepare(
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     if verdict.settled_part:
         state["gaps"] = plain(gaps_between_starts(model, starts, verdict.settled_part))
-    state["circles"] = {
-        str(i): list(model.bounds[i]) for i in np.flatnonzero(model.periods).tolist()
-    }
+    state["circles"] = {str(i): list(shown.bounds[i]) for i in np.flatnonzero(shown.periods)}
     if not wanted:
         return state
     simulated, seed = settled.run.symbolic, settled.run.seed
+    budget, reserve = (budget, 0.0) if budget else (BUDGET * effort(model), RESERVE * effort(model))
     try:
         design, sample = tuning.first_design(
-            simulated, list(wanted.values()), scales, seed, options, budget or BUDGET + RESERVE
+            simulated, list(wanted.values()), scales, seed, options, budget + reserve
         )
     except ErgosdeError as error:
         return state | {"refused": dict.fromkeys(wanted, str(error))}
@@ -155,9 +159,10 @@ def prepare(
         tolerance = PRECISION * np.maximum(design.sizes, 1e-6 * np.array(design.reaches) + 1e-300)
         for k, name in enumerate(names):
             is_observable = name.startswith("observable")
+            if model.is_large and not is_observable:
+                tolerance[k] = SITE_PRECISION
             tolerance[k] = accuracy if accuracy and is_observable else tolerance[k]
             tolerance[k] = tolerance[k] if design.sizes[k] or accuracy else 1e-3
-        budget, reserve = budget or BUDGET, 0 if budget else RESERVE
         design = tuning.refine(design, tolerance, budget, options, pause or math.inf, reserve)
         state |= {"names": names, "tolerance": tolerance.tolist()}
         state |= {"budget": budget, "reserve": reserve}
@@ -176,8 +181,8 @@ def _storable(data: Any) -> Any:
 
 def _ends(settled: Ensemble, tests: xr.Dataset) -> dict[str, Any]:
     """Moments at the end of the first start's run, for what is not averaged over time."""
-    x = survivors(Judged(settled).read(settled.paths, -1))
-    periods = settled.run.symbolic.periods
+    shown = shown_of(settled.run.symbolic)
+    x, periods = shown.of(survivors(Judged(settled).read(settled.paths, -1))), shown.periods
     centre = centre_and_spread(x, periods)[0]
     centred = wrapped(x - centre, periods)
     covariance = centred.T @ centred / len(x)

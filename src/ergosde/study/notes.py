@@ -1,16 +1,18 @@
 """What a reader of a study's answers should watch for."""
 
 import json
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
 
 from ergosde.answers.base import Cause
-from ergosde.answers.first import Z95, Conditions, FirstAnswer, Moments, Verdict
+from ergosde.answers.first import Z95, Advice, Conditions, FirstAnswer, Moments, StepSize, Verdict
 from ergosde.errors import listed
 from ergosde.model.sde import Model
-from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls
+from ergosde.model.sites import shown_of, stand_ins
+from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls, survey_of
 from ergosde.model.survey.narrow import forcing_warning
 from ergosde.schemes import SCHEMES
 from ergosde.simulation.uniqueness import safe_step_text
@@ -62,6 +64,23 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
         yield f"The long runs failed their tests, and were redone to t = {horizon:g} at h = {h:g}."
 
 
+def on_the_sites(model: Model, verdict: Verdict, advice: Advice) -> Iterator[str]:
+    if not model.is_large:
+        return
+    alike = Counter(stand_ins(model).values())
+    if pooled := [f"{name} stands for {count:,}" for name, count in alike.items() if count > 1]:
+        yield f"The sites of an array are alike, and their moments are pooled: {listed(pooled)}."
+    if alike.total() < model.dimension:
+        yield "The sites differ, and only those above were judged. The figure 'profile' has all."
+    if isinstance(step := advice.step, StepSize) and step.theta == 0.5:
+        time = survey_of(model).rate * step.h**2 / 4
+        if isinstance(verdict.burn_in, float) and time > verdict.burn_in / 4:
+            yield (
+                f"At h = {step.h:g}, θ = ½ leaves the fastest modes undamped for a time of about "
+                f"{time:.1g}. Simulate for several such times, or start from a settled state."
+            )
+
+
 def on_the_forcing(model: Model, tests: xr.Dataset) -> Iterator[str]:
     if text := forcing_warning(model, tests.attrs["h"]):
         yield f"{text} The verdict and the figures rest on that step; any moments do not."
@@ -91,7 +110,8 @@ def on_the_law(
         region = " and ".join(filter(None, [region, *walls]))
     if region:
         yield f"This is the law of paths that start with {region}, as they stay."
-    for i, (name, period) in enumerate(zip(model.variables, model.periods, strict=True)):
+    shown = shown_of(model)
+    for i, (name, period) in enumerate(zip(shown.variables, shown.periods, strict=True)):
         if period and (moments.entry("mean_se", i) or 0) > period / 4:
             yield f"The angle {name} shows no mean direction: its law may be uniform."
     index, error = float(tests["tail_index"]), float(tests["tail_index_se"])

@@ -12,13 +12,14 @@ from ergosde.distances.samples import survivors
 from ergosde.estimates.scales.view import column_names, columns
 from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.times import Judged
 
 
 def spread_variables(model: Model, tests: xr.Dataset, verdict: Verdict) -> list[int]:
     """The variables that settle, and not onto a point."""
-    names = enumerate(model.variables)
+    names = enumerate(shown_of(model).variables)
     return [i for i, name in names if verdict.settles(name) and not tests["collapsed"][i]]
 
 
@@ -36,7 +37,7 @@ def gaps_between_starts(model: Model, starts: Sequence[Ensemble], part: Part) ->
     runs = list(map(Judged, starts))
     late = slice(int(runs[0].times.searchsorted(runs[0].times[-1] / 2)), None)
     last = columns(model, survivors(runs[0].read(runs[0].paths, -1)))
-    periods = np.pad(model.periods, (0, last.shape[1] - model.dimension))
+    periods = np.pad(shown_of(model).periods, (0, last.shape[1] - len(shown_of(model))))
     centre = centre_and_spread(last, periods)[0]
 
     def averages(run: Judged) -> tuple[Array, Array]:

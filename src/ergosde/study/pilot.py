@@ -16,6 +16,7 @@ MAX_WORK = 2**17
 """The most that one path may cost at the coarsest step, in path-steps of a 1-D model."""
 SHORT_WORK = 2**11
 """That cost, for a model whose paths cannot be followed until they settle."""
+LARGE_STEP_WORK = 16
 FEW_PATHS = 1024
 """For each step size of such a model, where more would measure nothing more."""
 LEVELS = {2**13: 5, 2**14: 4, math.inf: 3}
@@ -39,17 +40,20 @@ def run_pilot(
     if rate and scales.status == "slow":
         settles, time = True, max(time, 3 / rate)
     step_work = Run(model.dynamics(), scales.method.scheme, scales.h, 32, 0).step_work
+    if model.is_large:  # It takes fewer paths, and so can afford as many steps as a small one.
+        step_work = LARGE_STEP_WORK
     count = max(32, 8 * math.ceil(HORIZON * time / scales.h / 8))
     is_short = count * step_work > (MAX_WORK if settles else SHORT_WORK)
     if is_short:
         count = max(32, 8 * int(SHORT_WORK / step_work / 8))
     levels = next(levels for most, levels in LEVELS.items() if count * step_work <= most)
+    levels = min(LEVELS.values()) if model.is_large else levels
     return Pilot(
         starts=scales.starts,
         steps=[scales.h / 2**k for k in range(levels)],
         t_end=scales.h * count,
         is_short=is_short,
-        paths=None if settles and not is_short else FEW_PATHS,
+        paths=None if model.is_large or (settles and not is_short) else FEW_PATHS,
         model=model.to_dict(),
         scales=scales.to_dict(),
     )

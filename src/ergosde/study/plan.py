@@ -21,6 +21,7 @@ from ergosde.simulation.one_step import inconsistency
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.planned import simulated_keys
 from ergosde.simulation.suitability import require_suitable
+from ergosde.simulation.work import effort
 from ergosde.study.ensembles import Simulation
 from ergosde.study.longrun.times import REFINEMENT, saved_steps, whole_periods
 
@@ -34,6 +35,8 @@ SETTLING_WORK = 2e9
 EVEN_SAVES, ALL_SAVES = 16, 48
 """The most evenly spaced times that a rate ensemble keeps, and about the most in all."""
 FEWEST_SETTLING_PATHS, CORRECTION_PATHS = 2048, 4096
+LARGE_VALUES, LARGE_PATHS = 2**18, (128, 2048)
+"""A large model's long runs hold about so many values at each saved time, within these paths."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +99,7 @@ class Plan:
             return self.paths
         run = self._run(self.baseline, h, self.step_count(h) * REFINEMENT, 0)
         work, most = FOR_SAMPLED_DISTANCES if self.compares or self.tolerance else FOR_ORDERS
-        fewest = 2**7 if "t_end" in self.chosen else 2**11
+        fewest = 2**5 if self.sde.is_large else 2**7 if "t_end" in self.chosen else 2**11
         total = 2 ** int(math.log2(np.clip(work / (run.steps * run.step_work), fewest, most)))
         return max(8, total // len(self.seeds))
 
@@ -129,7 +132,7 @@ class Plan:
         The early steps are a factor √2 apart, so they miss the peak of t exp(−t) by under 2%. A
         large ensemble keeps them only if schemes are compared.
         """
-        steps, room = self.step_count(h), 2**22 // (self.paths_at(h) * len(self.starts[0]))
+        steps, room = self.step_count(h), 2**22 // (self.paths_at(h) * self.sde.dimension)
         count = int(np.clip(room, 1, EVEN_SAVES))
         saves = {-(-steps * (k + 1) // count) for k in range(count)}
         if self.compares or room >= ALL_SAVES:
@@ -208,6 +211,9 @@ def make_plan(
         count = max(8, -(-t_end // steps[0]))
         steps = [t_end / count * h / steps[0] for h in steps]
     baseline, settle_step = method_for(model, starts=study.starts), steps[-1]
+    if model.is_large:
+        held = np.clip(2 ** int(math.log2(LARGE_VALUES / model.dimension)), *LARGE_PATHS)
+        settle_paths, settling_work = min(settle_paths, int(held)), settling_work * effort(model)
     if not study.steps:
         if pilot.scales and study.theta is None:
             baseline = Method(*pilot.scales["method"])

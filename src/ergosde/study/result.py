@@ -14,6 +14,7 @@ from ergosde.graph import results
 from ergosde.graph.jobs import call
 from ergosde.graph.task import described
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of, stand_ins
 from ergosde.model.spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.report.answers import as_text
@@ -82,12 +83,16 @@ class StudyResult:
 
     @cached_property
     def moments(self) -> dict[str, VariableMoments | None]:
-        """By variable: its ``mean`` and ``variance`` as estimates; None if it does not settle."""
+        """By variable: its ``mean`` and ``variance`` as estimates; None if it does not settle.
+
+        Of a large array whose sites differ there are only a few. ``data("settling")`` has profiles.
+        """
         found = Moments.from_stored(self._source.get("means"))
-        return {
+        shown = {
             name: VariableMoments.of(found, i, name) if self._verdict.settles(name) else None
-            for i, name in enumerate(self.model.variables)
+            for i, name in enumerate(shown_of(self.model).variables)
         }
+        return {name: shown[own] for name, own in stand_ins(self.model).items()}
 
     @cached_property
     def step(self) -> StepSize | None:
@@ -174,7 +179,7 @@ class StudyResult:
 
         if name not in ("errors", "moments"):
             raise ErgosdeError(f"There is no table {quote(name)}. There are errors and moments.")
-        known = [*self.model.variables, *self.model.observables]
+        known = [*shown_of(self.model).variables, *self.model.observables]
         names = None if variables is None else selection.names_among(variables, known, "variable")
         if name == "errors":
             rates = self._selected(["rates"], scheme, names)["rates"]

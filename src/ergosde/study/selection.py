@@ -11,6 +11,7 @@ import xarray as xr
 
 from ergosde.errors import ErgosdeError, listed, quote, suggest
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.schemes import Scheme, find_scheme
 
 _MOST_VARIABLES = {
@@ -40,7 +41,7 @@ def variables_for(figure: str, given: Any, model: Model) -> list[str]:
             f"{listed(_MOST_VARIABLES)}."
         )
     observables = model.observables if figure in ("weak", "sweep") else ()
-    names = names_among(given, [*model.variables, *observables], "variable")
+    names = names_among(given, [*shown_of(model).variables, *observables], "variable")
     if len(names) > most:
         raise ErgosdeError(f"The figure {figure!r} shows up to {most}, so name fewer variables.")
     return names

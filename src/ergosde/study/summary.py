@@ -9,6 +9,7 @@ from ergosde.answers.base import Cause, Refusal, interval
 from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, Pilot, Verdict
 from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.model.spec import StudySpec
 from ergosde.provenance import provenance
 from ergosde.study import notes
@@ -30,11 +31,14 @@ def first_answer(
     """Gather the verdict, the law, the burn-in and the step, with the cautions on them."""
     cautions = [
         *notes.on_the_long_runs(tests, verdict),
+        *notes.on_the_sites(model, verdict, step),
         *notes.on_the_forcing(model, tests),
         *notes.on_the_law(model, verdict, moments, tests, exact, assumptions),
     ]
     keys = verdict.to_keys() | moments.to_keys() | step.to_keys()
-    return FirstAnswer(**keys, name=model.name, variables=list(model.variables), law_notes=cautions)
+    return FirstAnswer(
+        **keys, name=model.name, variables=shown_of(model).variables, law_notes=cautions
+    )
 
 
 def summarise(

@@ -8,6 +8,7 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.means import survivors
 from ergosde.estimates.means.design import Batch, BatchResult, Design
+from ergosde.model.sites import shown_of
 from ergosde.model.survey import rotations_of
 from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
@@ -72,7 +73,8 @@ def _rows(design: Design, batch: Batch, paths: range, options: RunOptions) -> Ar
         # From here on NaN means a lost path, and inf a formula with no value.
         averages[:, twin] = np.nan_to_num(means[..., :width], nan=np.inf, posinf=np.inf)
         averages[result.cause > 0, twin] = np.nan
-    return np.hstack([averages.reshape(len(paths), -1), starts, result.state[1]])
+    shown = shown_of(run.symbolic)
+    return np.hstack([averages.reshape(len(paths), -1), *map(shown.of, (starts, result.state[1]))])
 
 
 def run_part(
@@ -118,9 +120,10 @@ def _moments(design: Design, batch: Batch, rows: Array) -> BatchResult:
     )
     # A sum along an orbit leaves a remainder that depends on the phase, which paths do remember.
     negligible = (1e-3 if design.rotates else 1e3 * ROUNDING) * np.append(design.sizes, np.ones(d))
-    rotations = rotations_of(design.run(0).symbolic) if design.rotates else ()
-    slack = 1e-3 * np.array(design.spread)
-    slack[[*design.wandering, *(i for each in rotations for i in each.variables)]] = np.inf
+    model, slack = design.run(0).symbolic, 1e-3 * np.array(design.spread)
+    turned = [i for each in (rotations_of(model) if design.rotates else ()) for i in each.variables]
+    slack[shown_of(model).of(model.on_sites(np.isin(range(len(model.symbols)), turned)))] = np.inf
+    slack[design.wandering] = np.inf
     remembers = _remembers(fine[:, 1], fine[:, 2], negligible) or _remembers(
         rows[:, -2 * d : -d], rows[:, -d:], slack
     )

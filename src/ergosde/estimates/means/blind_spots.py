@@ -14,6 +14,7 @@ from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.design import Design
 from ergosde.model.sde import Model
 from ergosde.model.survey import narrow
+from ergosde.model.survey.large import pooled_sites, uniform_of
 
 VISITS = 200
 """The meetings with anything rare that a batch expects, which show their variance to about 20%."""
@@ -23,22 +24,27 @@ AFFORDABLE = 0.5
 """The share of the budget that the first round may take."""
 
 
+def _texts(model: Model, design: Design) -> list[str]:
+    """The formulas that can be searched for narrow parts. A large model's cannot."""
+    return [each for each in design.formulas if isinstance(each, str) and not model.is_large]
+
+
 def longest_steps(model: Model, design: Design) -> dict[str, float]:
     """For each feature, in words, the step that resolves it."""
-    sample, texts = np.array(design.starts), [f for f in design.formulas if isinstance(f, str)]
-    own = narrow.time_scale(model, [model.parse(text) for text in texts], sample)
+    sample = np.array(design.starts)
+    own = narrow.time_scale(model, [model.parse(text) for text in _texts(model, design)], sample)
     steps = {
         f"{what} changes within a time of {time:.1g}": time
         for what, time in (("The forcing", narrow.forcing_scale(model)), ("A formula", own))
     }
-    force = narrow.narrow_force(model, sample)
+    force = narrow.narrow_force(uniform_of(model), pooled_sites(model, sample))
     return steps | ({str(force): force.crossing_time} if force else {})
 
 
 def _least_times(model: Model, design: Design) -> dict[str, float]:
     """For each rare event, in words, the time in which the steps meet it ``VISITS`` times."""
     rates, sample = {}, np.array(design.starts)
-    for text in (each for each in design.formulas if isinstance(each, str)):
+    for text in _texts(model, design):
         if (share := narrow.narrowest_share(model, model.parse(text), sample)) < narrow.NARROW:
             rates[f"A part of {text} fills only {share:.1g} of the law's range"] = share / design.h
     if model.regimes and model.regimes.count > 1:
@@ -55,7 +61,7 @@ def has_rare_peaks(design: Design, quantity: Quantity) -> bool:
     shares = model.regimes.shares if model.regimes else np.ones(1)
     if design.blind_spot or any(0 < share < RARE for share in shares):
         return True
-    if not isinstance(quantity, str):
+    if model.is_large or not isinstance(quantity, str):
         return False
     expr = model.parse(quantity)
     in_time = narrow.time_scale(model, [expr], sample) / (model.period or 1)

@@ -13,7 +13,9 @@ import sympy as sp
 
 from ergosde.fingerprint import fingerprint
 from ergosde.model.functions import mod
+from ergosde.model.indexed import averaged, indices_in, on_sites
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.model.survey import rotations_of
 from ergosde.simulation.program import Sums
 
@@ -36,20 +38,26 @@ def _parsed(model: Model, text: str) -> sp.Expr:
     return model.parse(text)
 
 
-def _standardised(model: Model) -> tuple[list[sp.Expr], list[sp.Symbol]]:
-    """Each variable's distance from the centre in spreads, and the symbols for 1 / spread."""
+def _standardised(model: Model, pooled: bool = False) -> tuple[list[sp.Expr], list[sp.Symbol]]:
+    """Each shown variable's distance from the centre in spreads, and the symbols for 1 / spread.
+
+    If pooled, an array whose sites are alike keeps its indices, for a mean over them.
+    """
+    shown = shown_of(model)
     centres, scales, halves = (
-        sp.symbols(f"{name}:{model.dimension}", real=True) for name in ("centre", "scale", "half")
+        sp.symbols(f"{name}:{len(shown)}", real=True) for name in ("centre", "scale", "half")
     )
     z = []
-    for i, x in enumerate(model.symbols):
+    for i, x in enumerate(shown.pooled if pooled else shown.sites):
         arc = mod(x - centres[i] + halves[i], 2 * halves[i]) - halves[i]
-        z.append(scales[i] * (arc if model.periods[i] else x - centres[i]))
+        z.append(scales[i] * (arc if shown.periods[i] else x - centres[i]))
     return z, scales
 
 
 def _generator_terms(model: Model, powers: Sequence[Sequence[int]]) -> list[sp.Expr]:
     """Lψ for each monomial ψ of the standardised variables."""
+    if not powers:
+        return []
     (z, scales), a = _standardised(model), model.g * model.g.T
 
     def monomial(power: np.ndarray) -> sp.Expr:
@@ -94,18 +102,19 @@ def sums_of(
             return sp.Min(above, high, evaluate=False)
         if isinstance(quantity, str):
             return _parsed(model, quantity)
-        return sp.Mul(*(z[i] for i in quantity))
+        is_one_site = len({indices_in(z[i]) for i in quantity}) == 1
+        return sp.Mul(*((z if is_one_site else _standardised(model)[0])[i] for i in quantity))
 
     def formulas() -> list[sp.Expr]:
-        z = _standardised(model)[0]
+        z = _standardised(model, pooled=True)[0]
         own = [formula(k, each, z) for k, each in enumerate(quantities)]
         own += [sp.Min(abs(x), LARGEST_SIZE) * int(i not in wandering) for i, x in enumerate(z)]
         for k, rotation in enumerate(rotations):
             moved = rotation.formulas(sp.Symbol(f"turn{k}", real=True) * model.time)
-            own = [each.xreplace(moved) for each in own]
-        return [*own, *_generator_terms(model, powers)]
+            own = [on_sites(each, moved) for each in own]
+        return [*map(averaged, own), *_generator_terms(model, powers)]
 
-    values = {"centre": centre, "scale": np.divide(1, spread), "half": model.periods / 2}
+    values = {"centre": centre, "scale": np.divide(1, spread), "half": shown_of(model).periods / 2}
     values["turn"] = (
         turn * 2 * np.pi * (np.sqrt([sp.prime(k + 1) for k in range(len(rotations))]) % 1)
     )
@@ -120,4 +129,4 @@ def sums_of(
     name = json.dumps(
         [texts, powers, wandering, len(rotations), fingerprint("estimates.means.columns")]
     )
-    return Sums(name, len(quantities) + model.dimension + len(powers), formulas, every, named)
+    return Sums(name, len(quantities) + len(centre) + len(powers), formulas, every, named)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from typing import Any, Self
 
 from ergosde.estimates.means.columns import Quantity, sums_of
@@ -169,10 +170,15 @@ class Design:
     @property
     def _sum_work(self) -> float:
         controls = len(self.controls.powers) if self.controls else 0
-        return COLUMN_WORK * (len(self.formulas) + len(self.centre)) + CONTROL_WORK * controls
+        columns = (len(self.formulas) + len(self.centre)) * len(self.starts[0]) / len(self.centre)
+        return COLUMN_WORK * columns + CONTROL_WORK * controls
 
     def _step_work(self, ratio: int) -> float:
-        return self.run(0, ratio).step_work
+        return self._runs[ratio - 1].step_work
+
+    @cached_property
+    def _runs(self) -> tuple[Run, Run]:
+        return self.run(0), self.run(0, 2)
 
     def rate(self, level: int, paired: bool) -> float:
         """The work of following one path, and its twin, for unit time."""
@@ -216,7 +222,7 @@ class Design:
 
     @property
     def least_paths(self) -> int:
-        return GROUP if self.population else LEAST_PATHS
+        return GROUP if self.population or self._runs[0].is_large else LEAST_PATHS
 
     def opened(self) -> Self:
         """This design, with the batches of its first round."""

@@ -31,6 +31,7 @@ from ergosde.model.sde import Model
 from ergosde.model.survey import as_simulated, conserved_from, on_support
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
+from ergosde.simulation.work import effort
 
 BUDGET = 2e10
 """The default work, in path-steps of a model with one variable: about a minute of one core."""
@@ -55,7 +56,7 @@ def expectation(
     seed: int = 0,
     *,
     method: str = "auto",
-    budget: float = BUDGET,
+    budget: float | None = None,
     starts: ArrayLike | None = None,
     threads: int | None = None,
     progress: bool | None = None,
@@ -71,8 +72,8 @@ def expectation(
         seed: The seed of any simulation.
         method: "law" solves the Fokker–Planck equation, and "simulation" averages over time.
             "auto" takes the law where it can be solved to the tolerance.
-        budget: The most work, in path-steps of a model with one variable. If it does not reach
-            the tolerance, a warning gives the cost of the rest.
+        budget: The most work, in path-steps of a model with one variable; by default 2 × 10¹⁰,
+            or more for a very large model. If it does not reach the tolerance, a warning gives the cost of the rest.
         starts: Points from which to look for the long run, if the model's own do not find it.
         threads: By default, all that the process may use. Results do not depend on it.
         progress: Whether to show a bar; by default, after two seconds on a terminal.
@@ -95,7 +96,8 @@ def expectation(
     require_long_run(model)
     formulas = _formulas(model, formula)
     wanted = _tolerances(formulas, tolerance)
-    seed, budget = arguments.whole(seed, "seed", 0, 64), arguments.real(budget, "budget", 1)
+    seed = arguments.whole(seed, "seed", 0, 64)
+    budget = BUDGET * effort(model) if budget is None else arguments.real(budget, "budget", 1)
     threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
     starts = checked_starts(model, starts)
 

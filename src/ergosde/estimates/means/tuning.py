@@ -23,6 +23,7 @@ from ergosde.model.calculus import switches
 from ergosde.model.domain import centre_and_spread
 from ergosde.model.features import Feature
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.simulation import streams
 from ergosde.simulation.engine import integrate
 
@@ -57,7 +58,8 @@ class Mean(Estimate):
 
 def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, seed: int) -> Design:
     """A design with no batch yet, which knows nothing of its quantities' sizes."""
-    centre, spread = centre_and_spread(scales.sample, model.periods)
+    shown = shown_of(model)
+    centre, spread = centre_and_spread(shown.of(scales.sample), shown.periods)
     return Design(
         model.dynamics(),
         list(quantities),
@@ -73,7 +75,7 @@ def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, se
         ),
         period=model.period,
         theta=scales.method.theta,
-        wandering=scales.wandering(model.dimension),
+        wandering=scales.wandering(len(shown)),
         rotates=scales.rotates,
         sizes=[0.0] * len(quantities),
     )
@@ -86,7 +88,9 @@ def sample_quantities(
     every = 2 * math.ceil(design.mixing_time / design.h / 2) + 1  # Odd, so that phases vary.
     saves = every * (2 * BURN_IN + np.arange(SAMPLE_TIMES + 1))
     run = replace(design.run(1), steps=int(saves[-1]))
-    paths = int(np.clip(SAMPLE_WORK / (run.steps * run.step_work), 128, SAMPLE_PATHS))
+    paths = int(
+        np.clip(SAMPLE_WORK / (run.steps * run.step_work), design.least_paths, SAMPLE_PATHS)
+    )
     sums = design.sums(quantities, every)
     starts = np.resize(design.starts, (paths, run.dimension))
     found = integrate(run, starts, streams.MEANS - paths, saves, sums=sums, threads=options.threads)
@@ -145,7 +149,11 @@ def first_design(
     reaches = np.where(reaches > 0, reaches, jumps)
     design = replace(design, sizes=sizes.tolist(), reaches=reaches.tolist(), tuning=work)
     # A control has mean 0 only if all that it uses has settled.
-    if all_lasted and np.isfinite(values).all() and not (design.wandering or design.rotates):
+    if (
+        all_lasted
+        and np.isfinite(values).all()
+        and not (design.wandering or design.rotates or model.is_large)
+    ):
         with np.errstate(all="ignore"):
             half = x.shape[1] // 2
             sparse, dense = (x[:, :half], values[:, :half]), _dense_sample(design, x[-1, half:])

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
 from ergosde.estimates.scales.steps import follows_short_forcing
-from ergosde.estimates.scales.view import columns
+from ergosde.estimates.scales.view import columns, judged_columns
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.model.survey import spread_along_rotations
 from ergosde.schemes.choice import Method
 from ergosde.simulation import streams
@@ -20,6 +21,8 @@ from ergosde.simulation.run import Run
 PATHS = 2048
 AGREEMENT = 0.07
 """The K-S distance at which two samples count as alike. Chance exceeds it once in 10,000 times."""
+FEWEST_PATHS = 64
+"""Of a large model, whose statistics over sites vary little."""
 BUDGET = 4e9
 """The work of the whole search, in path-steps of a 1-D model: about ten seconds of one core."""
 
@@ -39,6 +42,11 @@ class Runs:
     work: float = 0.0
     count: int = 0
 
+    @property
+    def paths(self) -> int:
+        fewer = max(FEWEST_PATHS, 2 ** (16 - (self.model.dimension - 1).bit_length()))
+        return int(fewer) if self.model.is_large else PATHS
+
     def _run(self, h: float, steps: int, ratio: int = 1) -> Run:
         scheme, theta = self.method
         run = Run(self.model.dynamics(), scheme, h, steps, self.seed, theta, ratio)
@@ -56,6 +64,7 @@ class Runs:
     def states(self, x0: Array, h: float, saves: list[int], again: bool = False) -> Array:
         """(save, path, variable). again takes the last run's noise, which had half this step."""
         self.count += not again
+        x0 = self.model.state_from(x0)
         run = self._run(h, saves[-1], 2 if again else 1)
         self.work += len(x0) * run.steps * run.step_work
         first = streams.PILOT + self.count * streams.PILOT_STRIDE
@@ -66,16 +75,17 @@ class Runs:
     def agreement(self, a: Array, b: Array, size: Array) -> NDArray[np.bool_]:
         """For each of ``view.columns``, whether two samples have the same law."""
         a, b = (columns(self.model, survivors(each)) for each in (a, b))
-        if min(len(a), len(b)) < PATHS / 8:
+        if min(len(a), len(b)) < self.paths / 8:
             return np.zeros(a.shape[1], dtype=bool)
         threshold = AGREEMENT * math.sqrt(PATHS / min(len(a), len(b)))
         distances = np.array(list(map(ks_distance, np.sort(a.T), np.sort(b.T))))
+        size = shown_of(self.model).of(size)
         size = np.pad(size, (0, a.shape[1] - len(size)))
         return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
 
     @property
     def judged(self) -> list[int]:
-        return list(range(self.model.dimension)) if self.settling is None else self.settling
+        return judged_columns(self.model) if self.settling is None else self.settling
 
 
 def is_point(sample: Array, size: Array) -> NDArray[np.bool_]:
@@ -84,14 +94,18 @@ def is_point(sample: Array, size: Array) -> NDArray[np.bool_]:
     return np.asarray(high - low <= np.maximum(1e-6 * size, 1e-11 * abs(high)))
 
 
-def step_effect(fine: Array, coarse: Array, size: Array, periods: Array) -> tuple[float, float]:
+def step_effect(model: Model, fine: Array, coarse: Array, size: Array) -> tuple[float, float]:
     """Bounds on how far a step moves any variable's centre or width, as a share of the width.
 
     The states are (save, path, variable), on shared noise.
     """
-    kept = np.isfinite(fine[-1] + coarse[-1]).all(axis=1)
-    if kept.sum() < PATHS / 8:
+    kept, shown = np.isfinite(fine[-1] + coarse[-1]).all(axis=1), shown_of(model)
+    if kept.mean() < 1 / 8:
         return 0.0, np.inf
+    size, periods = shown.of(size), shown.periods
+    if model.is_large:
+        fine, coarse = columns(model, fine), columns(model, coarse)
+        size = np.pad(size, (0, fine.shape[2] - len(size)), constant_values=1e-300)
     pair = np.array([fine[:, kept], coarse[:, kept]])
     for i in np.flatnonzero(periods):
         pair[..., i] = size[i] * np.cos(2 * np.pi * pair[..., i] / periods[i] - 1)

@@ -11,7 +11,7 @@ from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales import starts as starting
 from ergosde.estimates.scales.result import Scales
-from ergosde.estimates.scales.samples import BUDGET, PATHS, Runs, is_point, step_effect
+from ergosde.estimates.scales.samples import BUDGET, Runs, is_point, step_effect
 from ergosde.estimates.scales.steps import (
     Rates,
     allowed_step,
@@ -19,6 +19,7 @@ from ergosde.estimates.scales.steps import (
     memory_of,
     require_long_run,
 )
+from ergosde.estimates.scales.view import judged_columns
 from ergosde.model.features import Feature
 from ergosde.model.sde import Model
 from ergosde.model.survey import (
@@ -30,8 +31,10 @@ from ergosde.model.survey import (
     survey_around,
     survey_of,
 )
+from ergosde.model.survey.large import pooled_sites, uniform_of
 from ergosde.schemes.choice import method_for
 from ergosde.simulation import arguments
+from ergosde.simulation.work import effort
 
 TOO_COARSE, AMPLY_FINE = 0.07, 0.02
 """Halving a step that is too coarse moves the law by over this share of its width."""
@@ -46,6 +49,8 @@ SLOW_STEPS = 2**12
 """If starts are remembered for more steps or time scales, a free phase may be the cause."""
 SHORT_FORCING = 4
 """The factor on the budget where a pulse, and not the dynamics, sets the step."""
+UNRESOLVED = 2.0**60
+"""A large model's step grows with the time of each stage, until it proves too coarse."""
 SPREAD = 100
 """A sample that never settles is said to spread only once it has grown by this factor."""
 RUNAWAY = 1e9
@@ -56,6 +61,7 @@ def checked_starts(model: Model, starts: ArrayLike | None) -> list[list[float]] 
     if starts is None:
         return None
     points = arguments.finite_array(starts, "starts")
+    points = model.state_from(np.atleast_1d(points)) if model.indices else points
     if not points.size or points.size % model.dimension:
         raise ErgosdeError(f"starts must be points of {model.dimension} variable(s).")
     points = points.reshape(-1, model.dimension)
@@ -72,18 +78,22 @@ def find_scales(
     """
     require_long_run(model)
     given = checked_starts(model, starts)
-    budget *= SHORT_FORCING if follows_short_forcing(model) else 1
+    budget *= effort(model) * (SHORT_FORCING if follows_short_forcing(model) else 1)
     runs = Runs(model, method_for(model, starts=given), seed, budget)
     with np.errstate(all="ignore"):  # A sample may overflow, and is then judged to have.
+        if model.is_large and rotations_of(model):  # The more sites, the slower such a phase.
+            trial = _Search(replace(runs, rotates=True), given).run()
+            if trial.settled and (horizon := starting.time_to_spread(runs, trial)):
+                return replace(trial, rotates=True, horizon=horizon)
         search = _Search(runs, given)
         if search.conserved and not given:
             return replace(search.result("conserved"), starts=search.sample[:1].tolist())
         found = search.run()
-        short = min(found.h, 1 / search.survey.rate)
-        is_dear = found.status == "settled" and found.forgetting_time > SLOW_STEPS * short
+        short = found.h if model.is_large else min(found.h, 1 / search.survey.rate)
+        is_dear = found.settled and found.forgetting_time > SLOW_STEPS * short
         if model.dimension == 1 or not (is_dear or found.status in ("slow", "spreads")):
             return found
-        if rotations_of(model):
+        if rotations_of(model) and not model.is_large:
             spread = _Search(replace(runs, budget=budget / 2, work=0, rotates=True), given)
             if horizon := starting.time_to_spread(spread.runs, trial := spread.run()):
                 is_quicker = not is_dear or trial.forgetting_time < found.forgetting_time / 2
@@ -101,7 +111,7 @@ def _settling_part(whole: "_Search", found: Scales) -> Scales:
     slowest = Rates(runs.model, found.sample, found.sample[:0]).slowest
     horizon = max(found.forgetting_time, 6 / slowest)
     for _ in range(3):
-        if not settling or {*range(runs.model.dimension)} <= {*settling}:
+        if not settling or {*judged_columns(runs.model)} <= {*settling}:
             break
         part = _Search(
             replace(runs, budget=runs.budget / 4, work=0, settling=settling), found.starts
@@ -130,9 +140,9 @@ class _Search:
         self.agreeing: list[int] = []
         self.ever: list[int] = []
         """The columns that are steady now, and those that have been at some stage."""
-        self.sample = (
-            self._scatter() if starts is None else np.resize(starts, (PATHS, runs.model.dimension))
-        )
+        shape = runs.paths, runs.model.dimension
+        given = starts and self.model.state_from(starts)
+        self.sample = self._scatter() if given is None else np.resize(given, shape)
         self.size = np.maximum(self.survey.unit / 4, np.ptp(self.sample, axis=0) / 8)
         """The widest that the sample has been, beside which a variable may count as a point."""
         self.time = max(8 / self.survey.rate, 2 * memory_of(runs.model))
@@ -142,10 +152,14 @@ class _Search:
         self.h = 0.0
         if not all(each.is_linear for each in self.conserved):
             self._centre()  # Motion on a curved level set turns, and BEM damps that.
+        if self.model.is_large:  # BEM damps short waves, and resolving them would cost too much.
+            self._centre()
+            self.stretch = UNRESOLVED
 
     def run(self) -> Scales:
         model, runs, given, found = self.model, self.runs, self.starts, self.relax()
-        region, chosen = on_support(model, given), self._choose_starts(found)
+        region = on_support(model, given) if model.delays else model
+        chosen = self._choose_starts(found)
         found = replace(found, starts=chosen)
         if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
             lag = max(delay.lag for delay in model.delays)
@@ -155,14 +169,28 @@ class _Search:
         if found.status not in ("settled", "point"):
             return found
         # Paths from the starts may meet steeper slopes on their way in.
-        way_in = np.vstack([found.sample[:256], np.repeat(chosen, 16, axis=0)])
+        way_in = np.vstack([found.sample[:256], np.repeat(model.state_from(chosen), 16, axis=0)])
         expansion = Rates(model, way_in, self.equilibria).expansion
         safe = allowed_step(model, min(found.h, 0.9 / (expansion or 1e-300)))
         found = replace(found, h=max(safe, found.h / 16))
-        found, self.agreeing = starting.time_to_forget(runs, found, self.size, extend=not given)
+        found = self._forget(found)
         if model.delays and found.status in ("settled", "point"):
             return starting.try_far_starts(runs, region, found, self.size)
         return found
+
+    def _forget(self, found: Scales) -> Scales:
+        """The time to forget the starts, at a step that lets their short waves reach equilibrium."""
+        runs, model = self.runs, self.model
+        while True:
+            tested, self.agreeing = starting.time_to_forget(runs, found, self.size, not self.starts)
+            if not (model.is_large and tested.settled):
+                return tested
+            if runs.agreement(tested.sample, found.sample, self.size)[runs.judged].all():
+                return replace(tested, sample=found.sample)
+            fastest = Rates(model, found.sample, self.equilibria).fastest
+            if fastest * found.h**2 < tested.forgetting_time:
+                return tested
+            found = replace(found, h=found.h / 2)
 
     def _choose_starts(self, found: Scales) -> list[list[float]]:
         """The user's, to which a level set adds its own if there is only one."""
@@ -173,6 +201,9 @@ class _Search:
             on_level = np.all([each.agrees(sample, given[0]) for each in self.conserved], axis=0)
             others = starting.extreme_points(model, sample[on_level])[:2] if on_level.any() else []
             return given + others
+        if model.is_large:  # Uniform states, which are far from the law in any mean over sites.
+            sites, size = pooled_sites(model, sample), pooled_sites(model, self.size[None]).max(0)
+            return starting.spread_starts(on_support(uniform_of(model)), sites, size, self.loses)
         # Along a free direction, a variable's spread says nothing of how far it may move alone.
         is_free = found.status != "settled" and model.dimension > 1 and len(shifts_of(model))
         if (is_free or self.runs.rotates) and (points := starting.extreme_points(model, sample)):
@@ -180,14 +211,17 @@ class _Search:
         return starting.spread_starts(on_support(model), sample, self.size, self.loses)
 
     def _scatter(self) -> Array:
-        rng, region = np.random.default_rng(self.runs.seed), on_support(self.model)
-        sample = np.resize(self.survey.equilibria, (PATHS, self.model.dimension))
+        rng, region = np.random.default_rng(self.runs.seed), on_support(uniform_of(self.model))
+        survey = survey_of(uniform_of(self.model)) if self.model.is_large else self.survey
+        sample = np.resize(survey.equilibria, (self.runs.paths, region.dimension))
         for share in 1e-6, 1e-2, 0.3:  # As far out as the domain allows.
-            moved = sample + share * self.survey.unit * rng.normal(size=sample.shape)
+            moved = sample + share * survey.unit * rng.normal(size=sample.shape)
             inside = region.contains(moved) & inside_walls(region, moved)
             sample = np.where(inside[:, None], moved, sample)
         inside = region.contains(sample)
-        return np.resize(sample[inside], sample.shape) if inside.any() else sample
+        return self.model.on_sites(
+            np.resize(sample[inside], sample.shape) if inside.any() else sample
+        )
 
     def _centre(self) -> bool:
         """Change to θ = ½, if that has not been done. On a jump it would chatter."""
@@ -213,14 +247,16 @@ class _Search:
                 and self._centre()
             ):
                 continue
-            if not self.runs.affords(4 * thrift * PATHS * steps, h):
+            if not self.runs.affords(4 * thrift * len(self.sample) * steps, h):
                 return None
             saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
             fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves])
             coarse = self.runs.states(self.sample, h, saves, again=True)
             lost, more = (np.isnan(x[-1, :, 0]).mean() for x in (fine, coarse))
-            least, most = step_effect(fine, coarse, self.size, self.model.periods)
-            spurious = more - lost > LOSS + 3 * (more / PATHS) ** 0.5 and more > 1.5 * lost
+            least, most = step_effect(self.model, fine, coarse, self.size)
+            spurious = (
+                more - lost > LOSS + 3 * (more / len(self.sample)) ** 0.5 and more > 1.5 * lost
+            )
             # Where both steps lose most paths, only a much finer one can show why.
             undecided = lost > 0.5 and self.stretch > 1 / 64
             if not (least > TOO_COARSE or spurious or undecided) or self.stretch < 2**-20:
@@ -250,7 +286,7 @@ class _Search:
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
                 wanders = np.any(widths[-1] > SPREAD * widths[0]) and len(shifts_of(self.model))
                 return modest if (shoots or wanders) and modest else self.result("slow")
-            if len(later := survivors(later)) < PATHS / 2:
+            if len(later := survivors(later)) < len(self.sample) / 2:
                 return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
             if not np.all(widths[-1] < np.minimum(RUNAWAY * widths[-4:][0], 1e100)):

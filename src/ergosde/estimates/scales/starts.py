@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.estimates.scales.result import Scales
-from ergosde.estimates.scales.samples import PATHS, Runs, is_point
+from ergosde.estimates.scales.samples import FEWEST_PATHS, Runs, is_point
 from ergosde.estimates.scales.steps import memory_of
 from ergosde.model.sde import Model
-from ergosde.model.survey import inside_walls, rotations_of, survey_of
+from ergosde.model.survey import inside_walls, rotations_of, survey_of, uniform_of
 from ergosde.simulation.uniqueness import slopes_at
 
 MAX_WELLS = 6
@@ -104,7 +104,7 @@ def time_to_forget(
     With extend, the model's other wells are tried too, and the slowest joins the starts.
     Returns the scales, and the columns on which the starts came to agree.
     """
-    starts = found.starts + (_wells(runs.model) if extend else [])
+    starts = found.starts + (_wells(uniform_of(runs.model)) if extend else [])
     time = max(found.forgetting_time / 2, 16 * found.h, 4 * memory_of(runs.model))
     result = replace(found, status="slow", forgetting_time=time)
     agreeing: list[int] = []
@@ -112,9 +112,8 @@ def time_to_forget(
         saves = sorted({runs.steps_to(t, found.h) for t in time * 2.0 ** (np.arange(-24, 1) / 4)})
         # Long runs take fewer paths, and so tell laws apart less finely.
         cost = len(starts) * saves[-1]
-        paths = next(
-            (n for n in (PATHS, PATHS // 2) if runs.affords(8 * n * cost, found.h)), PATHS // 4
-        )
+        fewer = [max(FEWEST_PATHS, runs.paths // k) for k in (1, 2, 4)]
+        paths = next((n for n in fewer[:2] if runs.affords(8 * n * cost, found.h)), fewer[2])
         if not runs.affords(paths * cost, found.h):
             return result, agreeing
         x = runs.states(np.repeat(starts, paths, axis=0), found.h, saves)
@@ -145,12 +144,16 @@ def time_to_spread(runs: Runs, found: Scales) -> float | None:
 
     The length of its mean vector falls like exp(−Dt/2), and must fall to 0.04.
     """
-    plain, x0 = replace(runs, rotates=False), np.resize(found.sample[0], found.sample.shape)
+    plain, x0 = (
+        replace(runs, rotates=False, method=found.method),
+        np.resize(found.sample[0], found.sample.shape),
+    )
     steps = min(max(16, plain.steps_to(found.forgetting_time, found.h)), 4096)
     x, times = plain.states(x0, found.h, [steps, 2 * steps]), []
     for rotation in rotations_of(runs.model):
         first, second = -2 * np.log(abs(np.nanmean(np.exp(1j * rotation.phase(x)), axis=1)))
-        if not (second > 1.2 * first + 1e-14 or second > 4):
+        growth = 0.5 if runs.model.is_large else 1.2  # Its few paths cannot show more.
+        if not (second > growth * first + 1e-14 or second > 4):
             return None
         times.append(6.4 * steps * found.h / max(second - first, second / 6))
     return float(max(times))

@@ -10,6 +10,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
 from ergosde.model.survey import survey_of
+from ergosde.model.survey.large import outer_eigenvalues, pooled_sites, uniform_of
 from ergosde.model.survey.narrow import forcing_scale
 from ergosde.simulation.uniqueness import expansion_among, expansion_rate, slopes_at
 
@@ -82,10 +83,14 @@ class Rates:
     """How fast things change among the points of a sample."""
 
     def __init__(self, model: Model, sample: Array, equilibria: Array) -> None:
-        x, frozen = sample[:: 1 + len(sample) // _POINTS], model.frozen()
+        small, sites = uniform_of(model), pooled_sites(model, sample)
+        x, frozen = sites[:: 1 + len(sites) // _POINTS], small.frozen()
         # With no delay, the frozen model adds nothing. With one, it adds the delayed feedback.
-        slopes = [slopes_at(each, x) for each in dict.fromkeys([model, frozen])]
+        slopes = [slopes_at(each, x) for each in dict.fromkeys([small, frozen])]
         values = np.hstack([np.linalg.eigvals(each) for each in slopes])
+        if model.is_large:
+            values = outer_eigenvalues(model, sample[:4], survey_of(model).unit)
+        self._waits_for_fastest = not model.is_large
         self.fastest = float(np.quantile(abs(values).max(axis=1), 0.75))
         # A conserved quantity or a free direction has the rate 0, for which nothing can wait.
         is_free = abs(values) < 1e-12 * abs(values).max(axis=1, keepdims=True)
@@ -95,16 +100,20 @@ class Rates:
         """A rate that some mode stays below at every point; inf where slopes cannot show that."""
         self.turning = float(np.quantile(abs(values.imag).max(axis=1), 0.75))
         # The slope of a square root is infinite at its wall, which no step could resolve.
-        at = sample.mean(axis=0, keepdims=True) if model.has_roots else x
+        at = sites.mean(axis=0, keepdims=True) if model.has_roots else x
         stretch = np.einsum("niki->nik", frozen.diffusion_jacobian_at(at)) ** 2
         noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
         # Walls, and a drift such as −sign(x), restore without having a slope.
-        variance = np.var(sample - sample[0], axis=0)  # Exactly 0 if all paths share their start.
+        variance = np.var(sites - sites[0], axis=0)  # Exactly 0 if all paths share their start.
         crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / variance
         self.noise = max(np.quantile(noise, 0.75), np.nan_to_num(crossing, posinf=0).max() / 4)
-        self.expansion = expansion_among(model, sample) if expansion_rate(model) else 0.0
+        may_expand = expansion_rate(model) or model.is_large
+        self.expansion = expansion_among(model, sample) if may_expand else 0.0
         if expansion_rate(model) < 4 * max(self.expansion, self.fastest):
-            self.expansion = expansion_rate(model)  # It costs little to be safe everywhere.
+            # It costs little to be safe everywhere.
+            self.expansion = max(expansion_rate(model), self.expansion * model.is_large)
+        firsts = [block.first for block in model.arrays.variables.values()]
+        equilibria = equilibria[:, firsts] if model.is_large else equilibria
         at_rest = np.linalg.eigvals(slopes_at(frozen, equilibria)).ravel()
         growing = at_rest[at_rest.real > 1e-9 * abs(at_rest)]
         self.spiral = float((abs(growing) ** 2 / growing.real).max(initial=0))
@@ -118,5 +127,6 @@ class Rates:
         """The step beyond which a root may not be unique, or the scheme's dynamics take over."""
         rates = [self.expansion, self.spiral]
         if centred:  # With θ = ½, a mode of rate λ that is not resolved fades at 4 / (h² λ).
-            rates[1:] = self.turning, (2 * self.fastest / horizon) ** 0.5
+            # A large model's sample has such modes in equilibrium, from earlier and shorter steps.
+            rates[1:] = self.turning, (2 * self.fastest / horizon) ** 0.5 * self._waits_for_fastest
         return SHARE / max(rates) if max(rates) else math.inf

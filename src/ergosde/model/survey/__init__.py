@@ -3,10 +3,11 @@
 ``equilibria`` finds the zeros of the drift, ``poles`` its singularities, ``scales`` the spread and
 the rate around the equilibria, and ``support`` the part of the domain that paths keep to.
 ``invariants`` finds conserved quantities, ``symmetries`` rotations and shifts, and ``simplex`` the
-slanted walls that paths cannot cross.
+slanted walls that paths cannot cross. ``large`` has what stands in for them in a large model.
 """
 
 from ergosde.model.survey.invariants import Invariant, conserved_from, invariants_of
+from ergosde.model.survey.large import uniform_of
 from ergosde.model.survey.poles import pole_warning
 from ergosde.model.survey.scales import Survey, survey_around, survey_of
 from ergosde.model.survey.simplex import Wall, inside_walls, on_support, slanted_walls
@@ -36,4 +37,5 @@ __all__ = [
     "spread_along_rotations",
     "survey_around",
     "survey_of",
+    "uniform_of",
 ]

@@ -84,7 +84,7 @@ class Invariant:
 @lru_cache(maxsize=64)
 def invariants_of(model: Model) -> tuple[Invariant, ...]:
     """Functionally independent conserved quantities, the linear ones first."""
-    mu, g = _candidates(model)
+    mu, g = ({}, {}) if model.is_large else _candidates(model)
     if not mu:
         return ()
     x, first = model.symbols, dict[int, int]()

@@ -16,6 +16,7 @@ import sympy as sp
 from ergosde.arrays import Array
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
+from ergosde.model.survey.large import uniform_of
 
 NARROW = 0.01
 """A feature is narrow if it fills less than this share of the range that paths cover."""
@@ -146,6 +147,7 @@ def time_scale(model: Model, exprs: Sequence[sp.Expr], sample: Array, horizon: f
 @lru_cache(maxsize=64)
 def forcing_scale(model: Model, horizon: float = 0) -> float:
     """``time_scale`` of the drift and the noise."""
+    model = uniform_of(model)
     states = model.into_domain(np.random.default_rng(0).normal(size=(2, model.dimension)))
     return time_scale(model, [*model.mu, *model.g.todok().values()], states, horizon)
 

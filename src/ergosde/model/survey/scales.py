@@ -10,6 +10,7 @@ from ergosde.arrays import Array
 from ergosde.model.exact import exact
 from ergosde.model.sde import Model
 from ergosde.model.survey.equilibria import DECADES, PRECISION, find_equilibria, finite_slopes
+from ergosde.model.survey.large import outer_eigenvalues, uniform_of
 from ergosde.model.survey.symmetries import shifts_of
 
 
@@ -31,6 +32,13 @@ class Survey:
 @lru_cache(maxsize=32)
 def survey_of(model: Model) -> Survey:
     """The survey of a model, taken at t = 0, in its first regime and with delays of 0."""
+    if model.is_large:
+        small = survey_of(uniform_of(model))
+        equilibria, saddles, unit = map(
+            model.on_sites, (small.equilibria, small.saddles, small.unit)
+        )
+        rate = abs(outer_eigenvalues(model, equilibria[:2], unit)).max()
+        return Survey(equilibria, saddles, unit, max(small.rate, rate))
     model = model.frozen()
     return survey_around(model, *find_equilibria(_pinned(model)))
 

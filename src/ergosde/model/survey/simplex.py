@@ -33,7 +33,8 @@ class Wall:
 @lru_cache(maxsize=32)
 def slanted_walls(model: Model) -> tuple[Wall, ...]:
     """The sums in the formulas, and 1 less the sum of all variables, whose 0 no path crosses."""
-    return tuple(w for w in _candidates(model) if _closes_simplex(model, w) or _holds(model, w))
+    candidates = [] if model.is_large else _candidates(model)
+    return tuple(w for w in candidates if _closes_simplex(model, w) or _holds(model, w))
 
 
 def on_support(model: Model, starts: list[list[float]] | None = None) -> Model:

@@ -134,6 +134,8 @@ def as_simulated(model: Model, starts: list[list[float]] | None = None) -> Model
 
     The domain ends at each barrier, lest a step jump it, and the walls of extinction absorb.
     """
+    if model.is_large:
+        return model
     return _with_extinction(_on_one_side(model, starts, model.bounds, partial(_barriers, model)))
 
 

@@ -1,7 +1,8 @@
 """Affine symmetries: the fields ξ = Ax + b that commute with the drift and preserve g gᵀ."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
 from ergosde.model.calculus import derivative, switches
+from ergosde.model.domain import wrapped
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
+from ergosde.model.sites import are_equal, probe_terms
 from ergosde.model.survey.expansion import (
     Terms,
     TooManyTerms,
@@ -21,6 +24,7 @@ from ergosde.model.survey.expansion import (
     tagged,
     total,
 )
+from ergosde.model.survey.large import uniform_of
 
 MAX_ROTATED = 16
 """Among more unbounded variables, only shifts are sought."""
@@ -76,6 +80,45 @@ class Rotation:
         return np.asarray(np.arctan2(-once, -twice))
 
 
+@dataclass(frozen=True, eq=False)
+class SitewiseRotation(Rotation):
+    """A rotation of a large model's uniform states, which turns all its sites together."""
+
+    large: Model
+
+    def _by_site(self, x: Array) -> tuple[list[slice], Array]:
+        """The sites of each array that moves, and a uniform state (..., site, array) for each."""
+        places = [block.sites for block in self.large.arrays.variables.values()]
+        moved = [places[i] for i in self.variables]
+        rows = np.zeros((*x[..., moved[0]].shape, len(places)))
+        rows[..., self.variables] = np.stack([x[..., sites] for sites in moved], axis=-1)
+        return moved, rows
+
+    def apply(self, points: ArrayLike, angles: ArrayLike) -> Array:
+        moved, rows = self._by_site(y := np.array(points, dtype=float))
+        rows = super().apply(rows, np.asarray(angles)[..., None])
+        for i, sites in zip(self.variables, moved, strict=True):
+            y[..., sites] = rows[..., i]
+        return y
+
+    def phase(self, points: ArrayLike) -> Array:
+        turns = np.exp(1j * super().phase(self._by_site(np.asarray(points, dtype=float))[1]))
+        return np.asarray(np.angle(turns.sum(axis=-1)))
+
+
+@np.errstate(all="ignore")
+def _commutes(model: Model, move: Callable[[Array], Array]) -> bool:
+    """Whether an affine map of a large model's states carries its drift along, and keeps its noise."""
+    x, terms = probe_terms(model)
+    usual = np.argsort(abs(np.log(abs(x).mean(axis=1))))[:16]  # A shift loses the others' digits.
+    x, terms = x[usual], {key: value[usual] for key, value in terms.items()}
+    drift = model.drift_at(x, **terms)
+    time = 1e-2 / np.maximum(abs(drift).max(axis=1, keepdims=True), 1e-300)
+    carried = wrapped(move(x + time * drift) - move(x), model.periods) / time
+    noises = (model.noise_at(each, **terms) for each in (x, move(x)))
+    return are_equal(carried, model.drift_at(move(x), **terms)) and are_equal(*noises)
+
+
 def _fields(model: Model, unknowns: list[tuple[int, int]]) -> list[sp.Matrix]:
     """A basis of the symmetries [A b; 0 0] with these entries, and with A traceless."""
     if not unknowns:
@@ -117,6 +160,11 @@ def _unbounded(model: Model) -> list[int]:
 @lru_cache(maxsize=32)
 def rotations_of(model: Model) -> tuple[Rotation, ...]:
     """The one-parameter symmetries whose orbits are circles. They need not commute."""
+    if model.is_large:
+        shapes = [block.shape for block in model.arrays.variables.values()]
+        lifted = (SitewiseRotation(**vars(r), large=model) for r in rotations_of(uniform_of(model)))
+        fitting = (r for r in lifted if len({shapes[i] for i in r.variables}) == 1)
+        return tuple(r for r in fitting if _commutes(model, partial(r.apply, angles=1.0)))
     d, found = model.dimension, []
     free = [i for i in _unbounded(model) if all(i != delay.variable for delay in model.delays)]
     free = free if len(free) <= MAX_ROTATED else []
@@ -141,6 +189,9 @@ def shifts_of(model: Model, angles: bool = False) -> Array:
 
     They move unbounded variables and, if angles is set, periodic ones.
     """
+    if model.is_large:
+        shifts = model.on_sites(shifts_of(uniform_of(model), angles))
+        return shifts[[_commutes(model, partial(np.add, shift)) for shift in shifts]]
     d, periodic = model.dimension, np.flatnonzero(model.periods * angles).tolist()
     fields = _fields(model, [(i, d) for i in _unbounded(model) + periodic])
     return np.array([list(field[:d, d]) for field in fields], dtype=float).reshape(-1, d)

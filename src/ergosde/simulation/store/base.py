@@ -118,6 +118,27 @@ class Ensemble(ABC):
             )
 
 
+class ShownSites(Ensemble):
+    """An ensemble with only those variables that a study reports."""
+
+    def __init__(self, whole: Ensemble) -> None:
+        from ergosde.model.sites import shown_of  # It loads SymPy.
+
+        model = whole.run.symbolic
+        self.whole, self.shown = whole, shown_of(model)
+        self.times, self.paths, self.fields = whole.times, whole.paths, whole.fields
+        x0 = self.shown.of(model.state_from(np.ravel(whole.attributes["x0"])))
+        self.attributes, self.dimension = whole.attributes | {"x0": _as_stored(x0)}, len(x0)
+
+    @property
+    def variables(self) -> list[str]:
+        return self.shown.variables
+
+    def _field(self, name: str, paths: range, times: slice | int) -> NDArray[Any]:
+        values = self.whole.field(name, paths, times)
+        return self.shown.of(values) if name == "state" else values
+
+
 class InMemory(Ensemble):
     def __init__(
         self,

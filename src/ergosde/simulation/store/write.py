@@ -12,6 +12,7 @@ from ergosde.netcdf import created, exclusive
 from ergosde.provenance import provenance_json
 from ergosde.simulation.engine import integrate_together
 from ergosde.simulation.grid import times_of
+from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import (
     CAUSE_ATTRIBUTES,
@@ -62,7 +63,8 @@ def write_shard(
     threads: int = 1,
 ) -> None:
     """Simulate a range of paths straight to a file, a buffer at a time."""
-    buffers = -(-len(paths) // max(1, min(BUFFER_VALUES // (len(save_steps) * len(x0)), 2**18)))
+    room = BUFFER_VALUES // (len(save_steps) * run.dimension)
+    buffers = -(-len(paths) // max(GROUP if run.is_large else 1, min(room, 2**18)))
     size = -(-len(paths) // buffers)
     with atomic(path) as temporary, created(temporary) as file:
         with exclusive():
@@ -87,7 +89,9 @@ def _simulate(
     threads: int,
     attributes: Mapping[str, Any],
 ) -> list[dict[str, NDArray[Any]]]:
-    start = np.broadcast_to(np.array(x0, dtype=float), (len(paths), len(x0)))
+    start = np.array(x0, dtype=float)
+    start = start if len(x0) == runs[0].dimension else runs[0].symbolic.state_from(start)
+    start = np.broadcast_to(start, (len(paths), len(start)))
     if attributes.get(ROTATED):
         start = spread_along_rotations(runs[0].symbolic, start, paths)
     found = integrate_together(runs, start, paths.start, save_steps, threads)

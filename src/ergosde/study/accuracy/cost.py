@@ -17,8 +17,8 @@ def measure_costs(
     settled: Ensemble, schemes: list[str], thetas: list[float], steps: list[float]
 ) -> xr.Dataset:
     """Time each scheme at each h: the seconds for one settled path to cover a unit of time."""
-    x = settled.read(settled.paths[:2048], -1)
-    x = np.where(np.isnan(x), settled.attributes["x0"], x)
+    x = settled.read(settled.paths[: 32 if settled.run.is_large else 2048], -1)
+    x = np.where(np.isnan(x), settled.run.symbolic.state_from(settled.attributes["x0"]), x)
     model, rows, count = settled.attributes["model"], [], max(8, 512 // x.shape[1])
     for h, (scheme, theta) in product(map(float, steps), zip(schemes, thetas, strict=True)):
         run = replace(settled.run, scheme=scheme, theta=theta, h=h, steps=count).prepared()

@@ -8,8 +8,10 @@ import xarray as xr
 from ergosde.arrays import Array
 from ergosde.estimates.batches import BATCHES, LineDistance, batch_sums, jackknife
 from ergosde.model.domain import centre_and_spread, embedded, wrapped
+from ergosde.model.sites import shown_of
 from ergosde.schemes import DEFAULT
 from ergosde.simulation.store import Ensemble
+from ergosde.simulation.store.base import ShownSites
 
 CHUNK_VALUES = 2**19
 MAX_LOST = 0.01
@@ -101,7 +103,8 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
         runs: For each scheme, one ensemble for each seed, in the order of the reference's seeds.
     """
     groups: dict[str, list[Ensemble]] = {}
-    for shards in runs:
+    reference = list(map(ShownSites, reference))
+    for shards in map(ShownSites, runs):
         groups.setdefault(shards.attributes["scheme"], []).append(shards)
     groups["reference"] = list(reference)
     first = reference[0]
@@ -110,7 +113,7 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
     pilot = pilot if len(pilot) else np.atleast_2d(first.attributes["x0"])
     reach = max(abs(pilot).max(), np.max(np.abs(first.attributes["x0"])))
     errors = []
-    periods = first.run.symbolic.periods
+    periods = shown_of(first.run.symbolic).periods
     for ensembles in groups.values():
         # What BEM or the baseline does is what the model does. Any other scheme may run away.
         is_trusted = ensembles[0].run.scheme in (first.run.scheme, DEFAULT)
@@ -124,7 +127,7 @@ def compare_with_reference(runs: Sequence[Ensemble], reference: Sequence[Ensembl
     names = first.variables
     coordinates = {"scheme": list(groups), "time": first.times, "variable": names, "other": names}
     steps = {"h": runs[0].attributes["h"], "reference_h": first.attributes["h"]}
-    on_line = int(len(names) == 1 and not periods.any())
+    on_line = int(first.run.dimension == 1 and not periods.any())
     return data.assign_coords(coordinates | steps).assign_attrs(
         model=first.attributes["model"], on_line=on_line, has_angles=int(periods.any())
     )

@@ -22,7 +22,9 @@ from ergosde.laws.base import Law
 from ergosde.laws.line.law import LineLaw
 from ergosde.model.domain import wrapped
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.simulation.engine import available_threads
+from ergosde.simulation.work import effort
 from ergosde.study.accuracy.coupling import MAX_LOST
 from ergosde.study.means import PRECISION
 
@@ -128,7 +130,8 @@ class ByHalving:
         accuracy: float | None,
     ) -> None:
         bare = tuning.bare_design(model, [], scales, seed)
-        z = (wrapped(sample - bare.centre, model.periods) / bare.spread)[:, judged]
+        shown = shown_of(model)
+        z = (wrapped(shown.of(sample) - bare.centre, shown.periods) / bare.spread)[:, judged]
         edges = np.quantile(z, np.arange(BANDS + 1) / BANDS, axis=0).T
         edges[:, [0, -1]] = -1e6, 1e6
         bands = [
@@ -156,7 +159,7 @@ class ByHalving:
 
     def at(self, h: float, order: float, may_lose: bool) -> StepError:
         """The error at h. With may_lose the SDE itself loses paths, which is no fault of h."""
-        work = FIRST_WORK
+        work, most = FIRST_WORK, MOST_WORK * effort(self.design.run(0).symbolic)
         while True:
             with np.errstate(all="ignore"):
                 found = halving.halve(replace(self.design, h=h), work)
@@ -170,6 +173,6 @@ class ByHalving:
             )
             error = _largest(values, 2 * errors, self.laws)
             wanted = ((error.high - error.value) / max(0.2, 0.2 * error.value)) ** 2 * found.work
-            if error is FAILS or error.is_resolved or found.work > MOST_WORK / 3:
+            if error is FAILS or error.is_resolved or found.work > most / 3:
                 return error
-            work = min(MOST_WORK, max(wanted, 3 * found.work))
+            work = min(most, max(wanted, 3 * found.work))

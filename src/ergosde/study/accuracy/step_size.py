@@ -20,6 +20,7 @@ from ergosde.model.sde import Model
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
 from ergosde.simulation.uniqueness import expansion_among
+from ergosde.simulation.work import effort
 from ergosde.study.accuracy.step_errors import (
     FAILS,
     TOLERANCE,
@@ -107,12 +108,12 @@ def find_step(
         return Advice(step=Refusal(Cause.UNRESOLVED, str(error)))
 
     def by_halving(h: float, order: float) -> StepError | None:
-        is_dear = halving.work and halving.work + halving.least_work(h) > BUDGET
+        is_dear = halving.work and halving.work + halving.least_work(h) > BUDGET * effort(model)
         return None if is_dear else halving.at(h, order, may_lose=bool(verdict.lifetime))
 
     what, ceiling = min(longest_steps(run.symbolic, halving.design).items(), key=lambda k: k[1])
     fit = _fitting(run.symbolic, scales, scales.method, ceiling)
-    if ceiling < scales.h and halving.least_work(fit(ceiling)) > BUDGET:
+    if ceiling < scales.h and halving.least_work(fit(ceiling)) > BUDGET * effort(model):
         reason = f"{what}, so h must be below {ceiling:.1g}. Such steps cost too much to check."
         return Advice(step=Refusal(Cause.UNRESOLVED, reason))
     order = 0.5 if halving.design.rough else _smooth_order(model, scales.method)

@@ -11,6 +11,7 @@ from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.halving import halve
 from ergosde.estimates.means.tuning import bare_design
 from ergosde.estimates.scales import Scales
+from ergosde.model.sites import shown_of
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
 from ergosde.study.accuracy.coupling import MAX_LOST
@@ -41,19 +42,22 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
         runs: For each scheme, one ensemble for each seed.
     """
     first, schemes = reference[0], [each.run for each in runs[:: len(reference)]]
-    model, d = first.run.symbolic, first.dimension
+    model = first.run.symbolic
+    d = len(shown := shown_of(model))
     texts = list(model.source().get("observables", {}).values())
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
     table = np.full((3, len(schemes), len(quantities)), np.nan)
     last = survivors(first.read(first.paths[:MOST_STATES], -1))
-    is_usable = len(last) > FEWEST_STATES and not _is_spreading(first, last)
+    is_usable = len(last) >= FEWEST_STATES and not _is_spreading(first, last)
     for k, run in enumerate(schemes if is_usable else []):
         method, forgetting_time = Method(run.scheme, run.theta), 3 / 16 * first.times[-1]
         with np.errstate(all="ignore"):
             scales = Scales("settled", method, run.h, forgetting_time, [], last)
             design = bare_design(model, quantities, scales, run.seed)
             # Beyond two dimensions no law gives an order, so this one gets more work.
-            found = halve(design, WORK * (d if d <= 2 else min(32, 3 * d)))
+            found = halve(
+                design, WORK * (d if model.dimension <= 2 else min(32, 3 * model.dimension))
+            )
             # The variance is E z² − (E z)², where z is the standardised variable.
             rows, means = np.array([found.change, found.aliasing, found.error]), found.fine[:d]
             rows[:2, d : 2 * d] -= rows[:2, :d] * (2 * means + rows[:2, :d])
@@ -61,7 +65,7 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
             units = [*design.spread, *np.square(design.spread), *[1] * len(texts)]
             if found.lost <= MAX_LOST:
                 table[:, k] = np.where(np.isfinite(rows[2]), rows * units, np.nan)
-    names = [f"{kind} of {name}" for kind in ("mean", "variance") for name in model.variables]
+    names = [f"{kind} of {name}" for kind in ("mean", "variance") for name in shown.variables]
     grid = "scheme", "quantity"
     return xr.Dataset(
         {"halving": (grid, table[0]), "aliasing": (grid, table[1]), "halving_se": (grid, table[2])},

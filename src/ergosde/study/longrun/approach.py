@@ -12,6 +12,7 @@ from ergosde.estimates.batches import BATCHES, LineDistance
 from ergosde.estimates.fits import BOUNDS, FITTED, as_array, fit_decay, fit_order
 from ergosde.model.domain import embedded, wrapped
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.simulation.store import Ensemble
 from ergosde.study.longrun.ks_tests import halves
 from ergosde.theory import Constants
@@ -50,18 +51,18 @@ def measure_approach(
     same noise. ``increment`` is that distance to the same path's end, so ``holder`` is its order.
     """
     times, h = first.times, first.attributes["h"]
-    near, far = halves(first)
+    (near, far), periods = halves(first), shown_of(model).periods
     last, end = first.read(first.paths, -1), survivors(first.read(far, -1))
-    end = embedded(end, model.periods)
+    end = embedded(end, periods)
     rows: dict[str, list[Any]] = {"distance": [], "moment": [], "separation": [], "increment": []}
     with np.errstate(all="ignore"):
         for i in range(len(times)):
             x = first.read(first.paths, i)
-            rows["distance"].append(_distance(embedded(x[: len(near)], model.periods), end))
+            rows["distance"].append(_distance(embedded(x[: len(near)], periods), end))
             rows["moment"].append([_mean(np.linalg.norm(x, axis=1) ** p) for p in POWERS])
-            rows["increment"].append(_rms(x - last, model.periods))
+            rows["increment"].append(_rms(x - last, periods))
             other = twin[0].read(twin[0].paths, i) if twin else np.nan
-            rows["separation"].append(_rms(x - other, model.periods))
+            rows["separation"].append(_rms(x - other, periods))
     data = xr.Dataset(coords={"time": times, "power": POWERS} | BOUNDS)
     for name, values in rows.items():
         table = np.moveaxis(np.array(values), -1, 0)

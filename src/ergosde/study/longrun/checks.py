@@ -33,7 +33,7 @@ def run_checks(starts: Sequence[Ensemble], exact: LawRecord | None) -> xr.Datase
         exact: The record of π. With none, the step is not refined either.
     """
     run, threads = starts[0].run, available_threads()
-    ends = [Judged(each).read(each.paths[: collapse.PATHS], -1) for each in starts]
+    ends = [Judged(each).read(each.paths[: collapse.paths_of(run.symbolic)], -1) for each in starts]
     onward = replace(run, steps=2 * run.steps)
     x0, last = survivors(np.vstack(ends)), np.array([onward.steps])
     later = integrate(onward, x0, streams.ONWARD, last, threads=threads).state[0]
@@ -43,12 +43,15 @@ def run_checks(starts: Sequence[Ensemble], exact: LawRecord | None) -> xr.Datase
         return data
 
     shares = [np.mean(each.causes(each.paths) > 0) for each in starts]
+    if run.is_large and not any(shares):  # Its means test the step, at far less cost.
+        return data
     worst = starts[int(np.argmax(shares))]
     fine = replace(run, h=run.h / REFINEMENT, steps=run.steps * REFINEMENT)
     work = fine.steps * fine.step_work
     count = min(USUAL_PATHS, USUAL_WORK / work)
     count = max(count, min(LOSSES / max(shares), MOST_WORK / work) if any(shares) else 0)
-    paths = range(streams.REFINED, streams.REFINED + int(np.clip(count, FEWEST_PATHS, MOST_PATHS)))
+    fewest = FEWEST_PATHS // (4 if run.is_large else 1)
+    paths = range(streams.REFINED, streams.REFINED + int(np.clip(count, fewest, MOST_PATHS)))
     runs, start = [fine, replace(run, ratio=REFINEMENT)], np.ravel(worst.attributes["x0"]).tolist()
     saves = [[each.steps] for each in runs]
     attributes = [{ROTATED: worst.attributes.get(ROTATED, 0)}] * 2

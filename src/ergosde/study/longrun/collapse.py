@@ -12,12 +12,11 @@ from numpy.typing import NDArray
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 from ergosde.simulation.store import Ensemble
 
 SHRUNK = 0.01
 """A collapse is complete once the spread is this share of its largest value."""
-PATHS = 256
-"""From each start."""
 _ROUNDING = 1e-9
 
 
@@ -31,6 +30,11 @@ class Collapse:
     """From when every collapse is complete."""
 
 
+def paths_of(model: Model) -> int:
+    """Those that are followed from each start."""
+    return 16 if model.is_large else 256
+
+
 def find_collapse(
     model: Model, ensembles: Sequence[Ensemble], later: Array, lines: Array
 ) -> Collapse:
@@ -41,9 +45,17 @@ def find_collapse(
             way in from a far start multiplicative noise falls too, but then levels off.
     """
     times, model = ensembles[0].times, model.frozen()
-    states = np.concatenate([each.read(each.paths[:PATHS]) for each in ensembles], axis=1)
-    samples = [survivors(state) for state in states]
-    later = survivors(later)
+    states = np.concatenate(
+        [each.read(each.paths[: paths_of(model)]) for each in ensembles], axis=1
+    )
+    samples, later, shown = list(map(survivors, states)), survivors(later), shown_of(model)
+    g_end, g_later = (
+        shown.of(model.noise_at(x))[..., None] * np.eye(len(shown))
+        if model.is_large
+        else model.diffusion_at(x)
+        for x in (samples[-1], later)
+    )
+    samples, later = list(map(shown.of, samples)), shown.of(later)
     if len(later) == 0:
         return Collapse(np.zeros(len(lines), dtype=bool), np.zeros(len(lines)), 0.0)
 
@@ -55,7 +67,6 @@ def find_collapse(
             1e-12 * np.median(abs(later), axis=0) @ abs(lines.T),
         )
         resolved = np.where(spread > rounding, spread, 0)
-        g_end, g_later = model.diffusion_at(samples[-1]), model.diffusion_at(later)
         noise_end, noise_later = (
             np.median(abs(lines @ g).sum(2), axis=0) for g in (g_end, g_later)
         )

@@ -9,7 +9,9 @@ import xarray as xr
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
+from ergosde.model.sites import shown_of
 from ergosde.simulation.store import Ensemble
+from ergosde.simulation.store.base import ShownSites
 from ergosde.study.longrun.times import Judged, phase_steps
 
 BINS, PAIR_BINS = 60, 30
@@ -29,7 +31,7 @@ def moments_of_parts(samples: Sequence[Array]) -> dict[str, Array]:
 
 def by_regime(ensembles: Sequence[Ensemble], count: int) -> list[Array]:
     """The last states of the surviving paths in each regime."""
-    last = np.vstack([each.read(each.paths, -1) for each in ensembles])
+    last = np.vstack([ShownSites(each).read(each.paths, -1) for each in ensembles])
     which = np.concatenate([each.field("regime", each.paths, -1) for each in ensembles])
     return [survivors(last[which == r]) for r in range(count)]
 
@@ -77,8 +79,10 @@ def estimate_densities(
     the paths have not settled, the exact density has a range of its own.
     """
     run, phases, sample = ensembles[0].run, _phases(ensembles), settled_sample(ensembles)
+    shown = shown_of(run.symbolic)
+    phases, sample = list(map(shown.of, phases)), shown.of(sample)
     n, d = sample.shape
-    low, high = _range(sample, run.symbolic.bounds)
+    low, high = _range(sample, shown.bounds)
     edges, coarse = (np.linspace(low, high, bins + 1).T for bins in (BINS, PAIR_BINS))
     counts = np.array([np.histogram(x, e)[0] for x, e in zip(sample.T, edges, strict=True)])
     scale = n * np.diff(edges)
@@ -88,7 +92,7 @@ def estimate_densities(
             "density": (("variable", "bin"), counts / scale),
             "density_se": (("variable", "bin"), np.sqrt(counts * (1 - counts / n)) / scale),
         },
-        {"variable": ensembles[0].variables},
+        {"variable": shown.variables},
     )
     if phases:
         times = np.array(phase_steps(run)) * run.h

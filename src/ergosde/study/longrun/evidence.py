@@ -19,6 +19,7 @@ from ergosde.model.survey import Invariant, conserved_from, rotations_of, shifts
 from ergosde.model.survey.narrow import forcing_warning
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.verdict import Fact, decide
+from ergosde.tokens import declared
 
 MAX_FAILED = 0.01
 """A start may lose this share of its paths. Its survivors' law is then off by no more than that."""
@@ -53,9 +54,8 @@ class Evidence:
         if self.tests.attrs["finding"] in SETTLED or self.model.dimension == 1 or self.conserved:
             return []
         moved = np.any(shifts_of(self.model), axis=0)
-        return [
-            name for name, is_moved in zip(self.model.variables, moved, strict=True) if is_moved
-        ]
+        names = (self.model.variables[i] for i in np.flatnonzero(moved))
+        return list(dict.fromkeys(declared(name).name for name in names))
 
     @property
     def law_evidence(self) -> str | None:
@@ -200,7 +200,7 @@ def judge(
     keys |= found.settled_part() if name in ("unsettled", "undecided") else {}
     if scales and scales.rotates:
         moved = sorted({i for each in rotations_of(model) for i in each.variables})
-        variables = [model.variables[i] for i in moved]
+        variables = [model.row_names[i] for i in moved]
         keys["free_phase"] = {"variables": variables, "horizon": scales.horizon}
     keys |= {"period": model.period} if model.period else {}
     keys |= {"regime_shares": model.regimes.shares} if model.regimes else {}

@@ -16,6 +16,7 @@ from ergosde.estimates.tails import outer_index
 from ergosde.laws.base import Law
 from ergosde.schemes.choice import Method
 from ergosde.simulation.store import Ensemble
+from ergosde.simulation.store.base import ShownSites
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.collapse import find_collapse
 from ergosde.study.longrun.times import Judged
@@ -104,7 +105,8 @@ def assess_settling(
             trapped away from it.
     """
     ensembles, run, law = [Judged(each) for each in starts], starts[0].run, chain and chain.law
-    model, times, d = run.symbolic, ensembles[0].times, run.dimension
+    shown = list(map(ShownSites, ensembles))
+    model, times, d = run.symbolic, ensembles[0].times, shown[0].dimension
     ends = [survivors(each.extended(halves(each)[1], -1)) for each in ensembles]
     lines, sizes = _own_lines(ends[0][:, :d])
     collapse = find_collapse(model, ensembles, checks["later"].values, lines / sizes)
@@ -148,14 +150,14 @@ def assess_settling(
     else:
         finding = "trapped" if law_test[1] < level else "stationary"
 
-    last = survivors(np.vstack([each.read(each.paths, -1) for each in ensembles]))
+    last = survivors(np.vstack([each.read(each.paths, -1) for each in shown]))
     indices = (outer_index(x) for x in last.T[~collapsed[:d]] if len(x))
     index = min(indices, key=float, default=Estimate(np.inf, np.inf))
     grid = ("start", "time")
     resolution = kolmogi(level / max(1, len(lines))) * (4 / paths) ** 0.5
     data = xr.Dataset(
         {
-            "x0": (("start", "variable"), [np.ravel(each.attributes["x0"]) for each in ensembles]),
+            "x0": (("start", "variable"), [np.ravel(each.attributes["x0"]) for each in shown]),
             "statistic": (grid, tests[0, ..., 0]),
             "pvalue": (grid, tests[0, ..., 1]),
             "own_pvalue": (grid, np.where(late, tests[1, ..., 1], np.nan)),
@@ -172,12 +174,12 @@ def assess_settling(
             "tail_index": index.value,
             "tail_index_se": index.error,
         },
-        {"time": times, "variable": list(model.variables), "level": [0.1, 0.5, 0.9]},
+        {"time": times, "variable": shown[0].variables, "level": [0.1, 0.5, 0.9]},
         {"finding": finding, "paths": paths, "test_level": level}
         | {key: starts[0].attributes[key] for key in ("model", "role", "scheme", "theta", "h")}
         | {"method": str(Method(run.scheme, run.theta))},
     )
-    if finding in ("unsettled", "starts_differ") and d > 1 and run.steps >= MIN_STEPS:
+    if finding in ("unsettled", "starts_differ") and run.dimension > 1 and run.steps >= MIN_STEPS:
         data["own_burn_in"] = "column", _burn_in_by_column(ensembles, level)
         data = data.assign_coords(column=column_names(model))
     return data

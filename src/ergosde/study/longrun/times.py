@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
+from ergosde.estimates.scales.view import columns
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import ALL, Ensemble
 
@@ -41,6 +42,8 @@ def _judged(run: Run) -> Array:
     if period := _period(run):
         steps = np.unique(np.round(int(run.steps / period + 1e-6) * _SHARES)) * period
         return np.asarray(np.where(abs(steps - steps.round()) < 1e-3, steps.round(), steps))
+    if run.is_large:  # Each saved time takes much room.
+        return np.unique(np.round(run.steps * np.append(_SHARES[:29:2], _SHARES[41::2])))
     # The last few steps give the increments in time.
     near = [run.steps - lag for lag in (1, 2, 4, 8) if lag < run.steps / 8]
     return np.unique([*np.round(run.steps * _SHARES), *near])
@@ -73,7 +76,8 @@ class Judged(Ensemble):
         self.dimension, self.fields, run = whole.dimension, whole.fields, whole.run
         self._steps, self._saved, self._lags = _judged(run), saved_steps(run), _lags(run)
         self.times = np.interp(self._steps, self._saved, whole.times)
-        self._remembered = sorted({each.variable for each in run.symbolic.delays})
+        self._model = run.symbolic
+        self._remembered = sorted({each.variable for each in self._model.delays})
 
     def at_step(self, name: str, paths: range, step: float) -> NDArray[Any]:
         """Between two steps, the state is interpolated."""
@@ -91,10 +95,18 @@ class Judged(Ensemble):
         return self.at_step(name, paths, self._steps[times])
 
     def extended(self, paths: range, time: int) -> Array:
-        """The state, followed by its earlier values and its regime, if the model has them."""
+        """The state, followed by its earlier values and its regime, if the model has them.
+
+        Of a large model's state there are only ``view.columns``.
+        """
         earlier = (max(0, self._steps[time] - lag) for lag in self._lags)
         past = [self.at_step("state", paths, step)[:, self._remembered] for step in earlier]
         regime = self.regimes(paths, time)
+        state, model = self.read(paths, time), self._model
         return np.column_stack(
-            [self.read(paths, time), *past, *([] if regime is None else [regime])]
+            [
+                columns(model, state) if model.is_large else state,
+                *past,
+                *([] if regime is None else [regime]),
+            ]
         )

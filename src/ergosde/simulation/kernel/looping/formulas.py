@@ -50,7 +50,12 @@ def evaluate(
         if jacobian:
             (system, weight), minus = jacobian, memory.code.real(-1)
             adds += [
-                (system.matrix, system.pattern.slot(t.places, at), e, minus if t.is_sum else -weight)  # type: ignore[misc]
+                (
+                    system.matrix,
+                    system.pattern.slot(t.places, at),
+                    e,
+                    minus if t.is_sum else -weight,
+                )  # type: ignore[misc]
                 for t, at, e in _slopes(loop)
             ]
         _run(memory, loop, point, z, adds)
@@ -69,9 +74,7 @@ def _run(
     numbers = {key: k for k, key in enumerate(distinct)}
     table, given = memory.table(*distinct.values()), memory.table(*loop.coefficients.values())
     # What every turn adds to one place is summed in a register.
-    totals = {
-        k: Variable(memory.code.real(0)) for k, add in enumerate(adds) if not np.ptp(add[1])
-    }
+    totals = {k: Variable(memory.code.real(0)) for k, add in enumerate(adds) if not np.ptp(add[1])}
     operands = replace(point.model, symbols=(*loop.reads, *loop.coefficients))
     with memory.each(loop.turns) as turn:
         at = {key: table[turn, k] for key, k in numbers.items()}

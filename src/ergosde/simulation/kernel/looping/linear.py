@@ -109,7 +109,10 @@ class System:
     def _factor(self, r: Vector | None) -> Lanes:
         """Eliminate, in r too if it is given. The pivots are left inverted."""
         a, memory = self._factors, self.memory
-        updates, starts = memory.table(*self.pattern.updates), memory.table(self.pattern.update_starts)
+        updates, starts = (
+            memory.table(*self.pattern.updates),
+            memory.table(self.pattern.update_starts),
+        )
         least = Variable(self.code.real(1))
         with memory.each(self.n) as k:
             a[k] = inverse = 1.0 / a[k]

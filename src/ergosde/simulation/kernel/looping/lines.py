@@ -30,7 +30,9 @@ def loops_of(equation: Equation, arrays: Arrays, name: str) -> Loops:
     if formulas is None:
         first = own_slopes(arrays, g)
         formulas = [
-            a * slope / 2 if name == "milstein" else f * slope + a**2 * bend / 2 + derivative(a, TIME)
+            a * slope / 2
+            if name == "milstein"
+            else f * slope + a**2 * bend / 2 + derivative(a, TIME)
             for f, a, slope, bend in zip(mu, g, first, own_slopes(arrays, first), strict=True)
         ]
     indices = (block.indices for block in arrays.variables.values())
@@ -125,7 +127,9 @@ class ArrayLines:
             z = self.x if is_start else self._vector(term.arguments[0], loops.size)
             evaluate(self.memory, loops, point, z, results := self.memory.vector(self.d))
             value = results.__getitem__
-        return (lambda i: value(i) * (dW(i) * dW(i) - terms.h)) if term.kind == "milstein" else value
+        return (
+            (lambda i: value(i) * (dW(i) * dW(i) - terms.h)) if term.kind == "milstein" else value
+        )
 
     def _norm(self, term: Term) -> BySite:
         """The Euclidean norm, without overflow in its squares."""
