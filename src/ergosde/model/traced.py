@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import inspect
 import sysconfig
 import traceback
 from collections import Counter
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Mapping
 from itertools import count
 from numbers import Integral, Real
 from pathlib import Path
@@ -13,22 +14,22 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ergosde.errors import ErgosdeError, quote
+from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model.tracer import Term, Terms, traceable
 from ergosde.model.written import filled, number_text
-from ergosde.tokens import names_in
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
 
 _MAX_VARIABLES = 64
+_TIME = Term("t")
 _SHARED_LENGTH, _LONGEST = 60, 2000
 """A part of a formula becomes a definition beyond the first length if it is used twice, and
 beyond the second in any case."""
-_SCALES = 10.0 ** np.array([-6, -3, -1, 0, 0.5, 1, 2, 3])
+_SCALES = 10.0 ** np.array([-3, -2, -1, 0, 0.5, 1, 2, 3])
 _POINTS = 24
 """How many points of each scale check the model."""
-_LIBRARIES = (
+_NOT_THE_USERS = (
     sysconfig.get_path("purelib"),
     sysconfig.get_path("stdlib"),
     str(Path(__file__).parent),
@@ -52,12 +53,21 @@ def from_functions(make: type[Model], f: Any, g: Any, dimension: int, **keys: An
         raise ErgosdeError(f"variables has {len(names)} name(s), but dimension is {dimension}.")
     make(names, [0] * dimension, [0] * dimension)  # It refuses what is not a name.
     drift, noise = _Function("f", f, names), _Function("g", g, names)
-    texts, shared = _formulas([*drift.terms.flat, *noise.terms.flat], names_in(f"{names} {keys}"))
+    blocks = (keys.get(key) for key in ("parameters", "definitions", "observables"))
+    own = {*names}.union(*(block for block in blocks if isinstance(block, Mapping)))
+    texts, shared = _formulas([*drift.terms.flat, *noise.terms.flat], own)
     keys |= {"variables": names, "drift": texts[:dimension]}
     keys["diffusion"] = np.reshape(texts[dimension:], noise.terms.shape).tolist()
     if shared:
         keys["definitions"] = shared | dict(keys.get("definitions") or {})
-    model = make(**keys)
+    try:
+        model = make(**keys)
+    except InvalidSetting as error:
+        if not {"drift", "diffusion", *shared} & {*error.key[:2]}:
+            raise
+        raise ErgosdeError(
+            f"f and g were traced, but their formulas are refused. {error}"
+        ) from None
     changes = keys.keys() & {"calculus", "correlation", "reactions"}  # These add to f or mix g.
     bare = make(**{key: keys[key] for key in keys.keys() - changes}) if changes else model
     drift.check(bare.drift_at, bare)
@@ -72,12 +82,14 @@ class _Function:
         if not callable(function):
             raise ErgosdeError(f"{label} must be a function {label}(y, t), not {quote(function)}.")
         self.label, self.function, self.dimension = label, function, len(names)
+        method = function if inspect.isroutine(function) else function.__call__
+        stand_in = traceable(method if inspect.ismethod(method) else function, {})
         # With one variable, sdeint passes a number or a vector, as the user's start is.
         for self.takes_number in [True, False] if len(names) == 1 else [False]:
             y = np.array([Term(name) for name in names], dtype=object).view(Terms)
             try:
                 with np.errstate(all="ignore"):
-                    value = traceable(function, {})(y[0] if self.takes_number else y, Term("t"))
+                    value = stand_in(y[0] if self.takes_number else y, _TIME)
                 break
             except Exception as error:
                 if not self.takes_number or isinstance(error, ErgosdeError):
@@ -85,10 +97,9 @@ class _Function:
         self.terms = self.shaped(value)
 
     def refusal(self, error: Exception) -> ErgosdeError:
-        frames = traceback.extract_tb(error.__traceback__)
         place = ""
-        for frame in frames:
-            if not frame.filename.startswith(_LIBRARIES):
+        for frame in traceback.extract_tb(error.__traceback__):
+            if not frame.filename.startswith(_NOT_THE_USERS):
                 line = f" ({frame.line})" if frame.line else ""
                 place = f" at line {frame.lineno} of {Path(frame.filename).name}{line}"
         cause = error.__cause__ if isinstance(error.__cause__, ErgosdeError) else error
@@ -104,7 +115,7 @@ class _Function:
     def shaped(self, value: Any) -> np.ndarray:
         """A vector of d entries or, for g, a matrix of d rows."""
         array, d = np.array(value, dtype=object), self.dimension
-        array.flat = [x.item() if getattr(x, "shape", 0) == (1,) else x for x in array.flat]
+        array.flat[:] = [x.item() if getattr(x, "shape", 0) == (1,) else x for x in array.flat]
         if self.label == "g" and array.ndim == 2 and len(array) == d:
             return array
         if self.label == "g" and array.ndim == 0:
@@ -129,10 +140,18 @@ class _Function:
         """Compare the model with the function, wherever that is finite."""
         rng = np.random.default_rng(0)
         scales = np.repeat(_SCALES, _POINTS)
-        y = rng.normal(size=(len(scales), self.dimension)) * scales[:, None]
-        y[::2] = abs(y[::2])  # Many models are defined only where all variables are positive.
+        size = (len(scales), self.dimension)
+        y = scales[:, None] * 10 ** rng.uniform(-0.5, 0.5, size)
+        y[::2] *= rng.choice([-1, 1], size)[::2]  # Many models need all variables to be positive.
         y, t = model.into_domain(y), rng.permutation(scales) * rng.exponential(size=len(y))
         wanted, found = np.array(list(map(self.at, y, t))), traced(y, t=t)
+        again = np.array(list(map(self.at, y[::-1], t[::-1])))[::-1]
+        if not np.allclose(again, wanted, rtol=1e-10, atol=0, equal_nan=True):
+            raise ErgosdeError(
+                f"{self.label} gave two different values for the same y and t. It must draw no "
+                "random numbers and keep no memory of earlier calls. Noise enters through g(y, t) "
+                "dW, and ergosde draws dW."
+            )
         known = np.isfinite(wanted)
         if not known.any(axis=0).all():
             raise ErgosdeError(
@@ -144,17 +163,16 @@ class _Function:
         nudged = traced(y * (1 + 1e-12 * rng.normal(size=y.shape)), t=t * (1 + 1e-12))
         usual = np.median(np.where(known, abs(wanted), 0)[scales == 1], axis=0)
         with np.errstate(all="ignore"):
-            allowed = 1e-9 * abs(wanted) + np.nan_to_num(abs(nudged - found)) + 1e-13 * usual
-            wrong = known & ~(abs(found - wanted) <= allowed + np.finfo(float).tiny)
-        for index in sorted(
-            map(tuple, np.argwhere(wrong)), key=lambda i: abs(np.log(scales[i[0]]))
-        ):
+            allowed = 1e-6 * (abs(wanted) + usual) + np.nan_to_num(abs(nudged - found)) + 1e-300
+            wrong = np.argwhere(known & ~(abs(found - wanted) <= allowed))
+        if len(wrong):
+            point, *entry = index = tuple(wrong[abs(np.log(scales[wrong[:, 0]])).argmin()].tolist())
             raise ErgosdeError(
-                f"The traced model differs from {self.label}: at y = {quote(y[index[0]].tolist())} "
-                f"and t = {t[index[0]]:.6g}, entry {list(map(int, index[1:]))} is "
-                f"{wanted[index]:.12g}, but its formula gives {found[index]:.12g}. {self.label} "
-                "must depend on y and t alone, with no random numbers, no memory of earlier calls "
-                "and no arrays of integers or float32. If the point is out of range, give a domain."
+                f"The traced model differs from {self.label}: at y = {quote(y[point].tolist())} "
+                f"and t = {t[point]:.6g}, entry {entry} is {wanted[index]:.9g}, but its formula "
+                f"gives {found[index]:.9g}. Look for an array of integers, a sum of booleans, a "
+                "test of type, a try or a replaced NaN. If the point is out of range, give a "
+                "domain."
             )
 
 
@@ -170,6 +188,8 @@ def _formulas(outputs: list[Any], taken: Container[str]) -> tuple[list[str], dic
             uses[id(term)] += 1
             if uses[id(term)] == 1:
                 stack += [(term, True), *((operand, False) for operand in term.operands)]
+    if id(_TIME) in uses and "t" in taken:
+        raise ErgosdeError("f or g uses the time, but the model has a t of its own. Rename it.")
     texts: dict[int, str] = {}
     names: dict[str, str] = {}
     unused = (name for i in count() if (name := f"s{i}") not in taken)

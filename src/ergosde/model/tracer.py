@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Callable
-from functools import partial
+from functools import partial, wraps
 from types import CellType, FunctionType, MethodType, ModuleType
 from typing import Any, NoReturn
 
@@ -35,14 +35,13 @@ _TEMPLATES = {
     "xlogy": "where({0} == 0, 0, {0}*log({1}))", "deg2rad": "0.017453292519943295*{0}",
 }  # fmt: skip
 """Formulas by the name of a ufunc."""
+_LIBRARIES = ("numpy", "scipy", "math")
 _NEUTRAL = {"add": 0, "subtract": 0, "multiply": 1, "divide": 1, "power": 1}
 _NO_EFFECT = {"maximum": -math.inf, "minimum": math.inf}
 
 
 class Term(np.lib.mixins.NDArrayOperatorsMixin):
     """A number that depends on the state or the time: a template, and what goes into it."""
-
-    shape, ndim, size = (), 0, 1
 
     def __init__(self, template: str, *operands: Any) -> None:
         self.template, self.operands = template, operands
@@ -55,9 +54,11 @@ class Term(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __getattr__(self, name: str) -> Any:
         """NumPy computes exp of an array of objects by calling each one's method exp."""
-        if name not in _TEMPLATES:
-            raise AttributeError(f"a traced number has no attribute {name!r}")
-        return partial(_term, name, None, self)
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name in _TEMPLATES:
+            return partial(_term, name, None, self)
+        return getattr(_objects(self).view(Terms), name)
 
     def __bool__(self) -> NoReturn:
         raise ErgosdeError(
@@ -86,7 +87,8 @@ class Terms(np.ndarray):
         return _call(function, *args, **keys)
 
     def astype(self, dtype: Any, *args: Any, **keys: Any) -> Any:
-        return self.copy() if dtype in (float, np.float64) else _numbers(self).astype(dtype)
+        is_exact = dtype in (float, np.float64)
+        return _wrapped(self.copy()) if is_exact else _numbers(self).astype(dtype)
 
 
 def _term(name: str, compute: Any, *operands: Any) -> Any:
@@ -102,7 +104,7 @@ def _term(name: str, compute: Any, *operands: Any) -> Any:
         return operands[1 if a else 2]
     neutral = (_NEUTRAL | _NO_EFFECT).get(name, math.nan)
     if b == neutral or (a == neutral and name in ("add", "multiply", *_NO_EFFECT)):
-        return operands[b != neutral]
+        return operands[0 if b == neutral else 1]
     if name == "multiply" and a == -1:
         return Term("-{0}", operands[1])
     return Term(_TEMPLATES[name], *operands)
@@ -155,11 +157,17 @@ def _clip(a: Any, a_min: Any = None, a_max: Any = None, *, min: Any = None, max:
     return a
 
 
+def _interp(x: Any, xp: Any, fp: Any) -> Any:
+    pieces = zip(xp[:-1], xp[1:], np.diff(fp) / np.diff(xp), strict=True)
+    return sum((slope * (_clip(x, a, b) - a) for a, b, slope in pieces), fp[0] + 0 * x)
+
+
 _OWN: dict[Any, Callable[..., Any]] = {
     np.where: lambda *three: _each("where", lambda c, a, b: a if c else b, 3)(
         *map(_objects, three)
     ),
     np.clip: _clip,
+    np.interp: _interp,
     np.linalg.solve: lambda a, b: np.linalg.inv(np.asarray(a, dtype=float)) @ _objects(b),
 }
 
@@ -167,22 +175,40 @@ _OWN: dict[Any, Callable[..., Any]] = {
 def _call(function: Any, *args: Any, **keys: Any) -> Any:
     """A function of NumPy or SciPy, on arguments that may hold terms."""
     plain = getattr(function, "_implementation", function)  # It does not dispatch back to here.
-    if not _has_terms([*args, *keys.values()]) and function is not np.fill_diagonal:
-        return _wrapped(plain(*map(_numbers, args), **{k: _numbers(v) for k, v in keys.items()}))
+    if not _has_terms([*args, *keys.values()]):
+        floats = [_numbers(arg) for arg in args]
+        result = plain(*floats, **{key: _numbers(value) for key, value in keys.items()})
+        if args and isinstance(args[0], Terms) and args[0].flags.writeable:
+            args[0][...] = floats[0]  # np.copyto and np.fill_diagonal work in place.
+        return _wrapped(result)
     args = tuple(object if arg is float or arg is np.float64 else arg for arg in args)
     if keys.get("dtype") in (float, np.float64):
         keys["dtype"] = object
     return _wrapped(_OWN.get(function, plain)(*args, **keys))
 
 
-class _Module:
-    """NumPy, SciPy or math, with functions that take terms."""
+def _math(function: Any, *args: Any) -> Any:
+    """A function of the module math, which would ask a term for its float."""
+    name = function.__name__
+    if not any(isinstance(arg, Term) for arg in args):
+        return function(*args)
+    if name == "log" and args[1:]:
+        return np.log(args[0]) / np.log(args[1])
+    return _term(getattr(np, name, function).__name__, function, *args)
 
-    def __init__(self, module: ModuleType) -> None:
-        self._module = module
+
+class _Library:
+    """NumPy, SciPy, math or a ufunc, in a form that takes terms."""
+
+    def __init__(self, original: Any) -> None:
+        self._original = original
 
     def __getattr__(self, name: str) -> Any:
-        return traceable(getattr(self._module, name), {})
+        return traceable(getattr(self._original, name), {})
+
+    def __call__(self, *args: Any, **keys: Any) -> Any:
+        arrays = (_wrapped(_objects(arg)) if _has_terms(arg) else arg for arg in args)
+        return self._original(*arrays, **keys)
 
 
 def traceable(value: Any, copies: dict[Any, Any]) -> Any:
@@ -191,27 +217,23 @@ def traceable(value: Any, copies: dict[Any, Any]) -> Any:
     is_module = isinstance(value, ModuleType)
     home = value.__name__ if is_module else getattr(value, "__module__", None)
     package = str(home).partition(".")[0]
-    if isinstance(value, np.ufunc | type) or not (is_module or callable(value)):
-        return value
-    if package in ("numpy", "scipy", "math"):
-        if is_module:
-            return _Module(value)
-        if package == "math" and hasattr(np, value.__name__):
-            twin = getattr(np, value.__name__)
-            return lambda *args: (twin if _has_terms(args) else value)(*args)
-        if package == "math" and value.__name__ in _TEMPLATES:
-            return partial(_term, value.__name__, value)
-        return partial(_call, value) if hasattr(value, "__name__") else value
+    if type(value).__module__.startswith("scipy.sparse") and hasattr(value, "toarray"):
+        return value.toarray()
+    if isinstance(value, np.ufunc) or (is_module and package in _LIBRARIES):
+        return _Library(value)
+    if package in _LIBRARIES and hasattr(value, "__name__") and not isinstance(value, type):
+        return partial(_math if package == "math" else _call, value)
     if isinstance(value, partial):
         return partial(traceable(value.func, copies), *value.args, **value.keywords)
+    if type(value).__module__.startswith("numba."):
+        return traceable(value.py_func, copies) if hasattr(value, "py_func") else value
+    if package in sys.stdlib_module_names:
+        return value
     if isinstance(value, MethodType):
         return MethodType(traceable(value.__func__, copies), value.__self__)
-    if package in sys.stdlib_module_names or is_module:
-        return value
-    if not isinstance(value, FunctionType):  # One that Numba compiled, or an object.
-        inner = getattr(value, "py_func", value.__call__)
-        return traceable(inner, copies) if isinstance(inner, FunctionType | MethodType) else value
-    return lambda *args, **keys: _wrapped(_copy(value, copies)(*args, **keys))
+    if isinstance(value, FunctionType):
+        return wraps(value)(lambda *args, **keys: _wrapped(_copy(value, copies)(*args, **keys)))
+    return value
 
 
 def _copy(function: FunctionType, copies: dict[Any, Any]) -> FunctionType:
