@@ -15,9 +15,8 @@ from numpy import zeros
 from scipy.special import expit
 
 import ergosde as es
-from ergosde.model.traced import from_functions
 
-traced = partial(from_functions, es.Model)
+traced = es.Model.from_functions
 A = np.array([[-1.0, 0.5, 0.0], [0.25, -2.0, 1 / 3], [0.0, -0.1, -3.0]])
 SPARSE = scipy.sparse.csr_array(A)
 

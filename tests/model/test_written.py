@@ -109,7 +109,7 @@ def test_names_indices_and_calls():
 
 def test_a_variable_named_pi_does_not_replace_the_constant():
     for expr, value in [(sp.pi * sp.Symbol("pi"), 2 * np.pi), (1 / sp.pi, 1 / np.pi)]:
-        model = es.Model("pi", formula_text(expr, taken=["pi"]), 1)
+        model = es.Model("pi", expr, 1)
         assert model.drift_at([2]) == pytest.approx([value], rel=1e-15)
 
 
@@ -132,3 +132,24 @@ def test_a_variable_named_pi_does_not_replace_the_constant():
 def test_what_has_no_formula_is_refused(expr, message):
     with pytest.raises(es.ErgosdeError, match=message):
         formula_text(expr)
+
+
+def test_a_model_takes_expressions_where_it_takes_formulas():
+    a = sp.Symbol("a")
+    potential = a * (x**2 - 1) ** 2
+    model = es.Model(
+        ["x", "y"],
+        [y, -potential.diff(x) - y],
+        [[0], [sp.sqrt(2)]],
+        parameters={"a": 0.25},
+        observables={"energy": potential + y**2 / 2},
+    )
+    assert es.Model(**model.to_dict()).drift_at([2, 1]).tolist() == [1, -7]
+    assert model.numeric([model.observables["energy"]])([3, 2]).item() == 18
+
+
+def test_indexed_expressions_give_a_ring():
+    u, i = sp.IndexedBase("u"), sp.Idx("i")
+    drift = {"u[i]": u[i - 1] - 2 * u[i] + u[i + 1]}
+    model = es.Model(["u[i]"], drift, {"u[i]": 1}, indices={"i": 4}, ends={"u": "periodic"})
+    assert model.drift_at([1, 0, 0, 0]).tolist() == [-2, 1, 0, 1]

@@ -1,7 +1,6 @@
 """SymPy expressions → formulas as text, which the parser reads back to the same values."""
 
 import re
-from collections.abc import Container
 from typing import NoReturn
 
 import sympy as sp
@@ -22,6 +21,7 @@ EQUIVALENTS = {
     "Heaviside": "({0} > 0) + {1}*({0} == 0)", "KroneckerDelta": "({0} == {1})",
     "Not": "1 - {0}", "ITE": "where({0}, {1}, {2})", "UnevaluatedExpr": "{0}",
     "Exp1": "exp(1)", "BooleanTrue": "1", "BooleanFalse": "0",
+    "Pi": "4*atan(1)",  # A model may have a pi of its own. The parser makes this π again.
 }  # fmt: skip
 """By SymPy's name. erfc is not here, since 1 - erf(x) has none of its digits in the tail."""
 _REMEDIES = {
@@ -59,9 +59,8 @@ def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def formula_text(expr: sp.Expr, taken: Container[str] = ()) -> str:
-    """The expression as a formula. taken has the model's own names, one of which may be pi."""
-    hides_pi = "pi" in taken or any(symbol.name == "pi" for symbol in expr.atoms(sp.Symbol))
+def formula_text(expr: sp.Expr) -> str:
+    """The expression as a formula, with its symbols by name."""
 
     def joined(template: str, parts: list[str]) -> str:
         text, *rest = parts
@@ -88,8 +87,6 @@ def formula_text(expr: sp.Expr, taken: Container[str] = ()) -> str:
 
     def write(e: sp.Basic) -> str:
         name = type(e).__name__
-        if e is sp.pi:
-            return "4*atan(1)" if hides_pi else "pi"
         if e.is_Rational and max(abs(e.p), e.q) < 10**38:
             return str(e)
         if (e.is_Number or e.is_NumberSymbol) and name not in EQUIVALENTS:
