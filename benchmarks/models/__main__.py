@@ -5,11 +5,16 @@ import sys
 import time
 
 import ergosde as es
-from benchmarks.models import higher, literature
+from benchmarks.models import higher, large, literature
 from benchmarks.models.score import CASES, HARD, answers, faults
 from benchmarks.models.steps import check_step
 
-GROUPS = {"literature": literature.CASES, "hard": HARD, "higher": higher.CASES}
+GROUPS = {
+    "literature": literature.CASES,
+    "hard": HARD,
+    "higher": higher.CASES,
+    "large": large.CASES,
+}
 LIMIT = 60
 """CPU seconds to the first answer."""
 HEADER = "Model", "Method", "CPU seconds", "Step; error by laws at h and 4h", "Outcome"

@@ -256,20 +256,3 @@ free_phase:
     definitions: {gain: 1 - x^2 - y^2}
     drift: [gain*(x - 3*y), gain*(y + 3*x), 2*(1 - n)]
     diffusion: [0.01, 0.01, 0.01]
-
-three_wells:
-  source: Underdamped motion in Müller and Brown's potential
-  truth: {mean: [-0.483567, 1.288143, 0, 0], variance: [0.120638, 0.174282, 15, 15]}
-  slack: 5.0e-06
-  keys:
-    variables: [x, y, u, v]
-    parameters: {kT: 15}
-    definitions:
-      A: -200*exp(-(x - 1)^2 - 10*y^2)
-      B: -100*exp(-x^2 - 10*(y - 0.5)^2)
-      C: -170*exp(-6.5*(x + 0.5)^2 + 11*(x + 0.5)*(y - 1.5) - 6.5*(y - 1.5)^2)
-      D: 15*exp(0.7*(x + 1)^2 + 0.6*(x + 1)*(y - 1) + 0.7*(y - 1)^2)
-      Ux: -2*(x - 1)*A - 2*x*B + (11*(y - 1.5) - 13*(x + 0.5))*C + (1.4*(x + 1) + 0.6*(y - 1))*D
-      Uy: -20*y*A - 20*(y - 0.5)*B + (11*(x + 0.5) - 13*(y - 1.5))*C + (0.6*(x + 1) + 1.4*(y - 1))*D
-    drift: [u, v, -Ux - u, -Uy - v]
-    diffusion: {u: sqrt(2*kT), v: sqrt(2*kT)}

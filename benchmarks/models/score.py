@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks.models import higher, literature
+from benchmarks.models import higher, large, literature
 from benchmarks.models.truth import Case
 
 HARD = {
     name: Case(**entry | {"truth": entry["truth"].copy})
     for name, entry in yaml.safe_load(Path(__file__).with_name("hard.yaml").read_text()).items()
 }
-CASES = literature.CASES | HARD | higher.CASES
+CASES = literature.CASES | HARD | higher.CASES | large.CASES
 USEFUL = 0.03
 """An answer counts only if its 95% half-width is within this share of its scale."""
 
@@ -38,25 +38,29 @@ class Answer:
         return self.gap <= 2 * self.half_width <= 2 * USEFUL * self.scale
 
 
+def moments(names: list[str], summary: dict[str, Any]) -> list[np.ndarray]:
+    """The means, their standard errors, the variances and theirs."""
+    if marginals := summary.get("marginals"):  # Only some variables settle.
+        return [
+            np.array([marginals.get(name, {}).get(key) for name in names], dtype=float)
+            for key in ("mean", "mean_se", "variance", "variance_se")
+        ]
+    keys = "mean", "mean_se", "covariance", "covariance_se"
+    found = [np.array(summary.get(key), dtype=float) for key in keys]
+    return found[:2] + [np.diag(np.broadcast_to(each, (len(names),) * 2)) for each in found[2:]]
+
+
 def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
     """One for each number that the truth gives. A missing answer is NaN, and so wrong."""
 
     def array(key: str) -> np.ndarray:
         return np.array(summary.get(key), dtype=float)
 
-    found, names = [], case.model("any").variables
-    if marginals := summary.get("marginals"):  # Only some variables settle.
-        mean, mean_se, variance, variance_se = (
-            np.array([marginals.get(name, {}).get(key) for name in names], dtype=float)
-            for key in ("mean", "mean_se", "variance", "variance_se")
-        )
-    else:
-        mean, mean_se = array("mean"), array("mean_se")
-        variance, variance_se = (
-            np.diag(np.broadcast_to(array(k), (len(names),) * 2))
-            for k in ("covariance", "covariance_se")
-        )
-    for key, truth in case.truth().items():
+    found, truths = [], case.truth()
+    if {"mean", "variance"} & set(truths):
+        names = case.model("any").variables
+        mean, mean_se, variance, variance_se = moments(names, summary)
+    for key, truth in truths.items():
         simulated = summary.get("moments_from", {}).get("method") != "law"
         if key == "mean":
             value, error, scale = mean, 1.96 * mean_se, variance**0.5
@@ -67,7 +71,8 @@ def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
         else:
             entry = summary["observables"][key]
             value, error = np.array([entry["value"], entry["error"]], dtype=float)
-            scale, simulated = np.inf, entry.get("method") != "law"
+            scale = abs(truth) if case.relative else np.inf
+            simulated = entry.get("method") != "law"
         gap = abs(value - truth) - case.slack * np.abs(truth)
         labels = [f"{key} of {name}" for name in names] if np.ndim(truth) else [key]
         rows = zip(

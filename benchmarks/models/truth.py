@@ -20,6 +20,8 @@ class Case:
     verdict: str = "stationary"
     slack: float = 1e-6
     """The truth's own relative error."""
+    relative: bool = False
+    """Whether an observable's half-width is judged too, as a share of its true value."""
 
     def model(self, name: str) -> es.Model:
         return es.Model(**self.keys, name=name)
