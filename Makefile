@@ -30,6 +30,7 @@ test-cluster: .venv-cluster/ready
 
 bench: .venv-bench/ready .venv-fplanck/ready
 	.venv-bench/bin/python -m benchmarks
+	.venv-bench/bin/python -m benchmarks.large
 	.venv-bench/bin/python -m benchmarks.laws .venv-fplanck/bin/python
 
 score: .venv/ready
