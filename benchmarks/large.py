@@ -58,28 +58,25 @@ BATCH = 40
 """The time in a batch mean, and in the burn-in. The correlation time is about 1."""
 
 
-def model_of(name: str, sites: int) -> es.Model:
-    return es.Model(**getattr(large, name)(sites)[0])
+def keys(name: str, sites: int) -> dict:
+    return getattr(large, name)(sites)[0]
 
 
 def steps(name: str, sites: int) -> Task:
-    model, t_end = model_of(name, sites), STEP * SITE_STEPS / sites
+    model, t_end = es.Model(**keys(name, sites)), STEP * SITE_STEPS / sites
     options = {"scheme": "bem", "threads": 1, "progress": False}
     x0 = es.simulate(model, np.zeros(sites), STEP, 16, 1, **options)["state"].values[-1, 0]
     return lambda seed: es.simulate(model, x0, STEP, t_end, PATHS, seed + 1, **options).attrs["h"]
 
 
 def first_call(name: str, sites: int) -> str:
-    return f"es.simulate(model({name!r}, {sites}), [0.0] * {sites}, {STEP}, {STEP}, {PATHS})"
+    model = f"es.Model(**{keys(name, sites)})"
+    return f"es.simulate({model}, [0.0] * {sites}, {STEP}, {STEP}, {PATHS})"
 
 
 def in_new_process(statement: str, cache: Path) -> str:
-    start = (
-        "import ergosde as es; from benchmarks.models import large\n"
-        "model = lambda name, sites: es.Model(**getattr(large, name)(sites)[0])\n"
-    )
     environment = os.environ | {"ERGOSDE_CACHE_DIR": str(cache)}
-    command = [sys.executable, "-c", start + statement]
+    command = [sys.executable, "-c", f"import ergosde as es\n{statement}"]
     return subprocess.check_output(command, env=environment, text=True)
 
 
@@ -163,7 +160,8 @@ def field_tables(theirs: Worker, ours: Worker, shared: Path | None, repeats: int
 
 
 def our_table(ours: Worker, shared: Path, fastest: float, seeds: int) -> str:
-    call = f"es.expectation(model('field', {SITES}), 'square', {TOLERANCE}, seed, budget=1e12)"
+    model = f"es.Model(**{keys('field', SITES)})"
+    call = f"es.expectation({model}, 'square', {TOLERANCE}, seed, budget=1e12)"
     run = ours.timed(uncompiled, f"m = {call}; print(m.value, m.error)", shared)
     truth, rows, gains = large.CASES["field"].truth()["square"], [], []
     for seed in range(seeds):
