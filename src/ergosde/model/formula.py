@@ -7,7 +7,7 @@ this is a recursive-descent parser. No part of the text is ever executed.
 import math
 import re
 from collections.abc import Callable, Iterable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import sympy as sp
 
@@ -275,7 +275,7 @@ class _Parser:
         return node
 
     def table(self) -> Node:
-        x, columns = self.comparison(), []
+        x, columns = self.comparison(), list[Any]()
         while self.take(","):
             node = self.scope.names.get(normal_name(self.next.text))
             block = node and self.scope.arrays.parameters.get(node.expr)

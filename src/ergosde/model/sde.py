@@ -222,7 +222,7 @@ class Model:
         return model
 
     def on_sites(self, values: np.ndarray) -> np.ndarray:
-        """Values (..., row) for the rows of ``mu``, with each repeated for every site of its row."""
+        """Values (..., row) for the rows of ``mu``, with each repeated for all its sites."""
         return self.state_from(values) if self.is_large else values
 
     def state_from(self, values: ArrayLike) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The variables that a study reports: all of them, or in a large model a few that stand for the rest."""
+"""The variables that a study reports: all, or in a large model a few that stand for the rest."""
 
 from dataclasses import dataclass
 from functools import lru_cache

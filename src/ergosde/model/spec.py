@@ -102,8 +102,8 @@ def _declaration(value: Any, brackets: str) -> str:
 
 
 def _check_indices(text: str, info: ValidationInfo) -> None:
-    found, known = declared(text), info.data.get("indices")
-    for index in found.arguments if found.bracket == "[" and known is not None else ():
+    found, known = declared(text), info.data.get("indices", declared(text).arguments)
+    for index in found.arguments if found.bracket == "[" else ():
         if index not in known:
             raise ValueError(f"{text} needs the count of {index}, as in indices: {{{index}: 100}}.")
         if len(found.arguments) > 2:

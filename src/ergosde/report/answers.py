@@ -85,7 +85,8 @@ def _settles(found: FirstAnswer) -> Iterator[str]:
     if part := found.settled_part:
         rest = listed(name for name in found.variables if name not in part.variables)
         time = f"need at least about t = {part.horizon:.1g}" if part.horizon else "never settle"
-        yield f"These settle: {listed([*part.variables, *part.observables])}. These {time}: {rest}."
+        settling = listed([*part.variables, *part.observables])
+        yield f"These settle: {settling}. These {time}: {rest or 'statistics over all sites'}."
     if found.lifetime_is_lower_bound:
         yield f"The mean time to escape is at least {found.lifetime:.2g}."
     elif found.lifetime:

@@ -78,8 +78,8 @@ def starts(model: Model, x0: Any, paths: int, implicit: bool) -> Array:
         outside = outside[~_only_drift_overflows(model.frozen(), outside)]
     if len(outside):
         raise ErgosdeError(
-            f"x0 = {quote(outside[0].tolist())} is outside the domain of {model.name}, or a formula is "
-            "undefined or overflows there. Start elsewhere."
+            f"x0 = {quote(outside[0].tolist())} is outside the domain of {model.name}, or a "
+            "formula is undefined or overflows there. Start elsewhere."
         )
     return x
 

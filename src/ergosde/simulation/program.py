@@ -82,7 +82,7 @@ def _load_driver(name: str) -> int:
 def _looping(
     model: "Model", scheme: str, draws: int, jitters: bool, sums: "Sums | None" = None
 ) -> tuple[native.Library, "Data"]:
-    """A large model's steps, or its sums. The tables come with the code, so that is always written."""
+    """A large model's steps, or its sums. The code is always written, for its tables."""
     from ergosde.simulation.kernel.equation import equation_of
     from ergosde.simulation.kernel.looping import stepper
 

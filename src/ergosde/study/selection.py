@@ -125,8 +125,7 @@ def _summary(summary: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]
                 found[key] = table[np.ix_(*[index] * table.ndim)].tolist()
         return {**keys, **found}
 
-    model = summary["settings"]["model"]
-    variables = [name for name in names if name in model["variables"]]
-    index = np.array([model["variables"].index(name) for name in variables], dtype=int)
-    settings = summary["settings"] | {"model": model | {"variables": variables}}
-    return cut(summary) | {"settings": settings, "sweep": [*map(cut, summary.get("sweep", []))]}
+    known = summary.get("variables") or summary["settings"]["model"]["variables"]
+    variables = [name for name in names if name in known]
+    index = np.array(list(map(known.index, variables)), dtype=int)
+    return cut(summary) | {"variables": variables, "sweep": [*map(cut, summary.get("sweep", []))]}

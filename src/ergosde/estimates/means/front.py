@@ -73,7 +73,8 @@ def expectation(
         method: "law" solves the Fokker–Planck equation, and "simulation" averages over time.
             "auto" takes the law where it can be solved to the tolerance.
         budget: The most work, in path-steps of a model with one variable; by default 2 × 10¹⁰,
-            or more for a very large model. If it does not reach the tolerance, a warning gives the cost of the rest.
+            or more for a very large model. If it does not reach the tolerance, a warning gives
+            the cost of the rest.
         starts: Points from which to look for the long run, if the model's own do not find it.
         threads: By default, all that the process may use. Results do not depend on it.
         progress: Whether to show a bar; by default, after two seconds on a terminal.

@@ -21,6 +21,8 @@ from ergosde.simulation.run import Run
 PATHS = 2048
 AGREEMENT = 0.07
 """The K-S distance at which two samples count as alike. Chance exceeds it once in 10,000 times."""
+MEMORY = 0.45
+"""A correlation that chance gives 64 paths once in 10,000 times."""
 FEWEST_PATHS = 64
 """Of a large model, whose statistics over sites vary little."""
 BUDGET = 4e9
@@ -82,6 +84,13 @@ class Runs:
         size = shown_of(self.model).of(size)
         size = np.pad(size, (0, a.shape[1] - len(size)))
         return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
+
+    def remembers(self, before: Array, after: Array) -> bool:
+        """Whether the paths' later values, in any judged column, still follow their earlier ones."""
+        alive = np.isfinite(after).all(axis=1)
+        a, b = (columns(self.model, x[alive])[:, self.judged] for x in (before, after))
+        a, b = a - a.mean(axis=0), b - b.mean(axis=0)
+        return bool(np.any(np.mean(a * b, axis=0) > MEMORY * a.std(axis=0) * b.std(axis=0)))
 
     @property
     def judged(self) -> list[int]:

@@ -179,7 +179,7 @@ class _Search:
         return found
 
     def _forget(self, found: Scales) -> Scales:
-        """The time to forget the starts, at a step that lets their short waves reach equilibrium."""
+        """The time to forget the starts, at a step that lets their short waves settle."""
         runs, model = self.runs, self.model
         while True:
             tested, self.agreeing = starting.time_to_forget(runs, found, self.size, not self.starts)
@@ -286,6 +286,9 @@ class _Search:
                 shoots = len(widths) > 2 and np.any(widths[-1] > RUNAWAY ** (1 / 3) * widths[-2])
                 wanders = np.any(widths[-1] > SPREAD * widths[0]) and len(shifts_of(self.model))
                 return modest if (shoots or wanders) and modest else self.result("slow")
+            # A large model's few paths can look steady merely because they have hardly moved.
+            may_wait = self.model.is_large and self.time < MANY_STEPS * self.h
+            has_moved = not (may_wait and self.runs.remembers(self.sample, later))
             if len(later := survivors(later)) < len(self.sample) / 2:
                 return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
@@ -303,7 +306,7 @@ class _Search:
                 self.runs.settling is not None
                 or self.time * Rates(self.model, self.sample, self.equilibria).slowest >= 1
             )
-            if is_steady and method == self.runs.method:
+            if is_steady and has_moved and method == self.runs.method:
                 return self.result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
         if np.all(widths[-1] < SPREAD * widths[0]):  # Running out of stages shows nothing.

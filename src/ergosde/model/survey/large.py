@@ -67,7 +67,7 @@ def pooled_sites(model: Model, states: Array, count: int = 2048) -> Array:
 
 
 @np.errstate(all="ignore")
-def outer_eigenvalues(model: Model, x: Array, unit: Array) -> Array:
+def outer_eigenvalues(model: Model, x: Array, unit: Array) -> np.ndarray:
     """Estimates (n, k) of the outermost eigenvalues of Dμ at points (n, d); 0 where undefined."""
     frozen, steps = model.frozen(), min(KRYLOV_STEPS, model.dimension)
     basis, hessenberg = (

@@ -108,7 +108,7 @@ class SitewiseRotation(Rotation):
 
 @np.errstate(all="ignore")
 def _commutes(model: Model, move: Callable[[Array], Array]) -> bool:
-    """Whether an affine map of a large model's states carries its drift along, and keeps its noise."""
+    """Whether an affine map of the states carries the drift along, and keeps the noise."""
     x, terms = probe_terms(model)
     usual = np.argsort(abs(np.log(abs(x).mean(axis=1))))[:16]  # A shift loses the others' digits.
     x, terms = x[usual], {key: value[usual] for key, value in terms.items()}

@@ -13,6 +13,9 @@ from ergosde.simulation.kernel.looping.linear import Pattern, System
 from ergosde.simulation.kernel.looping.memory import Memory, Vector
 from ergosde.simulation.kernel.point import Point
 
+Addition = tuple[Vector, Places, sp.Expr, Lanes | None]
+"""What each turn adds to its place in a vector: an expression, times any factor."""
+
 
 def _slopes(loop: Loop) -> list[tuple[Term, Places, sp.Expr]]:
     """Each term, the places of an operand, and its derivative by that."""
@@ -21,7 +24,7 @@ def _slopes(loop: Loop) -> list[tuple[Term, Places, sp.Expr]]:
 
 
 def pattern_of(drift: Loops) -> Pattern:
-    """Of the Jacobian in which each sum is a further unknown, with its definition as its equation."""
+    """That of the Jacobian, in which each sum is a further unknown."""
     pairs = [(term.places, at) for loop in drift.loops for term, at, _ in _slopes(loop)]
     rows, columns = np.hstack([np.zeros((2, 0), dtype=np.int64), *pairs])
     return Pattern(rows, columns, drift.size)
@@ -46,7 +49,7 @@ def evaluate(
     if jacobian:
         jacobian[0].reset()
     for loop in loops.loops:
-        adds = [(z if t.is_sum else results, t.places, t.expr, None) for t in loop.terms]
+        adds: list[Addition] = [(z if t.is_sum else results, t.places, t.expr, None) for t in loop.terms]
         if jacobian:
             (system, weight), minus = jacobian, memory.code.real(-1)
             adds += [
@@ -55,7 +58,7 @@ def evaluate(
                     system.pattern.slot(t.places, at),
                     e,
                     minus if t.is_sum else -weight,
-                )  # type: ignore[misc]
+                )
                 for t, at, e in _slopes(loop)
             ]
         _run(memory, loop, point, z, adds)
@@ -66,9 +69,8 @@ def _run(
     loop: Loop,
     point: Point,
     z: Vector,
-    adds: list[tuple[Vector, Places, sp.Expr, Lanes | None]],
+    adds: list[Addition],
 ) -> None:
-    """Add each expression, times any factor, to its places in its vector."""
     columns = [*loop.reads.values(), *(places for _, places, _, _ in adds)]
     distinct = {places.tobytes(): places for places in columns}
     numbers = {key: k for k, key in enumerate(distinct)}

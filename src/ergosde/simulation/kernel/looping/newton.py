@@ -29,8 +29,8 @@ def solve(
 ) -> Lanes:
     """Take y from a guess to the root for b and w, and return whether each lane has got there.
 
-    Each array is judged in its own units, by its largest entry. A lane that has converged is frozen,
-    so its result does not depend on its neighbours.
+    Each array is judged in its own units, by its largest entry. A lane that has converged is
+    frozen, so its result does not depend on its neighbours.
     """
     code, d, (b, weight) = memory.code, drift.dimension, equation
     system, r, step = System(memory, pattern_of(drift)), memory.vector(drift.size), memory.vector(d)
