@@ -41,7 +41,7 @@ def in_numbers(model: Model, parameters: Parameters) -> Keys:
     }
     data["parameters"] = parameters.fixed | arrays
     data["domain"] = {
-        name: _bounds(parameters.number(end) for end in ends)
+        name: [end if end in ("-inf", "inf") else parameters.number(end) for end in ends]
         for name, ends in data["domain"].items()
     }
     data |= {"indices": dict(parameters.counts)} if parameters.counts else {}

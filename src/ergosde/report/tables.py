@@ -1,10 +1,12 @@
 """A study's answers, as tables of text."""
 
 from dataclasses import dataclass, field
+from itertools import groupby
 
 from ergosde.answers.first import Z95, FirstAnswer, Moments
 from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.estimate import to_digits
+from ergosde.tokens import declared
 
 HALF_WIDTHS = "Each ± is a 95% half-width, or the numerical error of a computed law."
 _AVERAGES = "From time averages, extrapolated to h = 0, with 95% intervals."
@@ -51,6 +53,7 @@ def moments_table(answer: FirstAnswer) -> Table | None:
         return Table(rows, ["", "Mean", "Variance"], _AVERAGES)
     if not (answer.exact_mean or answer.mean):
         return None
+    shown = _few_of_each_array(answer.variables)
     note = "These are the survivors'. " * (answer.verdict == "metastable")
     note += "These are over a period. " * bool(answer.period)
     if answer.exact_mean or not (source := answer.moments_from):
@@ -62,8 +65,16 @@ def moments_table(answer: FirstAnswer) -> Table | None:
     rows = [
         [name, moment(answer, "mean", i), moment(answer, "covariance", i)]
         for i, name in enumerate(answer.variables)
+        if name in shown
     ]
+    note += " The figure 'profile' has the other sites." * (len(shown) < len(answer.variables))
     return Table(rows, ["", "Mean", "Variance"], note)
+
+
+def _few_of_each_array(variables: list[str]) -> set[str]:
+    """The first, the middle and the last."""
+    groups = (list(sites) for _, sites in groupby(variables, lambda name: declared(name).name))
+    return {sites[k] for sites in groups for k in (0, (len(sites) - 1) // 2, -1)}
 
 
 def sweep_table(summary: Summary) -> Table | None:

@@ -5,7 +5,7 @@ and ``finish``. The value does not depend on the number of parts.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -22,6 +22,7 @@ from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.design import Design
 from ergosde.estimates.scales import Scales
+from ergosde.laws.gibbs import gibbs_law
 from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
@@ -70,22 +71,22 @@ def settled_scales(
 
 
 def _known(
-    model: Model, starts: Sequence[Ensemble], verdict: Verdict, exact: LawRecord
+    model: Model, starts: Sequence[Ensemble], verdict: Verdict, record: Mapping[Any, Any]
 ) -> dict[str, Any]:
-    """The keys of ``Moments`` that need no further simulation."""
+    """The keys of ``Moments`` that need no further simulation, given a law's record or none."""
     missing = Refusal(Cause.NO_LAW, verdict.verdict_text)
     unknown = {"value": None, "error": None, "reason": verdict.verdict_text}
     keys: dict[str, Any] = dict.fromkeys(
         ["mean", "mean_se", "covariance", "covariance_se"], missing
     )
     keys["observables"] = {} if verdict.stationary else dict.fromkeys(model.observables, unknown)
-    if exact.law and (verdict.stationary or not exact.leak):
+    if "law_mean" in record and (verdict.stationary or not record.get("law_leak")):
         for name in "mean", "mean_error", "covariance", "covariance_error":
-            keys[f"exact_{name}"] = exact.data[f"law_{name}"]
-        keys |= from_law(exact.data) if verdict.stationary else {}
+            keys[f"exact_{name}"] = record[f"law_{name}"]
+        keys |= from_law(record) if verdict.stationary else {}
     if model.regimes and verdict.has_density:
         found = moments_of_parts(by_regime(list(map(Judged, starts)), model.regimes.count))
-        keys["regimes"] = {name: exact.data.get(f"regime_{name}", found[name]) for name in found}
+        keys["regimes"] = {name: record.get(f"regime_{name}", found[name]) for name in found}
     return Moments(**keys).to_keys()
 
 
@@ -105,15 +106,17 @@ def prepare(
     Args:
         pause: Stop before a round of more work than this, for other jobs to share it.
     """
-    known = _known(model, starts, verdict, exact)
+    gibbs = gibbs_law(model) if verdict.verdict == "stationary" else None
+    known = _known(model, starts, verdict, gibbs.moments() if gibbs else exact.data)
     if not (verdict.stationary or verdict.settled_part):
         return {"known": known}
     settled, law, texts = starts[0], exact.law, settled_observables(model, verdict)
-    law = law if verdict.stationary else None
+    law = gibbs.law if gibbs else law if verdict.stationary else None
     wanted: dict[str, Quantity] = {}
     for name, text in texts.items():
-        if law:
-            mean, square = (mean_under(law, model, each) for each in (text, f"({text})^2"))
+        if law and (own := gibbs.in_positions(text) if gibbs else text):
+            solved = gibbs.overdamped if gibbs else model
+            mean, square = (mean_under(law, solved, each) for each in (own, f"({own})^2"))
             known["observables"][name] = _entry(mean)
             usual = PRECISION * abs(square.value - mean.value**2) ** 0.5
             allowed = accuracy or usual + 1e-9 * abs(mean.value)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import Z95
@@ -29,14 +28,14 @@ def _keys(values: Mapping[str, Any], finite: int, evidence: str) -> dict[str, An
     return result
 
 
-def from_law(record: xr.Dataset) -> dict[str, Any]:
-    mean, covariance = record["law_mean"].values, record["law_covariance"].values
+def from_law(record: Mapping[Any, Any]) -> dict[str, Any]:
+    mean, covariance = np.asarray(record["law_mean"]), np.asarray(record["law_covariance"])
     spread = np.sqrt(np.nan_to_num(covariance.diagonal(), posinf=0))
     values = {
         "mean": mean,
-        "mean_se": record["law_mean_error"].values + ROUNDING * spread,
+        "mean_se": np.asarray(record["law_mean_error"]) + ROUNDING * spread,
         "covariance": covariance,
-        "covariance_se": record["law_covariance_error"].values
+        "covariance_se": np.asarray(record["law_covariance_error"])
         + ROUNDING * np.outer(spread, spread),
         "moments_from": {"method": "law", "h": 0.0, "paths": 0, "failed": 0},
     }

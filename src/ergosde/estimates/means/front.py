@@ -24,6 +24,7 @@ from ergosde.estimates.scales import Scales, find_scales
 from ergosde.estimates.scales.samples import BUDGET as SEARCH_WORK
 from ergosde.estimates.scales.search import SLOW_STEPS, checked_starts
 from ergosde.estimates.scales.steps import require_long_run
+from ergosde.laws.gibbs import gibbs_law
 from ergosde.laws.stationary import is_solvable, stationary_law
 from ergosde.model.checks import check_observable
 from ergosde.model.features import PLAIN, Feature
@@ -175,6 +176,10 @@ def _from_law(
 
     In one dimension the law is quick, so even for a simulation it says which means exist.
     """
+    if method != "simulation" and (gibbs := gibbs_law(model)):
+        texts = {name: gibbs.in_positions(text) for name, text in formulas.items()}
+        if all(texts.values()):
+            model, formulas, starts = gibbs.overdamped, {k: str(v) for k, v in texts.items()}, None
     if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
         return {}
     found = {}

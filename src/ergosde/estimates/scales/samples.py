@@ -86,7 +86,7 @@ class Runs:
         return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
 
     def remembers(self, before: Array, after: Array) -> bool:
-        """Whether the paths' later values, in any judged column, still follow their earlier ones."""
+        """Whether in any judged column the later values still follow the earlier ones."""
         alive = np.isfinite(after).all(axis=1)
         a, b = (columns(self.model, x[alive])[:, self.judged] for x in (before, after))
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)

@@ -49,7 +49,9 @@ def evaluate(
     if jacobian:
         jacobian[0].reset()
     for loop in loops.loops:
-        adds: list[Addition] = [(z if t.is_sum else results, t.places, t.expr, None) for t in loop.terms]
+        adds: list[Addition] = [
+            (z if t.is_sum else results, t.places, t.expr, None) for t in loop.terms
+        ]
         if jacobian:
             (system, weight), minus = jacobian, memory.code.real(-1)
             adds += [
