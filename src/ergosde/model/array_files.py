@@ -2,12 +2,13 @@
 
 import codecs
 import io
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ergosde.errors import ErgosdeError
+from ergosde.errors import ErgosdeError, quote
 from ergosde.model.text_table import read_table
 
 _OTHER_FORMATS = {
@@ -48,7 +49,7 @@ def _array_in(content: bytes, column: str | int | None) -> Any:
     if content.startswith((b"\x93NUMPY", b"PK\x03\x04")):
         load, source = _numpy_array, content
     elif (text := _decoded(content)).lstrip()[:14].lower() == "%%matrixmarket":
-        load, source = _matrix_market, text.lstrip().encode()
+        load, source = _matrix_market, (text.strip() + "\n").encode()
     else:
         return read_table(text, column)
     try:
@@ -99,7 +100,22 @@ def _numpy_array(content: bytes) -> Any:
 def _matrix_market(content: bytes) -> Any:
     from scipy.io import mmread
 
-    return mmread(io.BytesIO(content))
+    # SciPy reads as much of a line as it can, and drops the rest: 1,5 would be 1.
+    banner, *lines = content.lower().splitlines()
+    number = rb"[-+]?\d+" if b"integer" in banner else rb"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?"
+    parts = [rb"\d+"] * 2 * (b"coordinate" in banner) + [number] * (b"pattern" not in banner)
+    entry = re.compile(rb"\s+".join(parts))
+    numbered = [(n, line.strip()) for n, line in enumerate(lines, 2)]
+    for n, line in [(n, line) for n, line in numbered if line[:1] not in b"%"][1:]:
+        if not entry.fullmatch(line):
+            raise ErgosdeError(
+                f"Line {n} has {quote(line.decode())}, which is not an entry of the kind that the "
+                "first line declares. Write real numbers as in 1.5e-3."
+            )
+    matrix = mmread(io.BytesIO(content))
+    if not isinstance(matrix, np.ndarray) and matrix.tocsr().nnz < matrix.nnz:
+        raise ErgosdeError("An entry is given twice. A symmetric file lists only one triangle.")
+    return matrix
 
 
 def _checked(array: Any, column: str | int | None) -> Any:

@@ -5,12 +5,14 @@ small however long the table is, and whatever is cached under its text depends o
 """
 
 import hashlib
+from functools import lru_cache
 from typing import Any, ClassVar
 from weakref import WeakValueDictionary
 
 import mpmath
 import numpy as np
 import sympy as sp
+from sympy.printing.str import StrPrinter
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
@@ -33,16 +35,23 @@ class Table(RealFunction):
         return _classes.get(name) or _classes.setdefault(name, type(name, (cls,), members))
 
     @classmethod
+    @lru_cache(maxsize=16)
     def gradients(cls) -> Array:
         """The slope before the first point, between each two, and after the last."""
         return np.pad(np.diff(cls.ys) / np.diff(cls.xs), 1)
 
     @classmethod
     def precise(cls, *numbers: Any) -> Any:
-        return mpmath.mpf(float(cls._imp_(float(numbers[0]))))
+        return mpmath.mpf(float(cls._imp_(*map(float, numbers))))
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return _rebuilt, (type(self).__base__, self.xs, self.ys, *self.args)
+
+    def _sympystr(self, printer: Any) -> str:
+        """Whatever is cached under an expression's text needs the hash, and a reader does not."""
+        if type(printer) is StrPrinter:
+            return str(printer._print_Function(self))
+        return f"{self.word}({printer._print(self.args[0])}, table of {len(self.xs)} points)"
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         power = f"^{{{exp}}}" if exp else ""
@@ -59,24 +68,52 @@ class Lines(Table):
         return np.interp(x, cls.xs, cls.ys)
 
     def slopes(self, x: sp.Expr) -> list[sp.Expr]:
-        return [Slope.of(self.xs, self.ys)(x)]
+        slope = Slope.of(self.xs, self.ys)
+        return [slope(x, sp.sign(slope.zigzag()(x), evaluate=False))]
 
 
 class Slope(Table):
-    """The slope of those lines. At a point of the table, it is the slope to the right."""
+    """The slope of those lines at x, given the sign of ``zigzag`` there.
+
+    The slope jumps at each point of the table, and the sign is how all other code knows of a jump:
+    see ``calculus.switches``. At a point, a sign from −1 to 1 gives every slope between the two.
+    """
 
     word = "slope"
 
     @classmethod
-    def _imp_(cls, x: Any) -> Any:
-        return np.where(np.isnan(x), np.nan, cls.gradients()[np.searchsorted(cls.xs, x, "right")])
+    @lru_cache(maxsize=16)
+    def sides(cls) -> Array:
+        """The sign of ``zigzag`` before the first point, between each two, and after the last."""
+        return np.resize([1.0, -1.0], len(cls.xs) + 1)
 
-    def slopes(self, x: sp.Expr) -> list[sp.Expr]:
-        return [sp.S.Zero]
+    @classmethod
+    @lru_cache(maxsize=16)
+    def zigzag(cls) -> type[Table]:
+        """A function that changes sign at each point of the table, with slope ±1."""
+        gaps = np.diff(cls.xs)
+        heights = np.pad(gaps, 1, constant_values=2 * abs(cls.xs).max()) / 2
+        peaks = np.append(cls.xs[0] - heights[0], cls.xs + heights[1:])
+        xs, first = np.unique(np.append(cls.xs, peaks), return_index=True)
+        return Lines.of(xs, np.append(np.zeros(len(cls.xs)), heights * cls.sides())[first])
+
+    @classmethod
+    @lru_cache(maxsize=16)
+    def half_jumps(cls) -> type[Table]:
+        """What the slope gains for each unit of the sign."""
+        return Lines.of(cls.xs, np.diff(cls.gradients()) * cls.sides()[1:] / 2)
+
+    @classmethod
+    def _imp_(cls, x: Any, sign: Any) -> Any:
+        k = np.searchsorted(cls.xs, x, "right")
+        return cls.gradients()[k] + (sign - cls.sides()[k]) * cls.half_jumps()._imp_(x)
+
+    def slopes(self, x: sp.Expr, sign: sp.Expr) -> list[sp.Expr]:
+        return [sp.S.Zero, self.half_jumps()(x)]
 
 
-def _rebuilt(kind: type[Table], xs: Array, ys: Array, x: sp.Expr) -> sp.Expr:
-    return kind.of(xs, ys)(x)
+def _rebuilt(kind: type[Table], xs: Array, ys: Array, *arguments: sp.Expr) -> sp.Expr:
+    return kind.of(xs, ys)(*arguments)
 
 
 def interp(x: sp.Expr, xs: np.ndarray, ys: np.ndarray) -> sp.Expr:

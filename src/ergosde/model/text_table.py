@@ -15,14 +15,16 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, quote, suggest
 
 _MISSING = re.compile(
-    r"|[+\-−]?(nan|inf|infinity|∞)|n/?a|null|none|missing|true|false|[-–—.?]+|<na>|#.*[!?#]|#n/a",
+    r"|[+\-−]?(nan|inf|infinity|∞)|n[./]?[ad]\.?|null|none|missing|true|false|[-–—.?]+|<na>|#.*[!?#]|#n/a",
     re.IGNORECASE,
 )
 _NUMERIC = re.compile(r"[(\[<>~$€£]?[+\-−–]?[.,]?\d[\d.,'’_\s]*([eEdD][+\-−]?\d+)?[%)\]]?")
 """What is meant as a number, whether or not it can be read as one."""
 _COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]+[!?]|#+\s*([,;\t]\s*[-+\d]))|%|//)")
+_WITH_COMMA = re.compile(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d*)?")
 _QUOTED = re.compile(r'"[^"]*"')
-_INDEX_NAMES = {"", "index", "unnamed: 0", "row"}
+_ONE_OR_TWO = re.compile(r"(.*\s)?[-+−]?(\d+,\d+([eEdD][-+]?\d+)?|\d{1,3}[.,]\d{3}[.,]\d+)")
+_INDEX_NAMES = {"index", "unnamed: 0", "row"}
 _SUMMARIES = {"total", "totals", "sum", "mean", "average", "all"}
 _PLAIN = str.maketrans({"d": "e", "D": "e", "−": "-", "_": "?"})
 
@@ -39,27 +41,28 @@ def read_table(text: str, column: str | int | None = None) -> Array:
     """The numbers (rows, columns), without any title, header, comments or labels of rows."""
     every = list(enumerate(re.sub(r"\r+\n|\r", "\n", text.rstrip("\x1a")).split("\n"), 1))
     lines = [(n, line) for n, line in every if line.strip() and not _COMMENT.match(line)]
-    separator = _separator([line for _, line in lines])
+    if not lines:
+        raise ErgosdeError("There is no row of numbers.")
+    is_only_name = any(line.strip(' "') == column for _, line in lines[:9])
+    separator = ";" if is_only_name else _separator([line for _, line in lines])
     rows = [_split(n, line, separator) for n, line in lines]
     while rows and not any(rows[-1].cells) and len(rows[-1].cells) > 1:
         rows.pop()
     above, rows = _parted(rows)
     header = next((row for row in reversed(above) if any(row.cells)), None)
     if header is None:  # numpy.savetxt writes its header as a comment.
-        comments = [(n, line) for n, line in every[: rows[0].line - 1] if line.strip()]
+        comments = [(n, line) for n, line in every[: rows[0].line - 1] if _COMMENT.match(line)]
         above = [_split(n, line.lstrip("#%/ "), separator) for n, line in comments[-1:]]
-    names, rows = _aligned(above, rows)
+    names, rows = _aligned(above, rows, separator, is_quoted=lines[-1][1].startswith('"'))
     _check_gaps(every, header, rows)
-    if separator == "," and (not names or any(name[:1] == " " for name in names)):
-        _check_commas(rows)
+    _check_commas(names, rows, separator)
     names = [name.strip() for name in names]
-    if not header:
-        names, rows = _numbered_header(names, rows, column)
-    labelled = _has_labels(names, rows)
+    if not (header and names):
+        names, rows = _numbered_header(names, rows)
+    if labelled := _has_labels(names, rows):
+        _check_order(names[1:], rows)
     if (label := rows[-1].cells[0]).strip().casefold() in _SUMMARIES:
-        raise rows[-1].fault(
-            f"is a row named {quote(label)}. Delete it, or rename it if it is data."
-        )
+        raise rows[-1].fault(f"is named {quote(label)}. Delete it, or rename it if it is data.")
     if column is None:
         chosen = slice(int(labelled), None)
     else:
@@ -86,16 +89,20 @@ def _separator(lines: Sequence[str]) -> str:
             return " " if re.search(r"\d +[-+.\d]", line) and line[0] in " \t" else "\t"
         if "|" in line:
             return "|"
-        spaced = re.search(r"\s", line.strip()) and not re.search(r",\s|\s,", line)
-        return "," if "," in line and not (spaced and _is_spaced(line.split())) else " "
+        first, *rest = words = line.split()
+        if "," not in line:
+            return " " if rest else ""
+        is_label = "," not in first and (first == "q" or len(rest) > 1)
+        return " " if rest and all(map(_WITH_COMMA.fullmatch, words[is_label:])) else ","
 
+    if "," not in lines[0] and _is_word(lines[0]):  # One name, over numbers such as 2 and 2,5.
+        body = lines[1:]
+        if all(map(_WITH_COMMA.fullmatch, body)) and not all("," in line for line in body):
+            return ";"
     found = [of(line[:2000]) for line in lines[-9:] if re.search(r"\d", line)]
-    return Counter(reversed(found)).most_common(1)[0][0] if found else " "
-
-
-def _is_spaced(words: Sequence[str]) -> bool:
-    """Whether these are numbers with decimal commas, which may follow a label."""
-    return all(re.fullmatch(r"[-+−]?\d+(,\d+)?([eEdD][-+]?\d*)?", word) for word in words[1:])
+    if not (found := [each for each in found if each]):
+        return "," if any("," in _QUOTED.sub("", line) for line in lines) else "\t"
+    return Counter(reversed(found)).most_common(1)[0][0]
 
 
 def _split(n: int, line: str, separator: str) -> _Row:
@@ -136,7 +143,9 @@ def _parted(rows: list[_Row]) -> tuple[list[_Row], list[_Row]]:
     raise AssertionError
 
 
-def _aligned(above: list[_Row], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
+def _aligned(
+    above: list[_Row], rows: list[_Row], separator: str, is_quoted: bool
+) -> tuple[list[str], list[_Row]]:
     """The names of the columns, if there are any, and rows of equal length."""
 
     def trimmed(row: _Row) -> _Row:
@@ -145,37 +154,70 @@ def _aligned(above: list[_Row], rows: list[_Row]) -> tuple[list[str], list[_Row]
             cells.pop()
         return row
 
+    written = len(rows[0].cells)
     rows, above = list(map(trimmed, rows)), [row for row in map(trimmed, above) if row.cells]
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    full = [row.cells for row in above if len(row.cells) >= width]
+    full = [row.cells for row in above if len(row.cells) == width]
     names = full[-1] if full else above[-1].cells if above else []
+    if not full and width < len(names) <= written:
+        width = len(names)  # The header names a column that is empty.
     for row in rows:
         if len(row.cells) != width:
             raise row.fault(
-                f"has {len(row.cells)} values, and other lines have {width}. Fill in what is "
+                f"has {len(row.cells)} values, and the table has {width} columns. Fill in what is "
                 "missing, or start the line with # if it is a note."
             )
-    if len(names) == width - 1 > 0 and _counts([row.cells[0] for row in rows]) and width > 2:
-        names = ["", *names]  # R's write.table has no name over the labels.
+    labels = [row.cells[0] for row in rows]
+    if len(names) == width - 1 > 0:  # R's write.table has no name over the labels.
+        if is_quoted or all(map(_is_word, labels)):
+            names = ["", *names]
+        elif all(map(str.isdigit, labels)) and not _may_be_single(rows, separator):
+            raise above[-1].fault(
+                "has no name for the first column, which may be data or number the rows. Name "
+                "or delete that column, or start this line with # if it is a title."
+            )
     names = names if len(names) == width else []
-    while width > 1 and not any(row.cells[0].strip() for row in rows) and not any(names[:1]):
+    while not any(row.cells[0].strip() for row in rows) and not any(names[:1]):
         names, rows = names[1:], [_Row(row.line, row.cells[1:]) for row in rows]
     return names, rows
 
 
 def _check_gaps(every: Sequence[tuple[int, str]], header: _Row | None, rows: list[_Row]) -> None:
-    if len(rows[0].cells) == 1:
-        for n, line in every[rows[0].line : rows[-1].line]:
-            if not line.strip():
-                raise _Row(n, []).fault("is empty, as a missing value is. Fill it in or delete it.")
+    """Refuse a line that was passed over, but may stand for missing values."""
+    is_single = len(rows[0].cells) == 1
+    for n, line in every[(header or rows[0]).line : rows[-1].line]:
+        if not line.strip(' \t,;"') and (is_single or line.strip()):
+            raise _Row(n, []).fault("is empty, as a missing value is. Fill it in or delete it.")
+    if is_single and header and re.search(r"(?<![\w.^/-])\d", text := " ".join(header.cells)):
+        raise header.fault(
+            f"has {quote(text)}, which may be a title or a value. Start the line with # if it is a "
+            "title, and else leave only the number."
+        )
 
 
-def _check_commas(rows: list[_Row]) -> None:
-    pair = re.compile(r"[-+−]?\d+,\d+([eEdD][-+]?\d+)?")
-    if len(rows[0].cells) == 2 and all(pair.fullmatch(",".join(row.cells)) for row in rows):
+def _may_be_single(rows: list[_Row], separator: str) -> bool:
+    return (separator, len(rows[0].cells)) in ((",", 2), (";", 1)) and all(
+        _ONE_OR_TWO.fullmatch(",".join(row.cells)) for row in rows
+    )
+
+
+def _check_commas(names: Sequence[str], rows: list[_Row], separator: str) -> None:
+    """Refuse lines such as 1,5 unless a header settles how many numbers they hold."""
+    is_settled = names and not any(name.startswith(" ") for name in names)  # Not a sentence.
+    if not is_settled and _may_be_single(rows, separator):
         raise rows[0].fault(
             f"has {quote(','.join(rows[0].cells))}, which may be one number or two. For two "
-            "columns, add a header such as x,y. For one, write decimal points."
+            "columns, add a header such as x,y. For one, give its header as the column, or "
+            "write plain numbers with decimal points."
+        )
+
+
+def _check_order(names: list[str], rows: list[_Row]) -> None:
+    labels = [row.cells[0].strip() for row in rows]
+    if labels != names and sorted(labels) == sorted(names):
+        raise rows[0].fault(
+            "starts rows whose labels are the columns' names in another order. Entries are read by "
+            "their place, so put both in one order."
         )
 
 
@@ -185,19 +227,17 @@ def _counts(cells: Iterable[str], starts: Iterable[int] = (0, 1)) -> bool:
     return any(all(cell == str(k) for k, cell in enumerate(cells, start)) for start in starts)
 
 
-def _numbered_header(
-    names: list[str], rows: list[_Row], column: str | int | None
-) -> tuple[list[str], list[_Row]]:
+def _numbered_header(names: list[str], rows: list[_Row]) -> tuple[list[str], list[_Row]]:
     """Take off a first row that numbers the columns, if it certainly does."""
     first, *rest = rows
-    if not rest or names:
+    if not rest:
         return names, rows
     corner, *others = cells = [cell.strip() for cell in first.cells]
     labels = [row.cells[0].strip() for row in rest]
     if (
         others
         and not corner
-        and (_counts(labels) or labels == others or all(map(_is_word, labels)))
+        and (_counts(others) or labels == others or all(map(_is_word, labels)))
     ):
         return cells, rest
     if _is_word(corner) and _counts(others) and labels == others:
@@ -220,7 +260,9 @@ def _has_labels(names: Sequence[str], rows: list[_Row]) -> bool:
     labels = [row.cells[0] for row in rows]
     if len(rows[0].cells) == 1:
         return False
-    return bool(names and names[0].casefold() in _INDEX_NAMES) or all(map(_is_word, labels))
+    if names and (not names[0] or (names[0].casefold() in _INDEX_NAMES and _counts(labels))):
+        return True
+    return all(map(_is_word, labels))
 
 
 def _place(column: str | int, names: list[str], width: int, labelled: bool) -> int:
@@ -236,7 +278,7 @@ def _place(column: str | int, names: list[str], width: int, labelled: bool) -> i
             f"The header {quote(names)} has {names.count(column.strip())} columns named "
             f"{quote(column)}, and needs one.{suggest(column, set(names) - {column})}"
         )
-    if labelled and width > 1:
+    if labelled:
         raise ErgosdeError(
             f"The first column labels the rows, so column {column} may count it or not. Choose the "
             "column by its name in the header."
@@ -258,7 +300,7 @@ def _numbers(rows: list[_Row], separator: str) -> Array:
             out[:] = list(map(_float, cells))
         if not np.isfinite(out).all():
             cell = row.cells[np.argmin(np.isfinite(out))].strip()
-            if _is_number(cell) and "," in cell:
+            if _is_number(cell) and re.search(r"\d[,\s'’]\d", cell):
                 raise row.fault(
                     f"has {quote(cell)}. Use one decimal mark throughout the file, and no "
                     "separator of thousands."

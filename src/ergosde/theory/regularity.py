@@ -12,11 +12,13 @@ import sympy as sp
 
 from ergosde.arrays import Array
 from ergosde.bisection import crossing
+from ergosde.model.survey.narrow import corners
 from ergosde.model.survey.poles import is_pole
+from ergosde.model.tables import Lines
 from ergosde.theory.landscape import REACH, Landscape
 from ergosde.theory.margins import Extremum
 
-_CONTINUOUS = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.Abs)
+_CONTINUOUS = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh, sp.tanh, sp.atan, sp.Abs, Lines)
 _OFFSETS = np.array([1e-7, 1e-10, 1e-13])
 
 
@@ -59,7 +61,7 @@ def find_faults(land: Landscape) -> Faults:
     undefined = land.undefined(land.sample)
     if len(undefined):
         faults.undefined = undefined[0]
-    seeds = []
+    seeds = _extremes_of_tables(land)
     for point, axis in _suspects(land):
         offsets = np.outer(_OFFSETS * max(1, abs(point[axis])), np.eye(land.dimension)[axis])
         sides = [u for u in (point + offsets, point - offsets) if len(land.inside(u)) == len(u)]
@@ -135,20 +137,42 @@ def _switches(expr: sp.Expr) -> set[sp.Expr]:
     return {switch for switch in found if switch.free_symbols}
 
 
+def _generic_point(land: Landscape) -> Array:
+    """Coordinates of moderate size, none round: a factor that vanished there could hide a fault."""
+    size = np.abs(land.sample)
+    awkward = np.abs(np.log(size + 1e-300)).max(axis=1) + 1e3 * (size == size.round(3)).any(axis=1)
+    return np.asarray(land.sample[awkward.argmin()])
+
+
+def _grid(land: Landscape) -> Array:
+    half = np.geomspace(1e-6, land.reach, 600)
+    return np.concatenate([-half[::-1], [0], half])
+
+
+def _extremes_of_tables(land: Landscape) -> list[Array]:
+    """Where each coefficient and slope is least and greatest, among the lines of the tables.
+
+    Scattered points would miss a short line.
+    """
+    base, found = _generic_point(land), []
+    for axis, u in enumerate(land.model.symbols):
+        at = corners(land.model, land.entries, u, _grid(land), base[None])
+        if len(points := land.inside(_line(base, axis, (at[1:] + at[:-1]) / 2))):
+            values = np.nan_to_num(np.hstack([land.values(points), land.slopes(points)]))
+            found.append(points[np.union1d(values.argmin(axis=0), values.argmax(axis=0))])
+    return found
+
+
 def _suspects(land: Landscape) -> list[tuple[Array, int]]:
     """Zeros of the switches, and ends of the domain, each with an axis to probe along."""
-    size = np.abs(land.sample)
-    # Coordinates of moderate size, none round: a factor that vanished there could hide a fault.
-    awkward = np.abs(np.log(size + 1e-300)).max(axis=1) + 1e3 * (size == size.round(3)).any(axis=1)
-    generic = land.sample[awkward.argmin()]
+    generic = _generic_point(land)
     bases = [generic] if land.dimension == 1 else [generic, np.zeros(land.dimension)]
     suspects = []
     for axis, ends in enumerate(zip(land.low, land.high, strict=True)):
         finite = np.array([end for end in ends if math.isfinite(end)])
         suspects += [(point, axis) for point in _line(generic, axis, finite)]
 
-    half = np.geomspace(1e-6, land.reach, 600)
-    grid = np.concatenate([-half[::-1], [0], half])
+    grid = _grid(land)
     for switch in sorted(set().union(*map(_switches, land.entries)), key=sp.default_sort_key):
         function = land.compile([switch])
         axes = [i for i, u in enumerate(land.model.symbols) if u in switch.free_symbols]

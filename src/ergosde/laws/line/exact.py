@@ -190,7 +190,7 @@ def _first_edges(field: LineField, ends: tuple[End, End]) -> Array:
     """Panels that double in width away from each end and each landmark."""
     low, high = ends[0].reach, ends[1].reach
     doubling = 2.0 ** np.arange(-np.log2(field.far), np.log2(field.far) + 1)
-    points = [np.array([low, high])]
+    points = [np.array([low, high]), field.corners]
     for end, sign in zip(ends, (1, -1), strict=True):
         if np.isfinite(end.limit):
             points.append(end.limit + sign * doubling)
@@ -243,7 +243,7 @@ def relevant(edges: Array, log_density: Array, depth: float) -> tuple[Array, sli
 
 def adapted_edges(field: LineField, ends: tuple[End, End]) -> Array:
     edges = _first_edges(field, ends)
-    while len(edges) < MAX_PANELS:
+    while len(edges) < MAX_PANELS + len(field.corners):
         log_density, pull, log_variance = tabulate(field, edges)
         log_mass, _ = relevant(edges, log_density, DEPTH)
         width, gap = np.diff(edges), panels.spacing(edges)

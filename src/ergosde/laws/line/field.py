@@ -51,6 +51,11 @@ class LineField:
         # A law far from the origin can be narrower than the grid's spacing there.
         anchors = np.array([0.0, *filter(np.isfinite, self.bounds), *landmarks(model)[0][:8]])
         self.grid = np.union1d(self._around(anchors), self._at_narrow_features())
+        self.corners = narrow.corners(
+            model, [*model.mu, *model.g], model.symbols[0], self.grid, self.grid[:1, None]
+        )
+        """Where a table has a kink."""
+        self.grid = np.union1d(self.grid, self.corners)
         # The second pass separates landmarks that lie close together, far from the origin.
         self.grid = np.union1d(self.grid, self._around(self._find_landmarks()[0]))
         self.landmarks, self.roots = self._find_landmarks()

@@ -29,6 +29,7 @@ from ergosde.model.survey.expansion import (
     tagged,
     total,
 )
+from ergosde.model.tables import Table
 
 SAME_LEVEL = 1e-9
 """The share of Σ|xᵢ ∂ᵢI| within which two values of I count as one."""
@@ -219,7 +220,7 @@ def _kept_levels(model: Model, group: tuple[int, ...], degree: int) -> Iterator[
             sums[-1].append((degree - 1) * entry**2)
     # A term that switches on far away must cancel too, so each stands for any number.
     rows = [sp.Tuple(*sums[k]) for k in sorted(sums, reverse=True)]
-    kinks = sp.Tuple(*rows).atoms(sp.sign, sp.Abs, sp.Max, sp.Min, where, mod)
+    kinks = sp.Tuple(*rows).atoms(sp.sign, sp.Abs, sp.Max, sp.Min, where, mod, Table)
     moving = {*x, model.time, *(delay.symbol for delay in model.delays)}
     free = sorted(moving | {k for k in kinks if k.free_symbols & moving}, key=sp.default_sort_key)
 

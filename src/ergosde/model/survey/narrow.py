@@ -16,6 +16,7 @@ import sympy as sp
 from ergosde.arrays import Array
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
+from ergosde.model.tables import Table
 
 NARROW = 0.01
 """A feature is narrow if it fills less than this share of the range that paths cover."""
@@ -35,9 +36,15 @@ def _is_shaper(node: sp.Expr) -> bool:
     return bool(node.args) and not (node.is_Add or node.is_Mul)
 
 
+def _inner(node: sp.Expr) -> tuple[sp.Expr, ...]:
+    """Its arguments, but for the sign that a table's slope carries, which adds no place."""
+    return tuple(node.args[:1] if isinstance(node, Table) else node.args)
+
+
 @lru_cache(maxsize=4096)
 def _shapers(expr: sp.Expr) -> tuple[sp.Expr, ...]:
-    return tuple(dict.fromkeys(filter(_is_shaper, sp.preorder_traversal(expr))))
+    own = [expr] if _is_shaper(expr) else []
+    return tuple(dict.fromkeys([*own, *(node for part in _inner(expr) for node in _shapers(part))]))
 
 
 def _shapers_in(exprs: Iterable[sp.Expr], symbol: sp.Symbol) -> list[sp.Expr]:
@@ -70,7 +77,8 @@ def refined(
     """The grid, with points added until it shows the expressions on lines through the states."""
     if not (nodes := _shapers_in(exprs, symbol)):
         return grid
-    arguments = list({a: 0 for node in nodes for a in node.args if symbol in a.free_symbols})
+    grid = np.union1d(grid, corners(model, exprs, symbol, grid, states))
+    arguments = list({a: 0 for node in nodes for a in _inner(node) if symbol in a.free_symbols})
     cycles = [n.args[0] / (2 * sp.pi) for n in nodes if isinstance(n, sp.sin | sp.cos | sp.tan)]
     cycles += [n.args[0] / n.args[1] for n in nodes if isinstance(n, mod)]
     at, count = _along(model, arguments + cycles, symbol, states), len(arguments)
@@ -85,7 +93,41 @@ def refined(
         if len(grid) + _PARTS * split.sum() > _MOST_POINTS:
             break
         grid = np.union1d(grid, np.linspace(grid[:-1][split], grid[1:][split], _PARTS + 1))
-    return grid
+    # Again, for a table whose argument is curved, or has narrow parts of its own.
+    return np.union1d(grid, corners(model, exprs, symbol, grid, states))
+
+
+@np.errstate(all="ignore")
+def corners(
+    model: Model, exprs: Sequence[sp.Expr], symbol: sp.Symbol, grid: Array, states: Array
+) -> Array:
+    """The places within the grid where the argument of a table passes one of its points."""
+    found = np.empty(0)
+    for node in reversed(_shapers_in(exprs, symbol)):  # The innermost first.
+        if isinstance(node, Table):
+            grid = np.union1d(grid, found)
+            argument = _along(model, _inner(node), symbol, states)(grid)[..., 0]
+            found = np.union1d(found, _passes(node, argument, grid))
+    return found
+
+
+def _passes(table: Table, argument: Array, grid: Array) -> Array:
+    """Where argument (point, case) meets the table's xs: the sharpest corners, if too many."""
+    cases = np.unique(argument.T, axis=0)
+    cases[~np.isfinite(cases)] = np.nan
+    before, after = cases[:, :-1].ravel(), cases[:, 1:].ravel()
+    ends = np.minimum(before, after), np.maximum(before, after)
+    sharpest = np.argsort(-abs(np.diff(table.gradients())))
+    while True:
+        xs = np.sort(table.xs[sharpest])
+        first, last = np.searchsorted(xs, ends)
+        if (counts := last - first).sum() <= _MOST_POINTS // 2:
+            break
+        sharpest = sharpest[: len(sharpest) // 2]
+    k = np.repeat(np.arange(len(counts)), counts)
+    passed = xs[np.arange(len(k)) - (np.cumsum(counts) - last)[k]]
+    cell, share = k % (len(grid) - 1), (passed - before[k]) / (after - before)[k]
+    return np.minimum(grid[cell] + share * np.diff(grid)[cell], grid[-1])
 
 
 def _terms(expr: sp.Expr, symbol: sp.Symbol) -> list[sp.Expr]:

@@ -2,7 +2,6 @@
 
 import hashlib
 
-import numpy as np
 from llvmlite import ir
 
 from ergosde.arrays import Array
@@ -37,10 +36,22 @@ def _interval(xs: Array, x: Lanes) -> Lanes:
     return index
 
 
-def look_up(table: type[Table], x: Lanes) -> Lanes:
-    xs = table.xs
-    index = _interval(xs, x)
-    slope = _gather(np.ascontiguousarray(table.gradients()[1:]), index)
-    if issubclass(table, Slope):
-        return (x >= xs[0]).choose(slope, (x < xs[0]).choose(0.0, x))
-    return slope.times_plus(x.clip(xs[0], xs[-1]) - _gather(xs, index), _gather(table.ys, index))
+def lines(table: type[Table], x: Lanes) -> Lanes:
+    xs, index = table.xs, _interval(table.xs, x)
+    along = x.clip(xs[0], xs[-1]) - _gather(xs, index)
+    return _gather(table.gradients()[1:], index).times_plus(along, _gather(table.ys, index))
+
+
+def slope(table: type[Slope], x: Lanes, sign: Lanes) -> Lanes:
+    index, is_before = _interval(table.xs, x), x < table.xs[0]
+    gradient, side = (
+        is_before.choose(numbers[0], _gather(numbers[1:], index))
+        for numbers in (table.gradients(), table.sides())
+    )
+    return (sign - side).times_plus(lines(table.half_jumps(), x), gradient)
+
+
+def slope_to_the_right(table: type[Slope], x: Lanes) -> Lanes:
+    """``slope`` with the sign that x itself gives, which then needs no search of its own."""
+    gradient = _gather(table.gradients()[1:], _interval(table.xs, x))
+    return (x >= table.xs[0]).choose(gradient, (x < table.xs[0]).choose(0.0, x))

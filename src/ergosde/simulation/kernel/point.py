@@ -10,7 +10,7 @@ import sympy as sp
 from ergosde.model.functions import acos, asin, log1p, where
 from ergosde.model.roots import unguarded
 from ergosde.model.scope import TIME
-from ergosde.model.tables import Table
+from ergosde.model.tables import Lines, Slope
 from ergosde.simulation.kernel import elementary, lookup, nearby
 from ergosde.simulation.kernel.equation import Equation, bound_symbols
 from ergosde.simulation.kernel.lanes import Lanes
@@ -113,8 +113,12 @@ class Point:
         if isinstance(expr, sp.exp | sp.log | sp.sin | sp.cos):
             return self._function(type(expr).__name__, expr.args[0])
         x = self(expr.args[0])
-        if isinstance(expr, Table):
-            return lookup.look_up(type(expr), x)
+        if isinstance(expr, Lines):
+            return lookup.lines(type(expr), x)
+        if isinstance(expr, Slope):
+            if isinstance(sign := expr.args[1], sp.sign) and sign not in self.model.jumps:
+                return lookup.slope_to_the_right(type(expr), x)
+            return lookup.slope(type(expr), x, self(sign))
         if isinstance(expr, sp.Max | sp.Min):
             name = "maximum" if isinstance(expr, sp.Max) else "minimum"
             return reduce(lambda a, b: a.call(name, b), map(self, expr.args))
@@ -162,7 +166,7 @@ class Point:
         size, inner = abs(self(expr)), expr.args[0]
         if isinstance(expr, sp.Abs | sp.sin | sp.cos | sp.tanh | sp.atan):
             return size + self.magnitude(inner)
-        if isinstance(expr, Table):
+        if isinstance(expr, Lines):
             return size + abs(self(expr.fdiff())) * self.magnitude(inner)
         if isinstance(expr, sp.exp | sp.sinh | sp.cosh):
             return (size + 1.0 if isinstance(expr, sp.sinh) else size) * (self.magnitude(inner) + 1)
