@@ -1,17 +1,21 @@
-"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|schemes -max_total_time=600``.
+"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|arrays|schemes -max_total_time=600``.
 
-Any exception but an ErgosdeError is a finding, and so is an input that takes over 20 seconds.
+Any exception but an ErgosdeError is a finding, and so is an input that takes over 20 seconds, or a
+model of arrays whose drift is not NumPy's.
 """
 
+import json
 import sys
 from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import atheris
+import numpy as np
 
 with atheris.instrument_imports(include=["ergosde", "benchmarks"]):
     import ergosde as es
+    from benchmarks.model_texts import TABLE, Case
     from benchmarks.scheme_texts import Writer
     from ergosde.model.functions import COMPARISONS, FUNCTIONS
     from ergosde.model.sde import Model
@@ -20,6 +24,8 @@ with atheris.instrument_imports(include=["ergosde", "benchmarks"]):
 FOLDER = TemporaryDirectory()
 PIECES = [*"xyatd0129()))+-*/^,.e ²⁻", "**", "pi", "1e308", "1e-308", "x(t-", "y(t-a)", "0.5"]
 PIECES += [*COMPARISONS, *(f"{name}(" for name in FUNCTIONS)]
+PIECES += ["f(", "diff(", ",x)", "interp(", ",xs,ys)", "xs", "ys[1]"]
+ARRAY_PIECES = [*PIECES, *"ijuvwA[]];", "u[i", "w[", "A[i,j]", "sum(i,", "mean(j,", "->", "<->"]
 
 
 def try_formula(data: bytes) -> None:
@@ -29,11 +35,36 @@ def try_formula(data: bytes) -> None:
     definition, noise, drift = (s + ")" * (s.count("(") - s.count(")")) for s in parts)
     with suppress(es.ErgosdeError):
         keys = {
-            "definitions": {"d": definition},
+            "definitions": {"d": definition, "f(v)": "v*exp(-a*v)"},
             "calculus": ("ito", "stratonovich")[len(data) % 2],
         }
-        model = Model(["x", "y"], [drift, "-y"], [noise, 1], {"a": 2}, **keys)
+        model = Model(["x", "y"], [drift, "-y"], [noise, 1], {"a": 2, **TABLE}, **keys)
         model.frozen().drift_jacobian_at([0.7, -0.2])
+        model.latex(), str(model)
+
+
+def try_arrays(data: bytes) -> None:
+    """A valid model must give the drift that NumPy does, and travel. Then it is damaged."""
+    case, damage = Case(data[::2]), Writer(data[1::2], ARRAY_PIECES)
+    keys = case.keys
+    if (key := damage.pick([None, None, None, *(k for k in keys if k != "parameters")])) is None:
+        model = Model(**keys)
+        slack = 1e-7 * (1 + abs(case.drift).max())
+        for each in model, Model(**json.loads(json.dumps(model.to_dict()))):
+            np.testing.assert_allclose(each.drift_at(case.state), case.drift, 0, slack, str(keys))
+        model.latex(), str(model), model.features
+        return
+    with suppress(es.ErgosdeError):
+        if isinstance(keys[key], dict):
+            name = damage.pick(list(keys[key]))
+            entry = [name, str(keys[key].pop(name))]
+            side = damage.pick([1, 1, 1, 0])
+            entry[side] = damage.damaged(entry[side])
+            keys[key] |= dict([entry])
+        else:
+            keys[key] = list(map(damage.damaged, keys[key]))
+        model = Model(**keys)
+        model.frozen().drift_at(np.full(model.dimension, 0.3))
         model.latex(), str(model)
 
 
@@ -64,6 +95,11 @@ def try_scheme(data: bytes) -> None:
 
 
 if __name__ == "__main__":
-    target, length = {"formulas": (try_formula, 48), "schemes": (try_scheme, 200)}[sys.argv.pop(1)]
+    targets = {
+        "formulas": (try_formula, 48),
+        "arrays": (try_arrays, 64),
+        "schemes": (try_scheme, 200),
+    }
+    target, length = targets[sys.argv.pop(1)]
     atheris.Setup([*sys.argv, f"-max_len={length}", "-len_control=0", "-timeout=20"], target)
     atheris.Fuzz()

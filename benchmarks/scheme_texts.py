@@ -31,8 +31,8 @@ PIECES += [*COMPARISONS, *(f"{name}(" for name in FIELDS | FUNCTIONS)]
 class Writer:
     """Each choice takes one byte, and is the first on offer once there are none."""
 
-    def __init__(self, data: bytes) -> None:
-        self.left = list(data[::-1])
+    def __init__(self, data: bytes, pieces: list[str] = PIECES) -> None:
+        self.left, self.pieces = list(data[::-1]), pieces
 
     def pick(self, choices):
         return choices[self.left.pop() % len(choices) if self.left else 0]
@@ -67,6 +67,6 @@ class Writer:
         words = re.findall(r"\w+|\W", text)
         for _ in range(self.pick([0, 1, 1, 2, 4, 8])):
             at = (self.pick(range(256)) + 256 * self.pick(range(4))) % len(words)
-            piece = self.pick([self.pick(PIECES)] * 7 + [chr(37 * self.pick(range(256)))])
+            piece = self.pick([self.pick(self.pieces)] * 7 + [chr(37 * self.pick(range(256)))])
             words[at] = self.pick([piece, words[at] + piece, "", 2 * words[at], self.pick(words)])
         return "".join(words)

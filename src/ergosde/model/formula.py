@@ -212,7 +212,9 @@ class _Parser:
             given.append(self.comparison())
         if len(given) != count:
             wanted = f"{count} {kind}" if count == 1 else f"{count} {kind}s".replace("exs", "ices")
-            self.fail(f"{name} takes {wanted}, as in {name}{opening}{', '.join('…' * count)}{closing}.")
+            self.fail(
+                f"{name} takes {wanted}, as in {name}{opening}{', '.join('…' * count)}{closing}."
+            )
         self.close(closing)
         given = [self.subscript(name, each) for each in given] if is_array else given
         if not node.arguments:

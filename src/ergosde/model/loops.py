@@ -143,7 +143,9 @@ class Loops:
             own, target = indices_in(sp.Tuple(*subscripts[:half])), subscripts[half:]
             if are_bare(target, block.shape) and {*own}.isdisjoint(target):
                 space = space_of(own)
-                places, _ = block.locate([self._arrays.evaluate(e, space) for e in subscripts[:half]])
+                places, _ = block.locate(
+                    [self._arrays.evaluate(e, space) for e in subscripts[:half]]
+                )
                 return space | dict(zip(target, np.unravel_index(places, block.shape), strict=True))
         return None
 

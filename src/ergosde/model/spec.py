@@ -234,7 +234,9 @@ def _of_variables(mapping: Mapping[Any, Any], info: ValidationInfo) -> dict[str,
             raise ValueError(f"{key!r} is not a variable.{suggest(name, variables)}")
         if key not in (name, variables[name]):
             raise ValueError(f"{key!r} is declared as {variables[name]!r}. Write it so here.")
-    named = {variables[declared(key).name]: v for key, v in zip(keys, mapping.values(), strict=True)}
+    named = {
+        variables[declared(key).name]: v for key, v in zip(keys, mapping.values(), strict=True)
+    }
     if len(named) < len(keys):
         raise ValueError("a variable is given twice.")
     return named

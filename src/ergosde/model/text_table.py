@@ -54,7 +54,7 @@ def read_table(text: str, column: str | int | None = None) -> Array:
         comments = [(n, line) for n, line in every[: rows[0].line - 1] if _COMMENT.match(line)]
         above = [_split(n, line.lstrip("#%/ "), separator) for n, line in comments[-1:]]
     names, rows = _aligned(above, rows, separator, is_quoted=lines[-1][1].startswith('"'))
-    _check_gaps(every, header, rows)
+    _check_gaps(every, header if names or len(rows[0].cells) == 1 else None, rows)
     _check_commas(names, rows, separator)
     names = [name.strip() for name in names]
     if not (header and names):
