@@ -371,6 +371,11 @@ class ModelSpec(Settings):
     study: Annotated[Any, PlainValidator(deepcopy)] = StudySpec()
     """As written. Its numbers may use the parameters, so the model checks it."""
 
+    @property
+    def has_rows(self) -> bool:
+        """Whether ``diffusion`` is a matrix, and not a noise for each variable."""
+        return isinstance(self.by_variable(self.diffusion)[0], list)
+
     def by_variable(self, items: Any) -> list[Any]:
         """A drift or a diffusion as a list, with zeros for the variables that it leaves out."""
         if not isinstance(items, dict):
