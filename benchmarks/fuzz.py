@@ -1,4 +1,4 @@
-"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|arrays|schemes -max_total_time=600``.
+"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|arrays|schemes [libFuzzer flags]``.
 
 Any exception but an ErgosdeError is a finding, and so is an input that takes over 20 seconds, or a
 model of arrays whose drift is not NumPy's.

@@ -63,7 +63,8 @@ def test_reactions_add_to_the_drift_and_the_noise():
 
 def test_birth_and_death_give_a_shifted_gamma_law():
     """A + 40 is Gamma with shape 160 and scale ½, so its third central moment is 40."""
-    law = es.stationary_law(es.Model("A", reactions=["-> A; 4", "A -> ; 0.1*A"]))
+    wall = {"domain": {"A": [0, np.inf]}, "boundary": {"A": "reflect"}}  # With e⁻³⁰ beyond it.
+    law = es.stationary_law(es.Model("A", reactions=["-> A; 4", "A -> ; 0.1*A"], **wall))
     for power in 2, 3:
         assert law.expect(lambda x, p=power: (x[..., 0] - 40) ** p).value == pytest.approx(40)
 

@@ -2,6 +2,7 @@
 
 import pickle
 from copy import deepcopy
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -21,7 +22,7 @@ SPIKE = {"xs": [-3, 0.7, 0.7001, 0.7002, 3], "ys": [0, 0, 5000, 0, 0]}
 
 def mean_under(density, function, cuts):
     def integral(f):
-        return sum(quad(f, a, b)[0] for a, b in zip(cuts, cuts[1:], strict=False))
+        return sum(quad(f, a, b)[0] for a, b in pairwise(cuts))
 
     return integral(lambda x: function(x) * density(x)) / integral(density)
 
@@ -155,7 +156,7 @@ def test_a_files_content_is_part_of_the_model(tmp_path):
         table.write_text(text)
         models.append(es.load_model(file))
     table.unlink()
-    assert models[0] == models[1] != models[2]
+    assert models[0].to_dict() == models[1].to_dict() != models[2].to_dict()
     for model, end in zip(models, [2, 2, 3], strict=True):
         for each in model, es.Model(**model.to_dict()), pickle.loads(pickle.dumps(model)):
             assert es.simulate(each, 0.5, 1, 1, 1, scheme="euler").state[-1].item() == end

@@ -14,6 +14,7 @@ import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
+from ergosde.model.calculus import derivative
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
 from ergosde.model.tables import Table
@@ -27,6 +28,7 @@ _CELLS, _PARTS, _ROUNDS, _MOST_POINTS = 512, 16, 10, 2**18
 _SINGULAR = 1e-11
 """A width below this share of the range belongs to a pole, or to rounding."""
 _HIGH_POWER = 8
+_SECANT_ROUNDS = 4
 
 
 def _is_shaper(node: sp.Expr) -> bool:
@@ -105,9 +107,12 @@ def corners(
     found = np.empty(0)
     for node in reversed(_shapers_in(exprs, symbol)):  # The innermost first.
         if isinstance(node, Table):
-            grid = np.union1d(grid, found)
-            argument = _along(model, _inner(node), symbol, states)(grid)[..., 0]
-            found = np.union1d(found, _passes(node, argument, grid))
+            at, passes = _along(model, _inner(node), symbol, states), found
+            is_curved = derivative(node.args[0], symbol).has(symbol)
+            for _ in range(_SECANT_ROUNDS if is_curved else 1):
+                grid = np.union1d(grid, passes)
+                passes = _passes(node, at(grid)[..., 0], grid)
+            found = np.union1d(found, passes)
     return found
 
 
