@@ -39,6 +39,7 @@ def test_a_line_gives_its_net_change_and_its_rate(line, change):
         ("A -> B; k; q", "needs one rate"),
         ("A -> H20; k", "Did you mean 'H2O'"),
         ("A -> n[4]; k", "not a variable"),
+        ("n[i] -> n[i+1]; k", "by its number"),
         ("0.5 A -> B; k", "whole number"),
         ("A B -> ; k", "joined by"),
         ("A + -> B; k", "joined by"),

@@ -43,6 +43,11 @@ def parse_reaction(line: str, variables: Sequence[str]) -> tuple[dict[int, int],
                     f"a whole number, and terms are joined by +, {_EXAMPLE}."
                 )
             count, species = int(match[1] or 1), _spelling(term[match.start(2) :])
+            if species not in numbers and re.search(r"[^\d\s,]", match[3] or ""):
+                raise ErgosdeError(
+                    f"{name} has the species {quote(species)}. Name each site by its number, as "
+                    f"in {match[2]}[0], and write a reaction for each."
+                )
             if species not in numbers:
                 raise ErgosdeError(
                     f"{name} has the species {quote(species)}, which is not a variable."
