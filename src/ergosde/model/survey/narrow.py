@@ -17,6 +17,7 @@ from ergosde.arrays import Array
 from ergosde.model.calculus import derivative
 from ergosde.model.functions import mod
 from ergosde.model.sde import Model
+from ergosde.model.survey.large import uniform_of
 from ergosde.model.tables import Table
 
 NARROW = 0.01
@@ -193,6 +194,7 @@ def time_scale(model: Model, exprs: Sequence[sp.Expr], sample: Array, horizon: f
 @lru_cache(maxsize=64)
 def forcing_scale(model: Model, horizon: float = 0) -> float:
     """``time_scale`` of the drift and the noise."""
+    model = uniform_of(model)
     states = model.into_domain(np.random.default_rng(0).normal(size=(2, model.dimension)))
     return time_scale(model, [*model.mu, *model.g.todok().values()], states, horizon)
 
