@@ -24,6 +24,7 @@ EXAMPLES = {
     Feature.DISCONTINUOUS_DRIFT: {"diffusion": "1 + abs(x)", "calculus": "stratonovich"},
     Feature.DISCONTINUOUS_NOISE: {"diffusion": "1 + (x ≥ 0)"},
     Feature.CORRELATION: {"diffusion": [[1, 1]], "correlation": [[1, 0.5], [0.5, 1]]},
+    Feature.LARGE: {"indices": {"i": 65}, "variables": "x[i]", "drift": "-x[i]", "ends": {"x": 0}},
 }
 
 
@@ -39,6 +40,7 @@ def test_each_feature_is_found_and_needs_parsing(feature):
 
 def test_every_key_of_a_model_is_featureless_or_has_an_example():
     featureless = {"format_version", "variables", "parameters", "period", "observables", "study"}
+    featureless.add("reactions")  # They only add to the drift and the noise.
     assert set(ModelSpec.model_fields) == featureless.union(*EXAMPLES.values())
 
 

@@ -68,6 +68,10 @@ class Formulas:
             }
             inner = replace(scope, names=scope.names | own) if own else scope
             node = self._node(texts[name], keys[name], inner)
+            used = sp.Tuple(*(scope.names[k].expr for k in uses[name] if k in heads))
+            for hidden in (k for k in own if k in scope.names and used.has(scope.names[k].expr)):
+                reason = f"its argument {hidden} hides the {hidden} of a definition that it uses."
+                raise InvalidSetting(keys[name], f"{reason} Rename the argument.")
             symbols = tuple(inner.names[argument].expr for argument in arguments)
             scope.names[name] = replace(node, arguments=symbols)
 

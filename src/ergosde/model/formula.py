@@ -26,6 +26,8 @@ _CONSTANTS = {"pi": sp.pi, "π": sp.pi}
 _EXPREL_DEPTH = 7
 """The further levels that exprel counts as, since its slope is a long series in its argument."""
 _MAX_INNER_COMPARISONS = 32
+_LONG_CONSTANT = 50
+"""From so many nodes on, a function's value at a constant is rounded, or it would take long."""
 _MAX_NODES = 5 * MAX_LENGTH
 """Of a call of a definition or of diff, written out."""
 _HINTS = {
@@ -238,6 +240,8 @@ class _Parser:
             else:
                 parts = [self.with_values(part, values) for part in expr.args]
                 node = self.function(expr.func, parts) if parts else Node(expr)
+            if node.expr.is_number and tree_size([node.expr]) > _LONG_CONSTANT:
+                node = Node(exact(float(node.expr)))
             values[expr] = node
         return values[expr]
 
@@ -265,8 +269,9 @@ class _Parser:
         while self.take(","):
             x = self.comparison().expr
             array = x.args[0] if isinstance(x, Entry) else None
-            if not (array in variables or (x.is_Symbol and not isinstance(x, Index))):
-                self.fail("diff differentiates by a variable, a parameter or an argument.")
+            is_number = isinstance(x, Index) or x in self.scope.cases[0]
+            if not (array in variables or (x.is_Symbol and not is_number)):
+                self.fail("diff differentiates by a variable, an argument or the time.")
             self.check_size(tree_size([node.expr]))
             slope = derivative(node.expr, x, variables.index(array) if array else 0)
             self.check_size(tree_size([slope]))

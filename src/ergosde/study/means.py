@@ -111,19 +111,21 @@ def prepare(
     if not (verdict.stationary or verdict.settled_part):
         return {"known": known}
     settled, law, texts = starts[0], exact.law, settled_observables(model, verdict)
-    law = gibbs.law if gibbs else law if verdict.stationary else None
+    law = law if verdict.stationary else None
     wanted: dict[str, Quantity] = {}
     for name, text in texts.items():
-        if law and (own := gibbs.in_positions(text) if gibbs else text):
-            solved = gibbs.overdamped if gibbs else model
-            mean, square = (mean_under(law, solved, each) for each in (own, f"({own})^2"))
+        if gibbs and (found := gibbs.mean(text)) is not None:
+            known["observables"][name] = _entry(tuning.Mean(found.value, found.error))
+            continue
+        if law:
+            mean, square = (mean_under(law, model, each) for each in (text, f"({text})^2"))
             known["observables"][name] = _entry(mean)
             usual = PRECISION * abs(square.value - mean.value**2) ** 0.5
             allowed = accuracy or usual + 1e-9 * abs(mean.value)
             if not (mean.warning or allowed < mean.error < math.inf):
                 continue
         wanted[f"observable {name}"] = text
-    moving = [] if law else spread_variables(model, tests, verdict)
+    moving = [] if law or gibbs else spread_variables(model, tests, verdict)
     pairs = combinations_with_replacement(moving, 2)
     factors = [[i] for i in moving] + [
         [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
@@ -137,7 +139,7 @@ def prepare(
         settled_scales(settled, tests, verdict, pilot),
         RunOptions(available_threads()),
     )
-    ends = None if law else plain(_ends(settled, tests))
+    ends = None if law or gibbs else plain(_ends(settled, tests))
     state: dict[str, Any] = {"known": known, "ends": ends, "names": []}
     if verdict.settled_part:
         state["gaps"] = plain(gaps_between_starts(model, starts, verdict.settled_part))

@@ -177,9 +177,11 @@ def _from_law(
     In one dimension the law is quick, so even for a simulation it says which means exist.
     """
     if method != "simulation" and (gibbs := gibbs_law(model)):
-        texts = {name: gibbs.in_positions(text) for name, text in formulas.items()}
-        if all(texts.values()):
-            model, formulas, starts = gibbs.overdamped, {k: str(v) for k, v in texts.items()}, None
+        means = {name: gibbs.mean(text) for name, text in formulas.items()}
+        if method != "law" or None not in means.values():
+            return {
+                k: Mean(mean.value, mean.error) for k, mean in means.items() if mean is not None
+            }
     if method != "law" and not (is_solvable(model) and (method == "auto" or model.dimension == 1)):
         return {}
     found = {}

@@ -10,6 +10,7 @@ from ergosde.estimates.scales.steps import Rates, allowed_step
 from ergosde.model.features import Feature
 from ergosde.model.functions import Abs
 from ergosde.model.sde import Model
+from ergosde.model.tables import Table
 from ergosde.schemes import find_scheme
 
 HANDLED = {Feature.CORRELATION, Feature.ANGLES}
@@ -24,7 +25,7 @@ MOST_NOISES = 10
 
 def second_order(model: Model, design: Design) -> Design | None:
     """The design with that scheme; None if the model is too rough, stiff or large for it."""
-    has_kinks = any(each.has(sp.Abs, Abs, sp.Max, sp.Min) for each in (model.mu, model.g))
+    has_kinks = any(each.has(sp.Abs, Abs, sp.Max, sp.Min, Table) for each in (model.mu, model.g))
     is_dear = model.noises > MOST_NOISES and model.g.has(*model.symbols)
     if not model.features <= HANDLED or find_scheme(design.scheme).confines or has_kinks or is_dear:
         return None

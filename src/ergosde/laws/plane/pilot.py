@@ -20,8 +20,6 @@ from ergosde.model.survey.support import invariant_levels, is_barrier
 
 _STEPS = 600
 _FAR = 1e15
-_OVERFLOWS = 1e100
-"""Under such a drift, as on an exponential wall, a path is not at rest: its steps overflow."""
 # Directions off the axes and diagonals, which are often invariant under the drift.
 _ANGLES = (np.arange(12) + 0.37) * np.pi / 6
 _DIRECTIONS = np.stack([np.cos(_ANGLES), np.sin(_ANGLES)], axis=-1)
@@ -180,7 +178,6 @@ def first_grid(model: Model, shape: tuple[int, int], quasi: bool) -> tuple[Grid,
     reach += [[5, -5] * np.isfinite(interval.open_ends) for interval in intervals]
     settled &= (later[-1] >= reach[:, 0]) & (later[-1] <= reach[:, 1])
     settled = settled.all(axis=-1) & (_radius(model, paths[-1]) < _FAR)
-    settled &= abs(model.drift_at(paths[-1])).max(axis=-1) < _OVERFLOWS
     anchors = paths[-_STEPS // 4 :: 10, settled].reshape(-1, 2)
     visited = later[::10, settled].reshape(-1, 2) if settled.any() else free[0, :12]
 

@@ -50,8 +50,6 @@ _ACCEPTABLE = 2e-3
 # The banded factors take about 100 bytes times the nodes times the shorter side.
 _MAX_BAND = 6e6
 _MAX_NODES = 60_000
-# No power law makes the drift grow by this factor from one grid to the next.
-_STEEPER = 1e20
 
 
 def solve_plane(
@@ -163,13 +161,6 @@ def _starts(grid: Grid) -> list[Array]:
     return [core, core * np.exp(2 * t[..., 0] + 1.3 * t[..., 1])]
 
 
-def _fitted(model: Model, solution: Solution, anchors: Array) -> tuple[Grid, list[Side]]:
-    """``fit_grid``, which must not follow a misread tail far up an exponential wall."""
-    fitted, piled = fit_grid(solution, anchors)
-    old, new = (abs(model.drift_at(grid.nodes)).max() for grid in (solution.grid, fitted))
-    return solution.grid if new > _STEEPER * old and not piled else fitted, piled
-
-
 def _locate(model: Model, solver: Solver, grid: Grid, anchors: Array) -> Solution:
     """Refit the grid to its own solution until it stops moving."""
     widenings = 0
@@ -180,7 +171,7 @@ def _locate(model: Model, solver: Solver, grid: Grid, anchors: Array) -> Solutio
         if piled and widenings >= 3 and solution.solver_error > _ACCEPTABLE:
             # The grid is now too wide for mass to cross it within the reach of floating point.
             raise _runaway(model, piled[0])
-        fitted, piled = _fitted(model, solution, anchors)
+        fitted, piled = fit_grid(solution, anchors)
         widenings += bool(piled)
         for side in piled:
             end = (side.axis, int(side.sign > 0))
@@ -237,7 +228,7 @@ def _refine(
     previous, change = None, np.inf
     obstacle = "The law has features too narrow for its spread, or lies on a curve. Use simulation."
     while True:
-        fitted, piled = _fitted(model, solution, anchors)
+        fitted, piled = fit_grid(solution, anchors)
         grid, roughness = focus(solution, solution.grid if piled else fitted)
         grid = replace(grid, shape=_finer(grid.shape, roughness))
         if grid.shape == solution.grid.shape:
