@@ -119,7 +119,8 @@ class Loops:
         links = next(filter(None, map(self._links, known)), {})
         rest = [index for index in indices if index not in links]
         count = len(next(iter(links.values()), [0]))
-        space = {index: np.repeat(values, _turns(rest, count)) for index, values in links.items()}
+        repeats = _turns(rest, count)
+        space = {index: np.repeat(values, repeats) for index, values in links.items()}
         space |= {index: np.tile(values, count) for index, values in space_of(rest).items()}
         for factor in (each for each in known if len(indices_in(each)) > 1):
             kept = self._arrays.evaluate(factor, space) != 0

@@ -1,5 +1,6 @@
 """What stands in for a large model's survey: its uniform states, and products with its Jacobian."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -19,7 +20,7 @@ KRYLOV_STEPS = 24
 
 @lru_cache(maxsize=32)
 def uniform_of(model: Model) -> Model:
-    """The small model in which all the sites of an array are equal, and have its median numbers.
+    """The small model in which all the sites of an array are equal, and have its typical numbers.
 
     It only suggests scales, starts and symmetries. Any other model is its own.
     """
@@ -35,20 +36,22 @@ def uniform_of(model: Model) -> Model:
     else:
         keys["parameters"] = {name: values[0] for name, values in table.items()}
     try:
-        drift, noise = (_uniform(model, list(each)) for each in (model.mu, model.g.diagonal()))
+        # A median ignores the ends of a chain. Noise at its ends alone must not be ignored.
+        drift = _uniform(model, model.mu, np.median)
+        noise = _uniform(model, model.g.diagonal(), lambda values: np.mean(values**2) ** 0.5)
         return Model(names, drift, noise, period=model.period, **keys)
     except ErgosdeError:  # A force between neighbours may be infinite where they are equal.
         return Model(names, [f"-{name}" for name in names], [1] * len(names), **keys)
 
 
-def _uniform(model: Model, formulas: list[sp.Expr]) -> list[str]:
+def _uniform(model: Model, formulas: sp.Matrix, typical: Callable[[Array], Any]) -> list[str]:
     blocks = list(model.arrays.variables.values())
     loops = Loops(model.arrays, list(zip(formulas, (b.indices for b in blocks), strict=True)))
     firsts = [block.first for block in blocks] + sorted(first for first, _ in loops.sums.values())
     sizes = np.diff([*firsts, loops.size])
     values, results = [*model.symbols] + [sp.S.Zero] * len(loops.sums), [sp.S.Zero] * len(blocks)
     for loop in loops.loops:
-        given = {c: exact(np.nan_to_num(np.median(v))) for c, v in loop.coefficients.items()}
+        given = {c: exact(np.nan_to_num(typical(v))) for c, v in loop.coefficients.items()}
         given |= {x: values[np.digitize(at[0], firsts) - 1] for x, at in loop.reads.items()}
         for term in loop.terms:
             k = np.digitize(term.places[0], firsts) - 1
