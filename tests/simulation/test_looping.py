@@ -34,7 +34,9 @@ def both_ways(monkeypatch):
     def simulate(keys, **options):
         found = []
         for loops in False, True:
-            monkeypatch.setattr(sde, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices))
+            monkeypatch.setattr(
+                sde, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices)
+            )
             run._parsed.cache_clear()
             model = es.Model(**keys)
             found.append(es.simulate(model, 0.3, 0.05, 1, 21, save_every=5, **options)["state"])

@@ -62,3 +62,12 @@ def test_the_gibbs_law_of_two_positions():
     assert found["xy"].value == pytest.approx(covariance[0, 1] + mean.prod(), abs=1e-9)
     hotter = es.Model(drift=drift, diffusion=[0, 3, 6**0.5, 0], **keys)
     assert es.expectation(hotter, "x", 0.05).method == "simulation"
+
+
+def test_a_held_end_excites_short_waves_and_so_needs_a_shorter_step():
+    """From a uniform start, θ = ½ would keep the jump at the end ringing through the whole run."""
+    drift = "6400*(u[i-1] - 2*u[i] + u[i+1]) - 4*u[i]"
+    model = es.Model(["u[i]"], [drift], [1], indices={"i": 80}, ends={"u": 1})
+    slopes = 6400 * (np.eye(80, k=1) + np.eye(80, k=-1)) - 12804 * np.eye(80)
+    truth = np.linalg.solve(slopes, -6400 * np.isin(range(80), [0, 79]))
+    assert holds(es.expectation(model, "u[0]", 1e-3), truth[0])

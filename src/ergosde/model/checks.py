@@ -8,7 +8,7 @@ import numpy as np
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
 from ergosde.model.indexed import indices_in
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model

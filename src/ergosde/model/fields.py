@@ -17,7 +17,9 @@ from pydantic import (
 )
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
+from ergosde.tokens import is_name, normal_name
 
+MAX_PARAMETERS = 1000
 LARGEST = sys.float_info.max
 
 
@@ -102,6 +104,20 @@ def distinct(values: list[Any]) -> list[Any]:
     return [value for i, value in enumerate(values) if value not in values[:i]]
 
 
+def checked_name(value: Any) -> str:
+    if not isinstance(value, str) or not is_name(value) or len(value) > 100:
+        hint = " Put a space after the colon." if ":" in str(value) else ""
+        if str(value)[:1].isdigit():
+            hint = " A decimal point is '.', not ','."
+        raise ValueError(
+            f"{quote(value)} is not a name: use up to 100 letters, digits and _, "
+            f"with a letter first.{hint}"
+        )
+    return normal_name(value)
+
+
+Name = Annotated[str, BeforeValidator(lambda value: checked_name(as_text(value)))]
+Many = Field(max_length=MAX_PARAMETERS)
 Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 Whole = Annotated[int, BeforeValidator(_whole)]

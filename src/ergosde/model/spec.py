@@ -11,35 +11,32 @@ from pydantic import (
     Field,
     PlainValidator,
     ValidationInfo,
-    WithJsonSchema,
     field_validator,
     model_validator,
 )
 
-from ergosde.errors import ErgosdeError, quote, suggest
+from ergosde.errors import quote, suggest
 from ergosde.model.array_keys import beyond, parameter
 from ergosde.model.fields import (
     Bound,
     Listed,
-    Number,
-    Positive,
+    Many,
+    Name,
     Quantity,
-    Seed,
     Settings,
     Whole,
     as_text,
-    distinct,
+    checked_name,
     is_list,
     listed,
 )
-from ergosde.schemes import SCHEMES, find_scheme
-from ergosde.tokens import declared, is_name, normal_name
+from ergosde.model.study_spec import StudySpec as StudySpec
+from ergosde.tokens import declared, normal_name
 
 FORMAT_VERSION = 1
 MAX_DIMENSION = 64
 """The most variables that are written out one by one."""
 MAX_REACTIONS = 256
-MAX_PARAMETERS = 1000
 MAX_REGIMES = 64
 EndKind = Literal["open", "reflect", "absorb", "periodic"]
 _KINDS = {
@@ -50,22 +47,6 @@ _KINDS = {
     "definitions": "a definition",
 }
 _OTHER_WORDS = {"reflecting": "reflect", "absorbing": "absorb", "none": "open"}
-
-
-def _scheme_key(given: Any) -> str:
-    try:
-        return find_scheme(given).key
-    except ErgosdeError as error:
-        raise ValueError(str(error)) from None
-
-
-def _one_of_each_name(keys: list[str]) -> list[str]:
-    """Names that differ only in case would share a folder on macOS and Windows."""
-    names = [find_scheme(key).name for key in keys]
-    for i, name in enumerate(names):
-        if name.casefold() in map(str.casefold, names[:i]):
-            raise ValueError(f"two different schemes have the name {name!r}. Rename one.")
-    return keys
 
 
 def _end(value: Any) -> str:
@@ -79,24 +60,12 @@ def _ends(value: Any) -> list[Any]:
     return listed(value)
 
 
-def _name(value: Any) -> str:
-    if not isinstance(value, str) or not is_name(value) or len(value) > 100:
-        hint = " Put a space after the colon." if ":" in str(value) else ""
-        if str(value)[:1].isdigit():
-            hint = " A decimal point is '.', not ','."
-        raise ValueError(
-            f"{quote(value)} is not a name: use up to 100 letters, digits and _, "
-            f"with a letter first.{hint}"
-        )
-    return normal_name(value)
-
-
 def _declaration(value: Any, brackets: str) -> str:
     """A name, which may have indices in square brackets or arguments in round ones."""
     found = declared(value) if isinstance(value, str) else None
     if not (found and found.bracket and found.bracket in brackets):
-        return _name(value)
-    if len(set(map(_name, (found.name, *found.arguments)))) <= len(found.arguments):
+        return checked_name(value)
+    if len(set(map(checked_name, (found.name, *found.arguments)))) <= len(found.arguments):
         raise ValueError(f"{quote(value)} uses a name twice.")
     return str(found)
 
@@ -181,19 +150,12 @@ def _check_rows(rows: list[list[str]]) -> None:
         )
 
 
-Name = Annotated[str, BeforeValidator(lambda value: _name(as_text(value)))]
 Variable = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(value), "["))]
 Defined = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(value), "[("))]
 Site = Annotated[str, BeforeValidator(lambda value: str(declared(str(value))))]
 Parameter = Annotated[Any, PlainValidator(parameter)]
 Formula = Annotated[str, BeforeValidator(_formula)]
-SchemeKey = Annotated[
-    str,
-    BeforeValidator(_scheme_key),
-    WithJsonSchema({"anyOf": [{"enum": list(SCHEMES)}, {"type": "string"}, {"type": "object"}]}),
-]
 ByName = BeforeValidator(_no_twins)
-Many = Field(max_length=MAX_PARAMETERS)
 Quantities = Annotated[list[Quantity], Listed]
 Square = Annotated[list[Quantities], Listed, AfterValidator(_square)]
 Ends = Annotated[
@@ -201,50 +163,6 @@ Ends = Annotated[
     BeforeValidator(_ends),
     Field(min_length=1, max_length=2),
 ]
-Several = Field(min_length=1, max_length=10_000)
-Distinct = AfterValidator(distinct)
-
-
-class StudySpec(Settings):
-    """What to simulate. A key that is left out is chosen from a pilot run."""
-
-    starts: Annotated[list[Annotated[list[Number], Listed]], Listed, Several, Distinct] | None = (
-        None
-    )
-    """Starting points. Rate studies use the first."""
-    steps: Annotated[list[Positive], Listed, Several, Distinct] | None = None
-    """The grid of step sizes h."""
-    t_end: Positive | None = None
-    """The horizon."""
-    paths: Annotated[Whole, Field(ge=8, le=2**40)] | None = None
-    """Paths in each ensemble."""
-    seeds: Annotated[list[Seed], Listed, Several, Distinct] | None = None
-    """One ensemble is simulated for each seed, and the analysis pools them."""
-    schemes: (
-        Annotated[list[SchemeKey], Listed, Several, Distinct, AfterValidator(_one_of_each_name)]
-        | None
-    ) = None
-    """The schemes to compare: names, scheme files, or their keys with a name. BEM always runs."""
-    scheme_laws: bool | None = None
-    """Whether to compute the law of each scheme that is compared. If not, samples judge them."""
-    theta: Annotated[Number, Field(ge=0, le=1)] | None = None
-    """The weight of the implicit drift in the scheme "theta"."""
-    tolerance: Positive | None = None
-    """The W₁ error that a step size must meet."""
-    accuracy: Positive | None = None
-    """The 95% half-width that each observable must meet."""
-    budget: Positive | None = None
-    """The most work for the moments and observables, in path-steps of a 1-D model."""
-    sweep: (
-        Annotated[
-            dict[Name, Annotated[list[Number], Listed, Field(min_length=1), Many, Distinct]],
-            Field(min_length=1, max_length=1),
-        ]
-        | None
-    ) = None
-    """One parameter, and the values at which to find the verdict and the moments."""
-    learn: bool | None = None
-    """Whether to fit a density to the samples."""
 
 
 class RegimeSpec(Settings):

@@ -12,7 +12,7 @@ from typing import Any
 from ergosde.answers.first import Attempt, Pilot
 from ergosde.graph.task import Drawing, Index, Tabulation, Task
 from ergosde.model.sde import Model
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.schemes import find_scheme
 from ergosde.schemes.choice import Method

@@ -65,7 +65,7 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
 
 
 def on_the_sites(model: Model, verdict: Verdict, advice: Advice) -> Iterator[str]:
-    if not model.is_large:
+    if not (model.is_large and (verdict.stationary or verdict.settled_part)):
         return
     alike = Counter(stand_ins(model).values())
     if pooled := [f"{name} stands for {count:,}" for name, count in alike.items() if count > 1]:

@@ -12,7 +12,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales.steps import longest_step, require_long_run
 from ergosde.model.checks import check_observable
 from ergosde.model.sde import Model
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 from ergosde.model.survey import conserved_from
 from ergosde.schemes import DEFAULT, find_scheme
 from ergosde.schemes.choice import Method, method_for

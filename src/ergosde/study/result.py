@@ -15,7 +15,7 @@ from ergosde.graph.jobs import call
 from ergosde.graph.task import described
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of, stand_ins
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.report.answers import as_text
 from ergosde.schemes import SCHEMES, SchemeLike

@@ -10,7 +10,7 @@ from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, Pilo
 from ergosde.answers.summary import Summary, SweepPoint
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 from ergosde.provenance import provenance
 from ergosde.study import notes
 from ergosde.study.accuracy.step_errors import TOLERANCE

@@ -5,7 +5,7 @@ from typing import Any
 from ergosde.answers.summary import SweepPoint
 from ergosde.graph.runner import Runner
 from ergosde.model.sde import Model
-from ergosde.model.spec import StudySpec
+from ergosde.model.study_spec import StudySpec
 from ergosde.simulation.store import planned  # noqa: F401
 
 # The graph calls these by name. Importing them makes a change to them rerun a sweep.

@@ -10,6 +10,7 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
 from ergosde.estimates.scales.steps import follows_short_forcing
 from ergosde.estimates.scales.view import columns, judged_columns
+from ergosde.model.domain import wrapped
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
 from ergosde.model.survey import spread_along_rotations
@@ -85,10 +86,17 @@ class Runs:
         size = np.pad(size, (0, a.shape[1] - len(size)))
         return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
 
-    def remembers(self, before: Array, after: Array) -> bool:
-        """Whether in any judged column the later values still follow the earlier ones."""
+    def remembers(self, before: Array, after: Array, h: float) -> bool:
+        """Whether in any judged column the later values still follow the earlier ones.
+
+        Under θ = ½ a mode that the step does not resolve flips its sign in each step, and never
+        forgets. The middle of a further step leaves such modes out.
+        """
         alive = np.isfinite(after).all(axis=1)
-        a, b = (columns(self.model, x[alive])[:, self.judged] for x in (before, after))
+        both = np.vstack([before[alive], after[alive]])
+        ends = replace(self, rotates=False).states(both, h, [1])[0]
+        middles = both + wrapped(ends - both, self.model.periods) / 2
+        a, b = np.split(columns(self.model, middles)[:, self.judged], 2)
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)
         return bool(np.any(np.mean(a * b, axis=0) > MEMORY * a.std(axis=0) * b.std(axis=0)))
 

@@ -180,17 +180,29 @@ class _Search:
 
     def _forget(self, found: Scales) -> Scales:
         """The time to forget the starts, at a step that lets their short waves settle."""
-        runs, model = self.runs, self.model
-        while True:
-            tested, self.agreeing = starting.time_to_forget(runs, found, self.size, not self.starts)
-            if not (model.is_large and tested.settled):
-                return tested
-            if runs.agreement(tested.sample, found.sample, self.size)[runs.judged].all():
-                return replace(tested, sample=found.sample)
-            fastest = Rates(model, found.sample, self.equilibria).fastest
-            if fastest * found.h**2 < tested.forgetting_time:
-                return tested
+        runs, model, size = self.runs, self.model, self.size
+
+        def is_settled(sample: Array) -> bool:
+            return bool(runs.agreement(sample, found.sample, size)[runs.judged].all())
+
+        time = 4 * found.forgetting_time
+        fastest = (
+            model.is_large and self.centred and Rates(model, found.sample, self.equilibria).fastest
+        )
+        while (
+            fastest * found.h**2 > time / 4
+        ):  # Until the fastest mode fades 16 times in that time.
+            x0, steps = np.repeat(found.starts, runs.paths, axis=0), runs.steps_to(time, found.h)
+            if not runs.affords(4 * len(x0) * steps, found.h):
+                break
+            if all(
+                map(is_settled, np.split(runs.states(x0, found.h, [steps])[0], len(found.starts)))
+            ):
+                break
             found = replace(found, h=found.h / 2)
+        tested, self.agreeing = starting.time_to_forget(runs, found, size, not self.starts)
+        keeps = model.is_large and tested.settled and is_settled(tested.sample)
+        return replace(tested, sample=found.sample) if keeps else tested
 
     def _choose_starts(self, found: Scales) -> list[list[float]]:
         """The user's, to which a level set adds its own if there is only one."""
@@ -288,7 +300,7 @@ class _Search:
                 return modest if (shoots or wanders) and modest else self.result("slow")
             # A large model's few paths can look steady merely because they have hardly moved.
             may_wait = self.model.is_large and self.time < MANY_STEPS * self.h
-            has_moved = not (may_wait and self.runs.remembers(self.sample, later))
+            has_moved = not (may_wait and self.runs.remembers(self.sample, later, self.h))
             if len(later := survivors(later)) < len(self.sample) / 2:
                 return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
