@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ergosde.model.fields import Listed, Seed, Whole
-from ergosde.model.spec import Distinct, Several
+from ergosde.model.study_spec import Distinct, Several
 from ergosde.study.settings import RunSettings
 
 PAPER_MODELS = [
