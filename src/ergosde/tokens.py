@@ -64,6 +64,19 @@ def declared(text: str) -> Declared:
     return Declared(normal_name(match[1]), match[2] or match[4], tuple(map(normal_name, arguments)))
 
 
+def arguments_of(text: str) -> tuple[str, list[str]]:
+    """The name and the arguments of a call. Text of any other form has no name."""
+    if not (match := re.fullmatch(r"\s*(\w+)\s*\((.*)\)\s*", text, re.DOTALL)):
+        return "", []
+    arguments, depth = [""], 0
+    for character in match[2]:
+        depth += (character in "([") - (character in ")]")
+        arguments[-1:] = (
+            [arguments[-1], ""] if character == "," and not depth else [arguments[-1] + character]
+        )
+    return match[1], arguments
+
+
 def site_names(variables: Iterable[str], counts: Mapping[str, int]) -> list[str]:
     """The name of each variable in the state, such as u[7]."""
     return [

@@ -176,6 +176,8 @@ class Moments(Answer):
     """For each variable that settles, if the whole state does not."""
     regimes: ByRegime | None = None
     observables: dict[str, Observable] = {}
+    event_rates: dict[str, Observable] = {}
+    """The firings of each event in unit time; for one with indices, at one site."""
 
     def entry(self, key: str, i: int) -> Number:
         """One variable's entry in a vector, or on the diagonal of a matrix."""

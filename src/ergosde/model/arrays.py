@@ -88,6 +88,9 @@ class Arrays:
     variables: dict[sp.Symbol, Block] = field(default_factory=dict)
     parameters: dict[sp.Symbol, Block] = field(default_factory=dict)
 
+    def __contains__(self, symbol: sp.Symbol) -> bool:
+        return symbol in self.variables or symbol in self.parameters
+
     def __getitem__(self, symbol: sp.Symbol) -> Block:
         return self.variables.get(symbol) or self.parameters[symbol]
 

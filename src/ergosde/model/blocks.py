@@ -26,7 +26,7 @@ def needs_loops(spec: ModelSpec, numbers: Parameters) -> bool:
         raise InvalidSetting(
             ("indices",), f"they give {d:,} variables; the limit is {MAX_SITES:,}."
         )
-    text = str([spec.definitions, spec.drift, spec.diffusion])
+    text = str([spec.definitions, spec.drift, spec.diffusion, spec.events])
     beyond_loops = {
         "reactions": spec.reactions,
         "correlation": spec.correlation,

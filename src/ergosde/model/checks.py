@@ -5,9 +5,10 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import sympy as sp
 
 from ergosde.errors import ErgosdeError, InvalidSetting, quote, suggest
-from ergosde.model.indexed import indices_in
+from ergosde.model.indexed import Entry, indices_in
 from ergosde.model.study_spec import StudySpec
 
 if TYPE_CHECKING:
@@ -25,8 +26,15 @@ def check_period(model: Model, period: float) -> None:
     """Compare the formulas at random phases, states and regimes with themselves, cycles later."""
     formulas = {f"the drift of {x}": [model.mu[i]] for i, x in enumerate(model.row_names)}
     formulas |= {f"the noise of {x}": model.g[i, :] for i, x in enumerate(model.row_names)}
+    formulas |= {f"the event {e.name}": [*e.tests] for e in model.events}
     formulas |= {f"the observable {name}": [value] for name, value in model.observables.items()}
     timed = [(what, e) for what, row in formulas.items() for e in row if e.has(model.time)]
+    for event in model.events:  # With every flag and variate at 1.
+        ones = {
+            e: 1 for e in sp.Tuple(*event.changes).atoms(Entry) if e.args[0] not in model.arrays
+        }
+        changes = (e.xreplace(ones | dict.fromkeys(event.inputs, 1)) for e in event.changes)
+        timed += [(f"the event {event.name}", e) for e in changes if e.has(model.time)]
     # In a large model, one site of each array stands for the rest.
     field = model.numeric([e.xreplace({i: i.size // 3 for i in indices_in(e)}) for _, e in timed])
     phases, count = (_PHASES // 16, _POINTS // 8) if model.is_large else (_PHASES, _POINTS)

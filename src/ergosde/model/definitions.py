@@ -1,6 +1,6 @@
 """A model's formulas, with their definitions written out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
@@ -8,8 +8,9 @@ from typing import Any
 import sympy as sp
 
 from ergosde.errors import ErgosdeError, InvalidSetting
+from ergosde.model.arrays import Arrays
 from ergosde.model.formula import parse_formula
-from ergosde.model.indexed import Index, indices_in
+from ergosde.model.indexed import Earlier, Index, indices_in
 from ergosde.model.loops import Loops
 from ergosde.model.scope import MAX_LENGTH, Node, Scope
 from ergosde.model.spec import ModelSpec
@@ -51,7 +52,7 @@ class Formulas:
         self._sizes: dict[str, int] = {}
         for name in order:
             self._sizes[name] = self._size(texts[name], keys[name])
-        blocks = {"definitions", "drift", "diffusion", "observables", "reactions"}
+        blocks = {"definitions", "drift", "diffusion", "observables", "reactions", "events"}
         leaves = _leaves(spec.model_dump(include=blocks), ())
         total = sum(self._size(text, key) for key, text in leaves)
         if texts and total > MAX_TOTAL:
@@ -91,24 +92,40 @@ class Formulas:
         with at_key(key):
             return parse_formula(text, scope)
 
+    def template(self, text: str, key: Key, names: Mapping[str, Node] | None = None) -> sp.Expr:
+        """A formula with its indices and sums, which may use further names."""
+        scope = replace(self.scope, names=self.scope.names | dict(names)) if names else self.scope
+        self.seen.append(self._node(text, key, scope).expr)
+        return self.seen[-1]
+
+    def expanded(
+        self,
+        expr: sp.Expr,
+        indices: tuple[Index, ...],
+        arrays: Arrays,
+        symbols: Sequence[sp.Symbol],
+    ) -> list[sp.Expr]:
+        """A template at each value of the indices; or just once, if the model is large."""
+        if not self.is_large:
+            return arrays.written_out(expr, indices, symbols, self.scope.delayed)
+        if expr.has(Earlier):
+            raise ErgosdeError("a model with delayed sites may have at most 64 variables.")
+        Loops(arrays, [(expr, indices)])  # It checks every index.
+        return [expr]
+
     def read(self, text: str, key: Key, indices: tuple[Index, ...] = ()) -> list[sp.Expr]:
-        """A formula at each value of the indices; or just once, if the model is large."""
-        scope, expr = self.scope, self._node(text, key, self.scope).expr
+        scope, expr = self.scope, self.template(text, key)
         for index in (each for each in indices_in(expr) if each not in indices):
             name = next(name for name, node in scope.names.items() if node.expr == index)
             reason = f"the index {name} has no value here. Sum over it, as in sum({name}, …)."
             raise InvalidSetting(key, reason)
-        self.seen.append(expr)
         with at_key(key):
-            if not self.is_large:
-                return scope.arrays.written_out(expr, indices, scope.variables, scope.delayed)
-            Loops(scope.arrays, [(expr, indices)])  # It checks every index.
-            return [expr]
+            return self.expanded(expr, indices, scope.arrays, scope.variables)
 
 
 def _leaves(item: Any, key: Key) -> Iterator[tuple[Key, str]]:
     if isinstance(item, str):
         yield key, item
-    else:
+    elif isinstance(item, Mapping | list):
         for name, entry in item.items() if isinstance(item, Mapping) else enumerate(item):
             yield from _leaves(entry, (*key, name))

@@ -129,7 +129,9 @@ def _readable(model: Model, expr: Any, typeset: bool) -> sp.Expr:
     named: dict[sp.Expr, sp.Expr] = {
         symbol: sp.Symbol(spell(name), real=True) for symbol, name in model.symbol_names.items()
     }
-    others = {symbol: block.name for symbol, block in model.arrays.parameters.items()}
+    blocks = model.arrays.variables | model.arrays.parameters
+    others = {symbol: block.name for symbol, block in blocks.items()}
+    others |= {z: str(z) for event in model.events for z in event.variates}
     others |= {index: list(model.indices)[index.number] for index in expr.atoms(Index)}
     named |= {symbol: sp.Symbol(spell(name), real=True) for symbol, name in others.items()}
     for symbol, values in zip(model.parameter_symbols, model.parameter_table.T, strict=True):
@@ -175,12 +177,21 @@ def equations(model: Model) -> list[str]:
     for i, name in enumerate(_heads(model)):
         own = f"[{name}]" if model.is_large else ""
         noises = [
-            f"({text_of(model, g)}) dW{own or k + 1}" for k, g in enumerate(model.g[i, :]) if g != 0
+            f"({text_of(model, g)}) d{_driver(model)}{own or k + 1}"
+            for k, g in enumerate(model.g[i, :])
+            if g != 0
         ]
         lines.append(" + ".join([f"d{name} = ({text_of(model, model.mu[i])}) dt", *noises]))
     for name, (low, high), ends in _declared(model):
         lines.append(f"{low:.15g} < {name} < {high:.15g}{ends}")
     lines += _on_arrays(model)
+    lines += [f"L is symmetric stable, with α = {model.stability:g}"] if model.stability else []
+    for name, keys in model.source().get("events", {}).items():
+        parts = [f"{key} {keys[key]}" for key in ("rate", "when", "every") if key in keys]
+        parts += [f"{z} ~ {law}" for z, law in keys.get("draw", {}).items()]
+        lines.append(
+            f"event {name}: " + "; ".join(parts + [f"{x} → {v}" for x, v in keys["set"].items()])
+        )
     if model.parameters:
         lines.append(", ".join(f"{k} = {v:.15g}" for k, v in model.parameters.items()))
     for k, (values, rates) in enumerate(_by_regime(model)):
@@ -212,6 +223,7 @@ def latex(model: Model) -> list[str]:
     for i, name in enumerate(_heads(model)):
         moves = [f"W_{{{k + 1}}}" if model.noises > 1 else "W" for k in range(model.g.cols)]
         moves[i : i + 1] = [f"W_{{{latex_name(name)}}}"] if model.is_large else moves[i : i + 1]
+        moves = [_driver(model) + move[1:] for move in moves]
         terms = [
             ("" if rate == 1 else tex(rate, bracket=True) + r" \, ") + rf"\mathrm{{d}}{move}"
             for rate, move in zip([model.mu[i], *model.g[i, :]], ["t", *moves], strict=True)
@@ -227,9 +239,20 @@ def latex(model: Model) -> list[str]:
     for k, (switched, rates) in enumerate(_by_regime(model)):
         exits = [rf"q_{{{k} \to {j}}} = {number(rate)}" for j, rate in rates.items()]
         lines.append(rf"\text{{regime {k}: }} " + r", \quad ".join(assigned(switched) + exits))
+    if model.stability:
+        lines.append(rf"L \text{{ is symmetric stable, with }} \alpha = {number(model.stability)}")
+    for event in model.events:
+        (test, pairs), own = event.written, [rf"\text{{{event.trigger} }}"]
+        own += [number(event.interval) if event.interval else tex(test)]
+        own += [rf", \quad {tex(target)} \to {tex(value)}" for target, value in pairs]
+        lines.append(rf"{latex_name(event.name)} \colon " + " ".join(own))
     if model.period:
         lines.append(rf"\text{{period }} {number(model.period)}")
     return lines + [f"{latex_name(k)} = {tex(v)}" for k, v in model.observables.items()]
+
+
+def _driver(model: Model) -> str:
+    return "L" if model.stability else "W"
 
 
 def _heads(model: Model) -> list[str]:

@@ -24,6 +24,8 @@ class Feature(Enum):
     DISCONTINUOUS_DRIFT = "a drift that may jump"
     DISCONTINUOUS_NOISE = "a noise that may jump"
     CORRELATION = "correlated noises"
+    EVENTS = "events"
+    STABLE_NOISE = "stable noise"
     LARGE = "arrays of variables that are too large to write out"
 
 
@@ -38,7 +40,10 @@ PLAIN = COEFFICIENTS | BOUNDARIES
 SMOOTH = frozenset({Feature.DISCONTINUOUS_NOISE, Feature.CORRELATION})
 """The features of a plain model that meets no boundary, and whose drift is continuous."""
 BEYOND_STATE = frozenset({Feature.DELAYS, Feature.REGIMES, Feature.TIME})
-"""The features that ``Model.frozen`` removes."""
+"""What the coefficients may depend on beside the state."""
+JUMPS = frozenset({Feature.EVENTS, Feature.STABLE_NOISE})
+"""The features under which paths are not continuous."""
+SIMULATED = PLAIN | BEYOND_STATE | JUMPS | {Feature.LARGE}
 
 _FORMULA_KEYS = {"definitions", "drift", "diffusion", "observables"}
 _SIMPLE_KEYS = _FORMULA_KEYS | {"variables", "parameters", "calculus", "domain"}

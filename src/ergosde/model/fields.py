@@ -116,6 +116,14 @@ def checked_name(value: Any) -> str:
     return normal_name(value)
 
 
+def checked_formula(value: Any) -> str:
+    value = as_text(value)
+    if isinstance(value, bool) or not isinstance(value, str | Real):
+        raise ValueError(f"expected a formula, not {quote(value)}.")
+    return str(value)
+
+
+Formula = Annotated[str, BeforeValidator(checked_formula)]
 Name = Annotated[str, BeforeValidator(lambda value: checked_name(as_text(value)))]
 Many = Field(max_length=MAX_PARAMETERS)
 Number = Annotated[float, BeforeValidator(_number)]

@@ -44,6 +44,9 @@ class Same(_Unevaluated):
     def eval(cls, number: sp.Expr, *both: sp.Expr) -> sp.Expr | None:
         return sp.S.One if both[: len(both) // 2] == both[len(both) // 2 :] else None
 
+    def _eval_power(self, exponent: sp.Expr) -> sp.Expr | None:
+        return self if exponent.is_positive else None
+
 
 class Earlier(_Unevaluated):
     """Earlier(entry, lag): a site's delayed value."""

@@ -1,5 +1,6 @@
 """A checked, symbolic SDE."""
 
+import math
 from collections.abc import Callable, Mapping, Set
 from copy import deepcopy
 from functools import cached_property, lru_cache
@@ -11,8 +12,10 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
+from ergosde.divisors import common_divisor
 from ergosde.errors import ErgosdeError, InvalidSetting, quote
 from ergosde.model import display, variants
+from ergosde.model.averaged import averaged_coefficients
 from ergosde.model.blocks import arrays_of, check_shapes, needs_loops
 from ergosde.model.calculus import jacobian, noise_interaction, switches
 from ergosde.model.checks import check_period, check_study
@@ -21,14 +24,15 @@ from ergosde.model.correlation import mixture
 from ergosde.model.definitions import Formulas
 from ergosde.model.domain import interval_of
 from ergosde.model.evaluate import Field
+from ergosde.model.events import read_event
 from ergosde.model.exact import bind
-from ergosde.model.features import BEYOND_STATE, BOUNDARIES, PLAIN, Feature
+from ergosde.model.features import BEYOND_STATE, BOUNDARIES, JUMPS, PLAIN, SIMULATED, Feature
 from ergosde.model.parameters import Parameters
 from ergosde.model.regimes import Regimes, generator
 from ergosde.model.roots import roots_in
 from ergosde.model.scope import TIME, Node, Scope
 from ergosde.model.spec import ModelSpec, StudySpec
-from ergosde.tokens import site_names
+from ergosde.tokens import arguments_of, site_names
 
 _FEATURE_OF_END = {
     "reflect": Feature.REFLECTION,
@@ -63,6 +67,8 @@ class Model:
         correlation: The m × m correlation matrix of the noises.
         boundary: By variable, "reflect", "absorb" or "periodic", or a pair for the two ends.
         regimes: A Markov chain's ``rates``, and ``parameters`` with a value for each regime.
+        events: By name: a trigger (``rate``, ``when`` or ``every``), any ``draw``, and a ``set``.
+        noise: "stable(α)", for a symmetric stable process in place of W.
         period: The period of the formulas in the time ``t``.
         observables: Named formulas, whose long-run means a study and ``expectation`` give.
         format_version: The version of the file format, which is 1.
@@ -124,7 +130,7 @@ class Model:
             {name: self.parse(text, "observables", name) for name, text in spec.observables.items()}
         )
         check_shapes(self.arrays, self._formulas.seen)
-        self.period = self._read_period()
+        self.period = self._with_intervals(self._read_period())
         self.study = self.checked_study(StudySpec.checked(spec.study, numbers.evaluate, "study"))
         if self.study.schemes:  # A copy of the model needs no scheme file.
             written = dict(spec.study) | {"schemes": self.study.schemes}
@@ -174,10 +180,31 @@ class Model:
                 "a model with a delay may have at most 64 variables, and no sum over more than 16."
             )
             raise InvalidSetting(("indices",), reason)
-        used = self.mu.free_symbols | self.g.free_symbols
+        self.stability = _read_noise(spec, self._numbers)
+        diffusion = self.g * int(self.stability is None)
+        self.events = tuple(
+            read_event(head, event, self._formulas, self._numbers, diffusion)
+            for head, event in spec.events.items()
+        )
+        used = sp.Tuple(self.mu, self.g, *(e for v in self.events for e in v.tests + v.changes))
+        used = used.free_symbols
         self.depends_on_time = TIME in used
         self.delays = tuple(delay for delay in scope.delays.values() if delay.symbol in used)
         self.delay_formulas = {delay.symbol: key for key, delay in scope.delays.items()}
+
+    def _with_intervals(self, period: float | None) -> float | None:
+        """The time after which the forcing and the sampled events all repeat, if there is one."""
+        times = [time for time in (period, *(event.interval for event in self.events)) if time]
+        if not times or (self.depends_on_time and not period):
+            return None
+        unit = common_divisor(times, 1000)
+        return unit and unit * math.lcm(*(round(time / unit) for time in times))
+
+    @property
+    def lags(self) -> list[float]:
+        """The delays, and the intervals of the sampled events. A step must divide each."""
+        intervals = (event.interval for event in self.events if event.interval)
+        return sorted({*(delay.lag for delay in self.delays), *intervals})
 
     def _read_period(self) -> float | None:
         if self._spec.period is None:
@@ -270,6 +297,8 @@ class Model:
             Feature.DISCONTINUOUS_NOISE: switches(self.g),
             Feature.CORRELATION: self._spec.correlation,
             Feature.LARGE: self.is_large,
+            Feature.EVENTS: self.events,
+            Feature.STABLE_NOISE: self.stability,
         }
         return frozenset([*filter(has.get, has), *(_FEATURE_OF_END[end] for end in ends)])
 
@@ -362,9 +391,26 @@ class Model:
         return Model(**variants.in_regime(self.to_dict(), regime), name=self.name)
 
     def frozen(self, t: float = 0.0, regime: int = 0) -> "Model":
-        """A plain model for searches: this one at a time and in a regime, with delays of 0."""
-        self.require(PLAIN | BEYOND_STATE | {Feature.LARGE}, "the search for equilibria and poles")
-        return self if self.features.isdisjoint(BEYOND_STATE) else _frozen(self, t, regime)
+        """A plain model for searches: this one at a time and in a regime, with delays of 0.
+
+        Its noise is normal, and its events are ``averaged``.
+        """
+        self.require(SIMULATED, "the search for equilibria and poles")
+        return self if self.features.isdisjoint(BEYOND_STATE | JUMPS) else _frozen(self, t, regime)
+
+    def averaged(self, thresholds: bool = False) -> "Model":
+        """For searches: a model with no events, whose coefficients have their mean and variance."""
+        return _averaged(self, thresholds) if self.events else self
+
+    def with_coefficients(self, mu: sp.Matrix, g: sp.Matrix, *without: str) -> "Model":
+        """For searches: a copy without some keys, and with μ and g that its keys do not show."""
+        other = Model(
+            **{k: v for k, v in self.source().items() if k not in without}, name=self.name
+        )
+        other.mu, other.g, other.delays = sp.ImmutableMatrix(mu), sp.ImmutableMatrix(g), self.delays
+        other.noises = other.noises if self.is_large else g.cols
+        other.depends_on_time = self.depends_on_time
+        return other
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _rebuild, (self.source() | {"name": self.name, "study": deepcopy(self._spec.study)},)
@@ -484,6 +530,11 @@ class Model:
         flat = self._diffusion_jacobian(x, **terms)
         return flat.reshape(*flat.shape[:-2], self.dimension, self.noises, self.dimension)
 
+    @cached_property
+    def _rates(self) -> list[Field]:
+        tests = [rate for event in self.events if event.trigger == "rate" for rate in event.tests]
+        return [self.numeric(tests)] if tests and not self.is_large else []
+
     def contains(self, x: ArrayLike) -> NDArray[np.bool_]:
         """Whether paths can start at points (..., d): in the domain, with finite coefficients.
 
@@ -495,6 +546,8 @@ class Model:
         for regime in range(len(self.parameter_table)):
             for field in (self._drift, self._noise):
                 finite &= np.isfinite(field(points, 0.0, past, regime)).all(-1)
+        for rates in self._rates:
+            finite &= (rates(points, 0.0, past, 0) >= 0).all(-2)
         low, high, *closed = self._box
         on_end = ((closed[0] > 0) & (points == low)) | ((closed[1] > 0) & (points == high))
         return np.all(finite & (((low < points) & (points < high)) | on_end), axis=-1)
@@ -526,7 +579,27 @@ class Model:
 @lru_cache(maxsize=64)
 def _frozen(model: Model, t: float, regime: int) -> Model:
     keys = variants.in_regime(model.dynamics(), regime)
-    return Model(**variants.at_time(keys, t), name=model.name)
+    return Model(**variants.at_time(keys, t), name=model.name).averaged()
+
+
+@lru_cache(maxsize=64)
+def _averaged(model: Model, thresholds: bool) -> Model:
+    return model.with_coefficients(*averaged_coefficients(model, thresholds), "events")
+
+
+def _read_noise(spec: ModelSpec, numbers: Parameters) -> float | None:
+    """The index α of a stable noise."""
+    if spec.noise is None or spec.noise.strip().lower() in ("brownian", "wiener", "normal"):
+        return None
+    name, arguments = arguments_of(spec.noise)
+    if name != "stable" or len(arguments) != 1:
+        raise InvalidSetting(("noise",), f"expected stable(α), not {quote(spec.noise)}.")
+    if not 0 < (alpha := numbers.number(arguments[0], "noise")) <= 2:
+        raise InvalidSetting(("noise",), f"α must be above 0 and at most 2, not {alpha:g}.")
+    if spec.calculus != "ito" or spec.correlation or spec.reactions:
+        reason = "a stable noise is in Itô's sense, and takes no correlation and no reactions."
+        raise InvalidSetting(("noise",), reason)
+    return alpha
 
 
 def _rebuild(keys: dict[str, Any]) -> Model:

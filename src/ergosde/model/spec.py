@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from copy import deepcopy
-from numbers import Real
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -17,8 +16,10 @@ from pydantic import (
 
 from ergosde.errors import quote, suggest
 from ergosde.model.array_keys import beyond, parameter
+from ergosde.model.event_spec import MAX_EVENTS, EventSpec
 from ergosde.model.fields import (
     Bound,
+    Formula,
     Listed,
     Many,
     Name,
@@ -26,6 +27,7 @@ from ergosde.model.fields import (
     Settings,
     Whole,
     as_text,
+    checked_formula,
     checked_name,
     is_list,
     listed,
@@ -79,17 +81,10 @@ def _check_indices(text: str, info: ValidationInfo) -> None:
             raise ValueError(f"{text} has more than two indices.")
 
 
-def _formula(value: Any) -> str:
-    value = as_text(value)
-    if isinstance(value, bool) or not isinstance(value, str | Real):
-        raise ValueError(f"expected a formula, not {quote(value)}.")
-    return str(value)
-
-
 def _formulas(value: Any) -> list[str]:
     """A list of formulas. YAML splits [max(x, 0)] at its comma, so rejoin open brackets."""
     formulas: list[str] = []
-    for item in map(_formula, listed(value)):
+    for item in map(checked_formula, listed(value)):
         if formulas and formulas[-1].count("(") > formulas[-1].count(")"):
             formulas[-1] += f", {item}"
         else:
@@ -154,7 +149,6 @@ Variable = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(val
 Defined = Annotated[str, BeforeValidator(lambda value: _declaration(as_text(value), "[("))]
 Site = Annotated[str, BeforeValidator(lambda value: str(declared(str(value))))]
 Parameter = Annotated[Any, PlainValidator(parameter)]
-Formula = Annotated[str, BeforeValidator(_formula)]
 ByName = BeforeValidator(_no_twins)
 Quantities = Annotated[list[Quantity], Listed]
 Square = Annotated[list[Quantities], Listed, AfterValidator(_square)]
@@ -193,9 +187,11 @@ class ModelSpec(Settings):
     regimes: RegimeSpec | None = None
     definitions: Annotated[dict[Defined, Formula], ByName, Many] = {}
     reactions: Annotated[list[str], Listed, Field(max_length=MAX_REACTIONS)] = []
+    events: Annotated[dict[Variable, EventSpec], ByName, Field(max_length=MAX_EVENTS)] = {}
     drift: list[str] | dict[str, str]
     diffusion: list[list[str]] | list[str] | dict[str, list[str]] | dict[str, str]
     correlation: Annotated[Square, Field(min_length=1, max_length=MAX_DIMENSION)] | None = None
+    noise: str | None = None
     calculus: Literal["ito", "stratonovich"] = "ito"
     domain: Annotated[dict[Site, tuple[Bound, Bound]], ByName] = {}
     boundary: Annotated[dict[Site, Ends], ByName] = {}
@@ -233,7 +229,7 @@ class ModelSpec(Settings):
             )
         return version
 
-    @field_validator("variables", "definitions")
+    @field_validator("variables", "definitions", "events")
     @classmethod
     def _no_repeats(cls, given: Any, info: ValidationInfo) -> Any:
         names = [declared(text).name for text in given]
@@ -266,7 +262,7 @@ class ModelSpec(Settings):
             for name in info.data.get("variables", []):
                 if name not in named and not info.data.get("reactions"):
                     raise ValueError(f"{name} is left out. If it has no drift, give it 0.")
-            return {name: _formula(formula) for name, formula in named.items()}
+            return {name: checked_formula(formula) for name, formula in named.items()}
         drift = _formulas(list(value) if getattr(value, "is_Matrix", False) else value)
         _one_per_variable(drift, info, "formula", " Check the commas and brackets.")
         return drift
@@ -277,7 +273,7 @@ class ModelSpec(Settings):
         if isinstance(value, Mapping):
             named = _of_variables(value, info)
             if not any(map(is_list, named.values())):
-                return {name: _formula(formula) for name, formula in named.items()}
+                return {name: checked_formula(formula) for name, formula in named.items()}
             if not all(map(is_list, named.values())):
                 raise ValueError("give each variable either one formula (its own noise) or a row.")
             named = {name: _formulas(row) for name, row in named.items()}

@@ -29,6 +29,9 @@ def _bounds(ends: Any) -> list[float | str]:
 def as_json(spec: ModelSpec) -> Keys:
     data = spec.model_dump(exclude={"study", "format_version"})
     data["domain"] = {name: _bounds(ends) for name, ends in data["domain"].items()}
+    data["events"] = {
+        k: event.model_dump(exclude_defaults=True) for k, event in spec.events.items()
+    }
     return {key: value for key, value in data.items() if key in _ALWAYS or value}
 
 
@@ -79,19 +82,22 @@ def in_regime(keys: Keys, regime: int) -> Keys:
 
 
 def at_time(keys: Keys, t: float) -> Keys:
-    """The time becomes a parameter, and each delayed value the present one."""
+    """The time becomes a parameter, each delayed value the present one, and the noise normal."""
 
     def present(item: Any) -> Any:
         if isinstance(item, dict):
             return {name: present(entry) for name, entry in item.items()}
         if isinstance(item, list):
             return [present(entry) for entry in item]
+        if not isinstance(item, str):
+            return item
         reaction, mark, formula = item.rpartition(";")
         return reaction + mark + without_delays(formula, keys["variables"])
 
-    blocks = "definitions", "drift", "diffusion", "reactions"
+    blocks = "definitions", "drift", "diffusion", "reactions", "events"
     keys |= {key: present(keys[key]) for key in blocks if key in keys}
     keys.pop("period", None)
+    keys.pop("noise", None)
     names = ("variables", "parameters", "definitions", "indices")
     if "t" not in [declared(name).name for key in names for name in keys.get(key, ())]:
         keys["parameters"]["t"] = t

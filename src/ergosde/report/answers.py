@@ -108,10 +108,11 @@ def _law(answer: FirstAnswer, tabulated: bool) -> Iterator[str]:
             if (found := answer.regimes) and share and answer.covariance
         ]
         yield f"Regime {r}: {100 * share:.4g}% of the time{''.join(parts)}."
-    for name, each in answer.observables.items():
-        value = each.reason or f"{to_digits(each.value, each.error or math.inf)}."
-        yield f"Long-run mean of {name}: {value}"
-    if answer.regimes or any(each.error for each in answer.observables.values()):
+    means = {f"Long-run mean of {name}": each for name, each in answer.observables.items()}
+    means |= {f"Rate of {name}": each for name, each in answer.event_rates.items()}
+    for what, each in means.items():
+        yield f"{what}: {each.reason or f'{to_digits(each.value, each.error or math.inf)}.'}"
+    if answer.regimes or any(each.error for each in means.values()):
         yield HALF_WIDTHS
     if answer.stationary and isinstance(answer.covariance, Refusal):
         yield answer.covariance.reason

@@ -75,7 +75,9 @@ class _Blocks:
             np.empty((len(saves), count, fields["sums"])),
         )
         history = program.ring * len(program.remembered)
-        self.carried = layout.record(layout.carried_rows(d, fields["sums"], chains, history))
+        self.carried = layout.record(
+            layout.carried_rows(d, fields["sums"], chains, history, program.events)
+        )
         unknowns = 0 if run.is_large else d + fields["signs"]
         self.scratch = layout.record(layout.scratch_rows(d, run.draws, unknowns))
         self.task = np.zeros((), TASK)

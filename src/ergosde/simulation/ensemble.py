@@ -21,7 +21,7 @@ from ergosde.schemes import DEFAULT, SchemeLike, find_scheme
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import Paths, available_threads, integrate
 from ergosde.simulation.grid import step_of, times_of, whole_ratio
-from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, LEFT_DOMAIN
+from ergosde.simulation.kernel.layout import ABSORBED, CAUSES, ENDLESS, LEFT_DOMAIN, NEGATIVE_RATE
 from ergosde.simulation.one_step import inconsistency
 from ergosde.simulation.run import Run
 from ergosde.simulation.store.base import CAUSE_ATTRIBUTES, DIMENSIONS, fields_of
@@ -212,6 +212,10 @@ def _failure_message(run: Run, result: Paths, first_path: int) -> str:
     remedy = f"Try a smaller h than {run.h:g} or another scheme"
     if roots_in(run.symbolic) and not run.method.confines:
         remedy = "To keep the paths of a model with square roots, use scheme='confined'"
+    elif result.cause[path] == NEGATIVE_RATE:
+        remedy = "Keep the rate from falling below 0, as in max(rate, 0)"
+    elif result.cause[path] == ENDLESS:
+        remedy = f"See that no events set each other off, or use a smaller h than {run.h:g}"
     elif result.cause[path] == LEFT_DOMAIN and run.model["domain"]:
         remedy += ", give the model a boundary if its domain ends at a wall"
     return (

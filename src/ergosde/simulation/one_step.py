@@ -43,7 +43,10 @@ def _inconsistency(keys: str, scheme: str, h: float) -> str | None:
     from ergosde.model.survey import survey_of, uniform_of  # It loads SymPy.
 
     run = Run(json.loads(keys), scheme, h, 1, 0)
-    run = replace(run, model=uniform_of(run.symbolic).to_dict()) if run.is_large else run
+    between = uniform_of(run.symbolic).to_dict().items()
+    run = replace(
+        run, model={key: value for key, value in between if key not in ("events", "noise")}
+    )
     model, survey = run.symbolic, survey_of(run.symbolic)
     offsets = survey.unit * np.random.default_rng(0).normal(size=(8 * _POINTS, model.dimension))
     x = np.resize(survey.equilibria, offsets.shape) + offsets / 2

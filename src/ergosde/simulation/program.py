@@ -69,6 +69,15 @@ def load_noise() -> native.Library:
     return native.load(f"normals {width}", generate, "simulation.kernel.selfcheck", check)
 
 
+def _load_stable() -> native.Library:
+    from ergosde.simulation.kernel import noise
+
+    width = 2 * _register_width()
+    return native.load(
+        f"stable {width}", lambda: noise.generate_stable(width), "simulation.program"
+    )
+
+
 def _load_driver(name: str) -> int:
     def generate() -> str:
         from ergosde.simulation.kernel import driver, pointers
@@ -111,6 +120,8 @@ class Program:
         self.walls: list[tuple[int | slice, float, float]] = []
         """Each confined variable, and the range that its stored values are moved into."""
         self._arrays: list[np.ndarray] = []
+        self.events: list[int] = []
+        """The sites of each."""
         self.work = 0
         """The reals that a large model's kernel needs in each thread."""
         identity = self._read_keys() if run.is_simple else self._read_model()
@@ -122,6 +133,8 @@ class Program:
 
         # The noise comes first, since its check covers the functions that the step is made of.
         self.fields |= {k: load_noise().address(k) for k in ("normals", "add_rows", "draws")}
+        if "alpha" in self.fields:
+            self.fields["normals"] = _load_stable().address("normals")
         content = f"{identity} {run.scheme} {run.draws} {width}"
         steps = self._load(content, generate)
         self.fields |= {k: steps.address(k) for k in GENERATED}
@@ -174,6 +187,10 @@ class Program:
         self._give("lags", lags, np.int64)
         self.remembered, self.ring = equation.remembered, self.run.ring
         self.fields["ring_mask"] = self.ring - 1
+        self.events = [event.sites for event in model.events]
+        self.fields |= {"tallies": len(self.events), "resumes": self.run.resumes}
+        self.fields |= {"alpha": model.stability} if model.stability else {}
+        self._give("intervals", self.run.intervals(), np.int64)
         if model.regimes:
             self._give("rates", np.cumsum(model.regimes.rates.clip(min=0), axis=1))
             self.fields["regime_count"] = model.regimes.count

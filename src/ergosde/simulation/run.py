@@ -56,6 +56,8 @@ class Run:
     regime0: int = 0
     jitters: bool = False
     """Whether the formulas read a random time within half a step of each step's own."""
+    resumes: bool = False
+    """Whether its starts are states of an earlier run, in which a condition may already hold."""
 
     @property
     def variables(self) -> list[str]:
@@ -90,10 +92,11 @@ class Run:
     @cached_property
     def step_work(self) -> float:
         """The cost of one path-step, in those of a polynomial 1-D model, half of which is noise."""
-        from ergosde.simulation.work import extra_work  # SymPy is slow to load.
+        from ergosde.simulation.work import extra_work, jump_work  # SymPy is slow to load.
 
         extra = extra_work(self.symbolic, self.method, self.implicit_weight != 0)
-        return self.least_work + max(0.0, extra - self.costly_calls)
+        jumps = jump_work(self.symbolic, self.h, self.draws * self.ratio)
+        return self.least_work + max(0.0, extra - self.costly_calls) + jumps
 
     @cached_property
     def least_work(self) -> float:
@@ -139,13 +142,19 @@ class Run:
         """Each delay, in steps."""
         return [] if self.is_simple else [self._lag(each.lag) for each in self.symbolic.delays]
 
-    def _lag(self, delay: float) -> int:
+    def intervals(self) -> list[int]:
+        """That of each event in steps, or 0."""
+        return [
+            self._lag(e.interval, "interval") if e.interval else 0 for e in self.symbolic.events
+        ]
+
+    def _lag(self, delay: float, what: str = "delay") -> int:
         if count := whole_ratio(delay, self.h):
             return count
         below = int(delay // self.h)
         nearest = " and ".join(f"{delay / n:.15g}" for n in (below + 1, below) if n)
         raise ErgosdeError(
-            f"The delay {delay:.15g} is not a whole number of steps h = {self.h:.15g}. "
+            f"The {what} {delay:.15g} is not a whole number of steps h = {self.h:.15g}. "
             f"The nearest steps that divide it: {nearest}."
         )
 
@@ -155,7 +164,8 @@ class Run:
         return 1 << min(max(self.lags, default=0), self.steps + 1).bit_length()
 
     def check_limits(self) -> None:
-        """Refuse delays that are off the grid or too long, and a step that would seem to hang."""
+        """Refuse times that are off the grid or too long, and a step that would seem to hang."""
+        self.intervals()
         count = len({each.variable for each in self.symbolic.delays})
         if self.ring * count >= MAX_HISTORY:
             most = 2 ** (((MAX_HISTORY - 1) // count).bit_length() - 1) - 1

@@ -13,6 +13,9 @@ from ergosde.model.indexed import Entry
 from ergosde.model.mechanics import langevin_parts
 from ergosde.model.sde import Model
 from ergosde.schemes import Scheme
+from ergosde.simulation.kernel.layout import CAUSES, ENDLESS, NEGATIVE_RATE
+
+MAX_FAULTY = 0.01
 
 
 def _require_diagonal(scheme: Scheme, model: Model) -> None:
@@ -47,6 +50,8 @@ def require_suitable(scheme: Scheme, model: Model) -> None:
                 f"The line {quote(text)} of {scheme.label} needs a noise for each variable, but "
                 f"{model.name} has {model.noises} for {model.dimension}. Multiply dW by g(x)."
             )
+    if scheme.uses & {"milstein", "levy", "Lg"}:
+        model.require(set(Feature) - {Feature.STABLE_NOISE}, scheme.label, "Use bem or theta.")
     is_splitting = scheme.uses & {"velocity", "force", "friction"}
     if is_splitting and not langevin_parts(model.mu, model.g, model.symbols):
         raise ErgosdeError(
@@ -59,6 +64,13 @@ def require_suitable(scheme: Scheme, model: Model) -> None:
             f"{model.name} do not commute, so its step would need Lévy areas. Use bem or another "
             "scheme."
         )
+
+
+def require_sound_events(model: Model, causes: np.ndarray | None) -> None:
+    """Refuse a model if more than a few of these paths have failed by a fault of its events."""
+    for cause in NEGATIVE_RATE, ENDLESS:
+        if causes is not None and (share := np.mean(causes == cause)) > MAX_FAULTY:
+            raise ErgosdeError(f"On {share:.0%} of the paths of {model.name}, {CAUSES[cause]}.")
 
 
 def noises_that_do_not_commute(model: Model, in_symbols: bool = False) -> tuple[int, int] | None:

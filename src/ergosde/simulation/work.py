@@ -3,10 +3,13 @@
 from collections.abc import Iterable
 from functools import lru_cache
 
+import numpy as np
 import sympy as sp
 
+from ergosde.model.indexed import averaged
 from ergosde.model.loops import Loops
 from ergosde.model.sde import Model
+from ergosde.model.survey import survey_of
 from ergosde.schemes import DEFAULT, SCHEMES, Scheme
 
 UNIT = 80
@@ -20,6 +23,8 @@ CHECKS = 4
 EXACT_SOLVE, ITERATIVE_SOLVE = 6, 24
 """For each entry of a large model's matrix."""
 LARGE_STEP = 8192
+EVENT, STABLE_DRAW = 2, 2
+"""In path-steps: watching or firing one site of an event, and a stable increment."""
 
 
 def _cost(node: sp.Expr) -> int:
@@ -84,6 +89,22 @@ def _loop_work(model: Model, drifts: int, noises: int, solves: int) -> float:
         per_entry = EXACT_SOLVE if pattern.is_exact else ITERATIVE_SOLVE
         count += solves * (ITERATIONS + 1) * (operations(drift) + per_entry * pattern.slots)
     return count / UNIT
+
+
+def jump_work(model: Model, h: float, draws: int) -> float:
+    """What events and stable noise add to a step. Rates are taken at the model's equilibria."""
+    sites = sum(event.sites for event in model.events)
+    return STABLE_DRAW * draws * bool(model.stability) + EVENT * (sites + h * _firings(model))
+
+
+@lru_cache(maxsize=64)
+def _firings(model: Model) -> float:
+    clocks = (event for event in model.events if event.trigger == "rate")
+    if not (rates := [averaged(r) * e.sites / len(e.tests) for e in clocks for r in e.tests]):
+        return 0.0
+    x = survey_of(model).equilibria
+    found = model.numeric(rates)(x, 0.0, x[:, [delay.variable for delay in model.delays]], 0)
+    return float(np.nan_to_num(found, posinf=0).clip(min=0).sum(axis=1).min())
 
 
 def effort(model: Model) -> float:

@@ -80,6 +80,8 @@ def _known(
         ["mean", "mean_se", "covariance", "covariance_se"], missing
     )
     keys["observables"] = {} if verdict.stationary else dict.fromkeys(model.observables, unknown)
+    if model.events:
+        keys["event_rates"] = {event.name: unknown for event in model.events}
     if "law_mean" in record and (verdict.stationary or not record.get("law_leak")):
         for name in "mean", "mean_error", "covariance", "covariance_error":
             keys[f"exact_{name}"] = record[f"law_{name}"]
@@ -125,6 +127,7 @@ def prepare(
             if not (mean.warning or allowed < mean.error < math.inf):
                 continue
         wanted[f"observable {name}"] = text
+    wanted |= {f"event {e.name}": k for k, e in enumerate(model.events) if verdict.stationary}
     moving = [] if law or gibbs else spread_variables(model, tests, verdict)
     pairs = combinations_with_replacement(moving, 2)
     factors = [[i] for i in moving] + [
@@ -164,6 +167,11 @@ def prepare(
         tolerance = PRECISION * np.maximum(design.sizes, 1e-6 * np.array(design.reaches) + 1e-300)
         for k, name in enumerate(names):
             is_observable = name.startswith("observable")
+            if name.startswith("event"):
+                tolerance[k] = PRECISION * max(
+                    sample[..., kept[k]].mean(), 1e-6 / design.mixing_time
+                )
+                continue
             if model.is_large and not is_observable:
                 tolerance[k] = SITE_PRECISION
             tolerance[k] = accuracy if accuracy and is_observable else tolerance[k]
@@ -228,14 +236,16 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
             options, reserve = RunOptions(available_threads()), state["reserve"]
             design = tuning.refine(design, tolerance, state["budget"], options, reserve=reserve)
         found = dict(zip(state["names"], tuning.results(design, tolerance), strict=True))
-    for key, mean in found.items():
-        if (name := key.removeprefix("observable ")) != key:
-            by_law = result["observables"].get(name, {}).get("error") or math.inf
-            result["observables"] |= {name: _entry(mean)} if mean.error <= by_law else {}
-    for key, reason in state.get("refused", {}).items():
-        if (name := key.removeprefix("observable ")) != key:
-            refusal = {"value": None, "error": None, "reason": reason[:1].upper() + reason[1:]}
-            result["observables"].setdefault(name, refusal)
+    for kind, group in ("observable ", "observables"), ("event ", "event_rates"):
+        for key, mean in found.items():
+            if (name := key.removeprefix(kind)) != key:
+                by_law = result[group].get(name, {}).get("error") or math.inf
+                result[group] |= {name: _entry(mean)} if mean.error <= by_law else {}
+        for key, reason in state.get("refused", {}).items():
+            name = key.removeprefix(kind)
+            if name != key and result[group].get(name, {}).get("value") is None:
+                refusal = {"value": None, "error": None, "reason": reason[:1].upper() + reason[1:]}
+                result[group][name] = refusal
     if state.get("ends"):
         refused, circles = state.get("refused", {}), state["circles"]
         moments = from_means(state["ends"], state.get("design"), found, refused, circles)

@@ -97,6 +97,9 @@ def on_the_law(
     for name, mean in moments.observables.items():
         if mean.warning:
             yield f"The long-run mean of {name} needs care. {mean.warning}"
+    for name, rate in moments.event_rates.items():
+        if rate.warning:
+            yield f"The rate of {name} needs care. {rate.warning}"
     region = exact.region
     if assumptions.pole:
         simulated = Model(**json.loads(tests.attrs["model"]), name=model.name)

@@ -207,7 +207,7 @@ def make_plan(
     steps, starts = sorted(study.steps or pilot.steps, reverse=True), study.starts or pilot.starts
     if pilot.scales and not starts[1:] and conserved_from(model, study.starts):
         starts = pilot.starts  # It adds others on the level set.
-    if study.t_end and not study.steps and not model.delays:  # Shrink them to divide the horizon.
+    if study.t_end and not study.steps and not model.lags:  # Shrink them to divide the horizon.
         count = max(8, -(-t_end // steps[0]))
         steps = [t_end / count * h / steps[0] for h in steps]
     baseline, settle_step = method_for(model, starts=study.starts), steps[-1]

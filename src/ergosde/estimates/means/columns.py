@@ -1,6 +1,7 @@
 """What the kernel sums for a long-run mean: the quantities, the variables' sizes and the controls.
 
-A quantity is a formula, a list of variables whose standardised values are multiplied, or a band.
+A quantity is a formula, a list of variables whose standardised values are multiplied, a band, or
+the number of an event, for its rate at one site.
 """
 
 import json
@@ -17,6 +18,7 @@ from ergosde.model.indexed import averaged, indices_in, on_sites
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
 from ergosde.model.survey import rotations_of
+from ergosde.simulation.kernel.equation import tally_symbol
 from ergosde.simulation.program import Sums
 
 
@@ -28,7 +30,7 @@ class Band(TypedDict):
     high: float
 
 
-Quantity = str | list[int] | Band
+Quantity = str | list[int] | Band | int
 LARGEST_SIZE = 3
 """A variable's size is its distance from the centre in spreads, cut here so that it has a mean."""
 
@@ -76,6 +78,14 @@ def _generator_terms(model: Model, powers: Sequence[Sequence[int]]) -> list[sp.E
     return terms
 
 
+def _rate(model: Model, number: int) -> sp.Expr:
+    """A clock's own rate varies far less than the count of its firings."""
+    event = model.events[number]
+    if event.trigger == "when":
+        return tally_symbol(number) / event.sites
+    return sp.Add(*event.tests) / len(event.tests) / (event.interval or 1)
+
+
 def sums_of(
     model: Model,
     quantities: Sequence[Quantity],
@@ -100,6 +110,8 @@ def sums_of(
             low, high = sp.symbols(f"band_low{k} band_high{k}", real=True)
             above = sp.Max(z[quantity["variable"]], low, evaluate=False)
             return sp.Min(above, high, evaluate=False)
+        if isinstance(quantity, int):
+            return _rate(model, quantity)
         if isinstance(quantity, str):
             return _parsed(model, quantity)
         is_one_site = len({indices_in(z[i]) for i in quantity}) == 1
@@ -127,6 +139,13 @@ def sums_of(
         else:
             texts.append(str(_parsed(model, each)) if isinstance(each, str) else each)
     name = json.dumps(
-        [texts, powers, wandering, len(rotations), fingerprint("estimates.means.columns")]
+        [
+            texts,
+            [e.interval for e in model.events],
+            powers,
+            wandering,
+            len(rotations),
+            fingerprint("estimates.means.columns"),
+        ]
     )
     return Sums(name, len(quantities) + len(centre) + len(powers), formulas, every, named)

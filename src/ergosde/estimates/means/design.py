@@ -152,7 +152,7 @@ class Design:
 
     def run(self, level: int, ratio: int = 1) -> Run:
         run = Run(self.model, self.scheme, self.step(level), 0, self.seed, self.theta, ratio)
-        return replace(run, jitters=self.jitters) if self.period else run
+        return replace(run, jitters=bool(self.period and self.jitters), resumes=True)
 
     def sums(self, formulas: Sequence[Quantity], every: int) -> Sums:
         """The formulas, each variable's size, and the controls."""

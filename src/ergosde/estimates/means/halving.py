@@ -47,7 +47,9 @@ def halve(design: Design, work: float) -> Halving:
     assert pair and batch.found
     error = np.sqrt(pair.variance[:count]) + 100 * levels.floor(design, pair)
     lost, aliasing = 1 - batch.found.kept / batch.paths, np.zeros(count)
-    if design.period:  # The same Brownian paths, as ``simulate`` would step them.
+    if (
+        design.period and design.jitters
+    ):  # The same Brownian paths, as ``simulate`` would step them.
         fixed = complete(replace(design, jitters=False), RunOptions(available_threads()))
         plain = levels.pooled(fixed, 1, True)
         assert plain

@@ -78,6 +78,7 @@ def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, se
         wandering=scales.wandering(len(shown)),
         rotates=scales.rotates,
         sizes=[0.0] * len(quantities),
+        jitters=model.depends_on_time,
     )
 
 
@@ -146,7 +147,8 @@ def first_design(
     sizes, reaches = finite.std(axis=0), np.ptp(finite, axis=0)
     # A formula that has not moved may be the indicator of something rare.
     jumps = [isinstance(each, str) and bool(switches(model.parse(each))) for each in quantities]
-    reaches = np.where(reaches > 0, reaches, jumps)
+    counts = [isinstance(each, int) and model.events[each].trigger == "when" for each in quantities]
+    reaches = np.where(reaches > 0, reaches, np.add(jumps, np.divide(counts, design.mixing_time)))
     design = replace(design, sizes=sizes.tolist(), reaches=reaches.tolist(), tuning=work)
     # A control has mean 0 only if all that it uses has settled.
     if (

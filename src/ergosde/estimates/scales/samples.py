@@ -44,6 +44,8 @@ class Runs:
     """Whether each run's starts are spread along the model's rotations."""
     work: float = 0.0
     count: int = 0
+    causes: NDArray[np.int64] | None = None
+    """Why each path of the last run on fresh noise has failed."""
 
     @property
     def paths(self) -> int:
@@ -64,16 +66,20 @@ class Runs:
             return round(math.ceil(time / period - 1e-9) * period / h)
         return math.ceil(time / h - 1e-9)
 
-    def states(self, x0: Array, h: float, saves: list[int], again: bool = False) -> Array:
+    def states(
+        self, x0: Array, h: float, saves: list[int], again: bool = False, resumes: bool = False
+    ) -> Array:
         """(save, path, variable). again takes the last run's noise, which had half this step."""
         self.count += not again
         x0 = self.model.state_from(x0)
-        run = self._run(h, saves[-1], 2 if again else 1)
+        run = replace(self._run(h, saves[-1], 2 if again else 1), resumes=resumes)
         self.work += len(x0) * run.steps * run.step_work
         first = streams.PILOT + self.count * streams.PILOT_STRIDE
         if self.rotates:
             x0 = spread_along_rotations(self.model, x0, range(first, first + len(x0)))
-        return integrate(run, x0, first, np.array(saves), threads=available_threads()).state
+        found = integrate(run, x0, first, np.array(saves), threads=available_threads())
+        self.causes = self.causes if again else found.cause
+        return found.state
 
     def agreement(self, a: Array, b: Array, size: Array) -> NDArray[np.bool_]:
         """For each of ``view.columns``, whether two samples have the same law."""
@@ -94,7 +100,7 @@ class Runs:
         """
         alive = np.isfinite(after).all(axis=1)
         both = np.vstack([before[alive], after[alive]])
-        ends = replace(self, rotates=False).states(both, h, [1])[0]
+        ends = replace(self, rotates=False).states(both, h, [1], resumes=True)[0]
         middles = both + wrapped(ends - both, self.model.periods) / 2
         a, b = np.split(columns(self.model, middles)[:, self.judged], 2)
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)

@@ -31,9 +31,11 @@ from ergosde.model.survey import (
     survey_around,
     survey_of,
 )
+from ergosde.model.survey.counts import whole_valued
 from ergosde.model.survey.large import pooled_sites, uniform_of
 from ergosde.schemes.choice import method_for
 from ergosde.simulation import arguments
+from ergosde.simulation.suitability import require_sound_events
 from ergosde.simulation.work import effort
 
 TOO_COARSE, AMPLY_FINE = 0.07, 0.02
@@ -158,11 +160,15 @@ class _Search:
 
     def run(self) -> Scales:
         model, runs, given, found = self.model, self.runs, self.starts, self.relax()
-        region = on_support(model, given) if model.delays else model
+        region = (
+            on_support(uniform_of(model), None if model.is_large else given)
+            if model.lags
+            else model
+        )
         chosen = self._choose_starts(found)
         found = replace(found, starts=chosen)
-        if model.delays and found.status == "slow":  # Growth can make a model too stiff to follow.
-            lag = max(delay.lag for delay in model.delays)
+        if model.lags and found.status == "slow":  # Growth can make a model too stiff to follow.
+            lag = max(model.lags)
             afresh = replace(found, h=allowed_step(model, lag / 8), forgetting_time=lag)
             far = starting.try_far_starts(runs, region, afresh, self.size)
             return replace(found, status="spreads") if far.status == "diverges" else found
@@ -174,7 +180,7 @@ class _Search:
         safe = allowed_step(model, min(found.h, 0.9 / (expansion or 1e-300)))
         found = replace(found, h=max(safe, found.h / 16))
         found = self._forget(found)
-        if model.delays and found.status in ("settled", "point"):
+        if model.lags and found.status in ("settled", "point"):
             return starting.try_far_starts(runs, region, found, self.size)
         return found
 
@@ -213,14 +219,15 @@ class _Search:
             on_level = np.all([each.agrees(sample, given[0]) for each in self.conserved], axis=0)
             others = starting.extreme_points(model, sample[on_level])[:2] if on_level.any() else []
             return given + others
-        if model.is_large:  # Uniform states, which are far from the law in any mean over sites.
-            sites, size = pooled_sites(model, sample), pooled_sites(model, self.size[None]).max(0)
-            return starting.spread_starts(on_support(uniform_of(model)), sites, size, self.loses)
         # Along a free direction, a variable's spread says nothing of how far it may move alone.
         is_free = found.status != "settled" and model.dimension > 1 and len(shifts_of(model))
-        if (is_free or self.runs.rotates) and (points := starting.extreme_points(model, sample)):
+        is_tied = (is_free or self.runs.rotates) and not model.is_large
+        if is_tied and (points := starting.extreme_points(model, sample)):
             return points
-        return starting.spread_starts(on_support(model), sample, self.size, self.loses)
+        # A large model starts from uniform states, which are far from the law in any mean.
+        sites, size = pooled_sites(model, sample), pooled_sites(model, self.size[None]).max(axis=0)
+        region, whole = on_support(uniform_of(model)), whole_valued(model)
+        return starting.spread_starts(region, sites, size, self.loses, whole)
 
     def _scatter(self) -> Array:
         rng, region = np.random.default_rng(self.runs.seed), on_support(uniform_of(self.model))
@@ -230,6 +237,7 @@ class _Search:
             moved = sample + share * survey.unit * rng.normal(size=sample.shape)
             inside = region.contains(moved) & inside_walls(region, moved)
             sample = np.where(inside[:, None], moved, sample)
+        sample = np.where(whole_valued(self.model), sample.round(), sample)
         inside = region.contains(sample)
         return self.model.on_sites(
             np.resize(sample[inside], sample.shape) if inside.any() else sample
@@ -246,6 +254,7 @@ class _Search:
     def _stage(self, thrift: int) -> Array | None:
         """The sample after one more stage, at a fine enough step; None if that costs too much."""
         rates, lost = Rates(self.model, self.sample, self.equilibria), 0.0
+        resumes = self.h > 0
         while True:
             limit = rates.step_limit(self.centred, self.time)
             wanted = min(self.stretch * rates.resolving_step(), self.time / FEWEST_STEPS)
@@ -262,8 +271,8 @@ class _Search:
             if not self.runs.affords(4 * thrift * len(self.sample) * steps, h):
                 return None
             saves = sorted({*(steps * np.array([0.53, 0.71, 0.83])).astype(int).tolist(), steps})
-            fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves])
-            coarse = self.runs.states(self.sample, h, saves, again=True)
+            fine = self.runs.states(self.sample, h / 2, [2 * k for k in saves], False, resumes)
+            coarse = self.runs.states(self.sample, h, saves, True, resumes)
             lost, more = (np.isnan(x[-1, :, 0]).mean() for x in (fine, coarse))
             least, most = step_effect(self.model, fine, coarse, self.size)
             spurious = (
@@ -281,6 +290,7 @@ class _Search:
             elif steps > 2 * MANY_STEPS:
                 self._centre()
         self.loses |= lost > 0
+        require_sound_events(self.model, self.runs.causes)
         return fine[-1]
 
     def result(self, status: str) -> Scales:

@@ -25,10 +25,13 @@ FAR_REFINEMENT = 32
 """Near a delay's stability limit, BEM's own damping hides the growth unless the step is short."""
 
 
-def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -> list[list[float]]:
+def spread_starts(
+    model: Model, sample: Array, size: Array, keep_inside: bool, whole: NDArray[np.bool_]
+) -> list[list[float]]:
     """Starts beyond the sample's two extreme corners and, if d > 1, in it but far from both.
 
     keep_inside holds them well within the sample, for when paths are lost not far beyond it.
+    The variables that are whole numbers stay among the values that the sample has.
     """
     low, middle, high = np.quantile(
         sample, [0.1, 0.5, 0.9] if keep_inside else [0.01, 0.5, 0.99], axis=0
@@ -42,7 +45,8 @@ def spread_starts(model: Model, sample: Array, size: Array, keep_inside: bool) -
         for k, x in ((-0.25, low), (0.25, high))
     )
     digits = 1 - np.floor(np.log10(width)).astype(int)
-    margin = np.where(model.periods > 0, 0, width / 4 * (not keep_inside))
+    digits = np.where(whole, 0, digits)
+    margin = np.where((model.periods > 0) | whole, 0, width / 4 * (not keep_inside))
 
     def rates(x: Array) -> Array:
         return np.asarray(abs(np.linalg.eigvals(slopes_at(model, np.atleast_2d(x)))).max(axis=1))
@@ -160,16 +164,16 @@ def time_to_spread(runs: Runs, found: Scales) -> float | None:
 
 
 def try_far_starts(runs: Runs, region: Model, found: Scales, size: Array) -> Scales:
-    """A delay can make the middle stable and yet amplify whatever starts far from it."""
+    """A delay or a sampled feedback can make the middle stable, and yet amplify a far start."""
     middle, d = np.median(found.sample, axis=0), region.dimension
-    axes = np.vstack([np.eye(d), -np.eye(d)])
+    axes = runs.model.on_sites(np.vstack([np.eye(d), -np.eye(d)]))
     starts = np.vstack([middle + distance * size * axes for distance in FAR])
-    lag = max(delay.lag for delay in region.delays)
+    lag = max(runs.model.lags)
     h = found.h / 2 ** np.ceil(np.log2(FAR_REFINEMENT * max(1, 8 * found.h / lag)))
     time = max(4 * found.forgetting_time, FAR_DELAYS * lag)
     saves = np.unique(np.linspace(0, min(time / h, 2**21), 256).astype(int)).tolist()
     # One start that grows is enough, and paths that blow up are slow to follow.
-    for start in starts[region.contains(starts)]:
+    for start in starts[(runs.model if runs.model.is_large else region).contains(starts)]:
         x = runs.states(np.tile(start, (8, 1)), h, saves)
         distance = abs((x - middle) / size).max(axis=2)
         # A path that fails counts as far only if it was on its way out.

@@ -1,11 +1,11 @@
 """Which steps a model allows, and which resolve it."""
 
 import math
-from fractions import Fraction
 
 import numpy as np
 
 from ergosde.arrays import Array
+from ergosde.divisors import common_divisor
 from ergosde.errors import ErgosdeError
 from ergosde.model.features import SMOOTH
 from ergosde.model.sde import Model
@@ -22,6 +22,11 @@ _POINTS = 128
 
 
 def require_long_run(model: Model) -> None:
+    if not (model.depends_on_time or model.period) and any(e.interval for e in model.events):
+        raise ErgosdeError(
+            f"The intervals of the events of {model.name} have no short common multiple, so no law "
+            "repeats in the long run. Round them to multiples of one time."
+        )
     if model.depends_on_time and not model.period:
         raise ErgosdeError(
             f"The coefficients of {model.name} depend on the time t, and it has no period, so no "
@@ -30,23 +35,17 @@ def require_long_run(model: Model) -> None:
         )
 
 
-def _common_divisor(lengths: list[float], most_parts: int) -> float | None:
-    ratios = [Fraction(length / lengths[0]).limit_denominator(most_parts) for length in lengths]
-    exact = np.allclose(np.array(ratios, float) * lengths[0], lengths, rtol=1e-12, atol=0)
-    return lengths[0] / math.lcm(*(ratio.denominator for ratio in ratios)) if exact else None
-
-
 def longest_step(model: Model) -> float | None:
     """The step that divides every delay and, if it easily can, the period. None if any will do."""
-    lags = sorted({delay.lag for delay in model.delays})
-    if model.period and (both := _common_divisor([*lags, model.period], PHASES)):
+    lags = model.lags
+    if model.period and (both := common_divisor([*lags, model.period], PHASES)):
         return both
-    if lags and not _common_divisor(lags, 10_000):
+    if lags and not common_divisor(lags, 10_000):
         raise ErgosdeError(
             f"No step divides all of the delays {', '.join(f'{lag:.15g}' for lag in lags)}. "
-            "Round them to multiples of one short time."
+            "Round them, and the intervals of any events, to multiples of one short time."
         )
-    return _common_divisor(lags, 10_000) if lags else None
+    return common_divisor(lags, 10_000) if lags else None
 
 
 def forcing_step(model: Model) -> float:

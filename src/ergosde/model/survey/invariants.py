@@ -85,6 +85,9 @@ class Invariant:
 @lru_cache(maxsize=64)
 def invariants_of(model: Model) -> tuple[Invariant, ...]:
     """Functionally independent conserved quantities, the linear ones first."""
+    if model.events:  # Their averages keep a linear quantity only if they do.
+        kept = () if model.is_large else invariants_of(model.averaged(thresholds=True))
+        return tuple(each for each in kept if each.is_linear and each.level is None)
     mu, g = ({}, {}) if model.is_large else _candidates(model)
     if not mu:
         return ()
@@ -94,7 +97,7 @@ def invariants_of(model: Model) -> tuple[Invariant, ...]:
     blocks = [list(mu)] if len(mu) <= MAX_QUADRATIC else groups
     pairs = [pair for b in blocks if len(b) <= MAX_QUADRATIC for pair in combinations(b, 2)]
     linear = [(i,) for i in mu]
-    found: list[Invariant] = []
+    found = list[Invariant]()
     with suppress(TooManyTerms):
         for monomials in linear, [*linear, *((i, i) for i in mu), *pairs]:
             found += [_tidy(model, form) for form in _solve(model, mu, g, monomials)]

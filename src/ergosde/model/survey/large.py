@@ -26,6 +26,7 @@ def uniform_of(model: Model) -> Model:
     """
     if not model.is_large:
         return model
+    model = model.averaged()
     names, keys = list(map(str, model.symbols)), dict[str, Any](name=model.name)
     boxes = dict(zip(names, model.row_intervals, strict=True))
     keys["domain"] = {name: [box.low, box.high] for name, box in boxes.items()}

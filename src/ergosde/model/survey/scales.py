@@ -47,14 +47,12 @@ def _pinned(model: Model) -> Model:
     """The model with a spring along each shift, which leaves one equilibrium of a whole line."""
     if model.dimension == 1 or not len(shifts := shifts_of(model, angles=True)):
         return model
-    keys = {key: value for key, value in model.dynamics().items() if key != "boundary"}
-    pinned, alone = Model(**keys, name=model.name), np.count_nonzero(shifts, axis=0) == 1
+    mu, alone = model.mu, np.count_nonzero(shifts, axis=0) == 1
     for shift in shifts:
         own = int(np.argmax(alone & (shift != 0)))
         middle = float(np.mean(model.bounds[own])) if model.periods[own] else 0.0
-        pulls = sp.Matrix(list(map(exact, shift / shift[own])))
-        pinned.mu -= pulls * (model.symbols[own] - exact(middle))
-    return pinned
+        mu -= sp.Matrix(list(map(exact, shift / shift[own]))) * (model.symbols[own] - exact(middle))
+    return model.with_coefficients(mu, model.g, "boundary")
 
 
 def survey_around(model: Model, equilibria: Array, saddles: Array | None = None) -> Survey:

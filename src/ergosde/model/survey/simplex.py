@@ -8,6 +8,7 @@ import sympy as sp
 from numpy.typing import ArrayLike, NDArray
 
 from ergosde.arrays import Array
+from ergosde.model.features import JUMPS
 from ergosde.model.sde import Model
 from ergosde.model.survey import support
 from ergosde.model.survey.scales import survey_of
@@ -33,7 +34,7 @@ class Wall:
 @lru_cache(maxsize=32)
 def slanted_walls(model: Model) -> tuple[Wall, ...]:
     """The sums in the formulas, and 1 less the sum of all variables, whose 0 no path crosses."""
-    candidates = [] if model.is_large else _candidates(model)
+    candidates = [] if model.is_large or model.features & JUMPS else _candidates(model)
     return tuple(w for w in candidates if _closes_simplex(model, w) or _holds(model, w))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
+from ergosde.model.features import JUMPS
 from ergosde.model.roots import natural_bounds, wall_sides
 from ergosde.model.sde import Model
 from ergosde.model.survey.poles import FIRST_ORDER, denominators, drift_has_barrier
@@ -134,7 +135,7 @@ def as_simulated(model: Model, starts: list[list[float]] | None = None) -> Model
 
     The domain ends at each barrier, lest a step jump it, and the walls of extinction absorb.
     """
-    if model.is_large:
+    if model.is_large or model.features & JUMPS:  # A jump can cross any level.
         return model
     return _with_extinction(_on_one_side(model, starts, model.bounds, partial(_barriers, model)))
 

@@ -160,6 +160,8 @@ def _unbounded(model: Model) -> list[int]:
 @lru_cache(maxsize=32)
 def rotations_of(model: Model) -> tuple[Rotation, ...]:
     """The one-parameter symmetries whose orbits are circles. They need not commute."""
+    if model.events or model.stability:
+        return ()
     if model.is_large:
         shapes = [block.shape for block in model.arrays.variables.values()]
         lifted = (SitewiseRotation(**vars(r), large=model) for r in rotations_of(uniform_of(model)))
@@ -189,6 +191,7 @@ def shifts_of(model: Model, angles: bool = False) -> Array:
 
     They move unbounded variables and, if angles is set, periodic ones.
     """
+    model = model.averaged(thresholds=True)
     if model.is_large:
         shifts = model.on_sites(shifts_of(uniform_of(model), angles))
         return shifts[[_commutes(model, partial(np.add, shift)) for shift in shifts]]

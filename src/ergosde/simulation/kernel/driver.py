@@ -114,6 +114,8 @@ def _show(address: int, step: int) -> int:
 def _save(task: Any, path: int, number: int, step: int) -> None:
     d, x, place = task.dimension, reals(task.shown), number * task.stride + path
     totals = reals(task.group + task.total)
+    for i in range(task.tallies * GROUP):
+        reals(task.group + task.tally)[i] = 0.0
     for lane in range(min(GROUP, task.paths - path)):
         for i in range(d):
             reals(task.saved_states)[(place + lane) * d + i] = x[i * GROUP + lane]

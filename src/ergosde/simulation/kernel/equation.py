@@ -8,7 +8,8 @@ from typing import Any
 import sympy as sp
 
 from ergosde.model import calculus
-from ergosde.model.features import BEYOND_STATE, PLAIN, Feature
+from ergosde.model.events import Event, with_values
+from ergosde.model.features import SIMULATED
 from ergosde.model.functions import above, where
 from ergosde.model.indexed import on_sites
 from ergosde.model.roots import natural_bounds, roots_in, wall_sides
@@ -35,6 +36,8 @@ class Equation:
     invariants: tuple[Invariant, ...] = ()
     """The quantities that a step must keep. These do hold their numbers."""
     jitters: bool = False
+    events: tuple[Event, ...] = ()
+    is_stable: bool = False
 
     @property
     def dimension(self) -> int:
@@ -69,6 +72,11 @@ def bound_symbols(i: int) -> tuple[sp.Symbol, sp.Symbol]:
     return sp.Symbol(f"low{i}", real=True), sp.Symbol(f"high{i}", real=True)
 
 
+def tally_symbol(number: int) -> sp.Symbol:
+    """In a sum's formula: the firings of an event since the last sum, in unit time."""
+    return sp.Symbol(f"tally{number}", real=True)
+
+
 def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
     moved = {}
     for i, (x, (below, beyond)) in enumerate(zip(symbols, ends, strict=True)):
@@ -83,7 +91,7 @@ def equation_of(
     model: Model, confined: bool, conserving: bool = False, jitters: bool = False
 ) -> tuple[Equation, list[list[float]]]:
     """The equation, and the places of each variable's ends."""
-    model.require(PLAIN | BEYOND_STATE | {Feature.LARGE}, "the simulator")
+    model.require(SIMULATED, "the simulator")
     ends: list[list[str]] = [[box.below, box.above] for box in model.row_intervals]
     bounds = [[box.low, box.high] for box in model.row_intervals]
     for i, walls in enumerate(wall_sides(model) if confined else []):
@@ -116,5 +124,7 @@ def equation_of(
         tuple(jumps),
         invariants_of(model) if conserving else (),
         jitters,
+        tuple(with_values(event, _projection(model.symbols, kinds)) for event in model.events),
+        model.stability is not None,
     )
     return equation, bounds

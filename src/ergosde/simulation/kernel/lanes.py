@@ -201,6 +201,13 @@ class Function:
     def word(self, value: Operand) -> Lanes:
         return Lanes(self, WORD(0)).like(value)
 
+    def on_stack(self, vectors: int) -> Lanes:
+        """The address of room for so many vectors, which start at 0."""
+        builder, kind = ir.IRBuilder(), ir.ArrayType(ir.VectorType(REAL, self.width), vectors)
+        builder.position_at_start(self.builder.function.entry_basic_block)
+        builder.store(ir.Constant(kind, None), room := builder.alloca(kind))
+        return Lanes(self, self.builder.ptrtoint(room, WORD))
+
     def lane_numbers(self) -> Lanes:
         kind = ir.VectorType(WORD, self.width)
         return Lanes(self, ir.Constant(kind, [WORD(i) for i in range(self.width)]))

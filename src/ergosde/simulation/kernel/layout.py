@@ -4,6 +4,8 @@ Every number takes one word. A row holds one number for each path of a group, an
 table below is some number of rows.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 GROUP = 32
@@ -20,18 +22,24 @@ ROUNDING = 2.0**-49
 """The residual that rounding can explain, relative to the size of the drift's terms."""
 TINY = 1e-300
 
-NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED, OFF_LEVEL = 1, 2, 3, 4, 5
+NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED, OFF_LEVEL, NEGATIVE_RATE, ENDLESS = range(1, 8)
+MAX_FIRINGS = 2**14
+"""Of one event at one site in one step."""
 CAUSES = {
     NO_ROOT: "the implicit equation has no root that the solver can find, other than past a fold",
     LEFT_DOMAIN: "the path leaves the domain, or the region where the formulas are defined",
     OVERFLOW: "the path blows up",
     ABSORBED: "the path is absorbed at a boundary",
     OFF_LEVEL: "the step cannot be projected back onto the level set of the conserved quantities",
+    NEGATIVE_RATE: "the rate of an event is negative or undefined",
+    ENDLESS: f"events follow each other without end, or over {MAX_FIRINGS:,} times in one step",
 }
 
 
-def carried_rows(d: int = 0, sums: int = 0, chains: int = 0, history: int = 0) -> dict[str, int]:
-    """What a group of paths carries from one step to the next."""
+def carried_rows(
+    d: int = 0, sums: int = 0, chains: int = 0, history: int = 0, events: Sequence[int] = ()
+) -> dict[str, int]:
+    """What a group of paths carries from one step to the next. events has the sites of each."""
     return {
         "state": d,  # NaN once the path has ended.
         "last": d,  # The state before it ended, the step at which it did, and why.
@@ -42,6 +50,8 @@ def carried_rows(d: int = 0, sums: int = 0, chains: int = 0, history: int = 0) -
         "next_jump": chains,  # A time.
         "jumps": chains,
         "history": history,  # A ring of (step, delayed variable).
+        "events": 2 * sum(events),
+        "tally": len(events),  # Firings since the last sum or save.
     }
 
 
@@ -86,14 +96,14 @@ def allocate(kind: np.dtype, count: int) -> np.ndarray:
 GENERATED = "advance", "redo", "finish", "evaluate", "slide", "output", "redo_output"
 """The functions that are generated for a model and a scheme."""
 _WORDS = (
-    "dimension noises width ratio regime_count signs sums "
+    "dimension noises width ratio regime_count signs sums tallies resumes "
     "ring_mask "  # The history holds a power of two of steps, and this is one less.
     "first_sum sum_every "
     "paths first_path start stop saves "
     "stride "  # Paths in the whole of the arrays that Python reads or gives.
     # Code.
     f"run_group switch mend show rescue observe normals add_rows draws {' '.join(GENERATED)} "
-    "parameters coefficients bounds lags rates "  # Arrays to read.
+    "parameters coefficients bounds lags rates intervals "  # Arrays to read.
     "tables sum_tables work "  # Of a large model: see ``looping.memory``.
     "given save_steps saved_states saved_regimes saved_sums "
     # Rows (group, step, noise) of a coarser run's increments, which the fine run sums as it goes;
@@ -107,7 +117,10 @@ _WORDS = (
 )
 TASK = np.dtype(
     [(name, np.int64) for name in (*_WORDS.split(), *carried_rows(), *scratch_rows())]
-    + [(name, np.float64) for name in ("h", "theta", "radius", "variance", "weight", "stage")]
+    + [
+        (name, np.float64)
+        for name in ("h", "theta", "radius", "variance", "alpha", "weight", "stage")
+    ]
     + [("seed", np.uint64)]
 )
 """One call of the driver: it takes ``paths`` paths from step ``start`` to step ``stop``.

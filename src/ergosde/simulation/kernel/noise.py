@@ -9,15 +9,23 @@ import math
 
 from llvmlite import ir
 
-from ergosde.simulation.kernel.elementary import ONE, log_of_normal, sin_cos_of_small
+from ergosde.simulation.kernel.elementary import (
+    ONE,
+    cos,
+    exp,
+    log,
+    log_of_normal,
+    sin,
+    sin_cos_of_small,
+)
 from ergosde.simulation.kernel.lanes import Function, Lanes, Operand, Variable
 from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.kernel.task import TaskRecord
 
-JUMPS, CROSSINGS, TIMES = 1 << 20, 2 << 20, 3 << 20
+JUMPS, CROSSINGS, TIMES, FIRINGS, THRESHOLDS, STABLE = (k << 20 for k in range(1, 7))
 """The streams beside the Brownian one, which is 0 and has the noise's number in its top byte."""
 _LOW = 2**32 - 1
-_NEXT_KEY = 0x9E3779B97F4A7C15
+NEXT_KEY = 0x9E3779B97F4A7C15
 """The counter has room for 256 noises. Each further 256 take a key that is this far on."""
 
 
@@ -76,7 +84,7 @@ def _normals(code: Function) -> None:
     _, out, stride, noise, first_pair, pairs = code.arguments
     task, width = TaskRecord(code), code.width
     seed, first_path, variance = task.word("seed"), task.word("path"), task.real("variance")
-    seed += (noise >> 8) * _NEXT_KEY
+    seed += (noise >> 8) * NEXT_KEY
 
     def places(pair: Lanes, part: Lanes) -> list[Lanes]:
         return [(pair * 2 + row) * stride + part * width for row in range(2)]
@@ -92,6 +100,22 @@ def _normals(code: Function) -> None:
         for place, normal in zip(places(i, part), box_muller(first, second, variance), strict=True):
             code.store(out, place, normal)
     code.finish()
+
+
+def generate_stable(width: int) -> str:
+    """``normals``, for symmetric stable increments, by Chambers, Mallows and Stuck's formula."""
+    code = Function(module := ir.Module(), "normals", 6, width)
+    _, out, stride, noise, first_pair, pairs = code.arguments
+    with code.repeat(GROUP // width) as part, code.repeat(pairs * 2) as row:
+        task, count = TaskRecord(code, part * width), (first_pair * 2 + row) | (noise << 56)
+        seed, alpha = task.word("seed") + (noise >> 8) * NEXT_KEY, task.real("alpha")
+        u, v = map(uniform, random_words(seed, STABLE, count.spread(), task.paths()))
+        angle, cosine = (u - 0.5) * math.pi, sin((u < 0.5).choose(u, 1.0 - u) * math.pi)
+        ratio = cos((1.0 - alpha) * angle) / -log_of_normal(v)
+        exponent = ((1.0 - alpha) * log(ratio) + log(task.real("variance") / cosine)) / alpha
+        code.store(out, row * stride + part * width, sin(alpha * angle) * exp(exponent))
+    code.finish()
+    return str(module)
 
 
 def _add_rows(code: Function) -> None:

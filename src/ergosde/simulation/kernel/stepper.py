@@ -13,7 +13,8 @@ from ergosde.schemes.language import Line
 from ergosde.schemes.terms import ONE, ZERO
 from ergosde.simulation.kernel import levels, newton, sliding, walls
 from ergosde.simulation.kernel.equation import Equation
-from ergosde.simulation.kernel.lanes import Function, Lanes, Variable
+from ergosde.simulation.kernel.events import Events
+from ergosde.simulation.kernel.lanes import Function, Lanes
 from ergosde.simulation.kernel.layout import (
     ABSORBED,
     GROUP,
@@ -24,6 +25,7 @@ from ergosde.simulation.kernel.layout import (
 )
 from ergosde.simulation.kernel.lines import Lines
 from ergosde.simulation.kernel.point import Point
+from ergosde.simulation.kernel.registers import Registers
 from ergosde.simulation.kernel.task import TaskRecord
 from ergosde.simulation.kernel.terms import Terms
 
@@ -75,8 +77,9 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
     _, lane, first, stop = code.arguments
     task, d, lines = TaskRecord(code, lane), equation.dimension, scheme.step_lines
     terms, state, is_root = Terms(task, equation), task.rows("state"), _ends_in_root(lines)
-    x = [Variable(value) for value in state.read(d)]
-    alive = x[0].get().equals(x[0].get())
+    x = Registers(terms, state.read(d))
+    alive, events = x.alive(), Events(x)
+    events.begin(first)
 
     def kept_dead(values: list[Lanes]) -> list[Lanes]:
         """A path that has ended is NaN, which a user's lines may not carry on."""
@@ -84,7 +87,12 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
 
     with code.repeat(stop - first) as k:
         step = first + k
-        start = terms.at(step, [variable.get() for variable in x])
+        if equation.events:
+            events.sample(step)
+            events.look(step)
+            terms.remember(step, x.at(step))
+            alive = x.alive()
+        start = x.at(step)
         values = Lines(terms, step, start, terms.increments(step, draws))
         y, solved, b = _on_lanes(values, lines, alive, check_last=not is_root)
         root = terms.at(step + 1, y)
@@ -104,10 +112,10 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
             for name, entries in ("state", kept_dead(start.x)), ("target", b), ("root", y):
                 task.rows(name).write(entries)
             code.finish(step)
-        terms.remember(step + 1, end)
-        for variable, value in zip(x, end.x, strict=True):
-            variable.set(value)
-    state.write(kept_dead([variable.get() for variable in x]))
+        x.set(kept_dead(end.x) if equation.events else end.x)
+        events.finish(step)
+        terms.remember(step + 1, x.at(step + 1))
+    state.write(x.get() if equation.events else kept_dead(x.get()))
     code.finish(stop)
 
 
@@ -175,8 +183,12 @@ def _finish(code: Function, equation: Equation) -> None:
     if equation.invariants:
         with code.when((~end.inside()).any()):
             code.finish(LEFT_DOMAIN)
-    terms.remember(step + 1, end)
-    state.write(end.x)
+    events = Events(x := Registers(terms, start.x))
+    events.look(step)
+    x.set(end.x)
+    events.finish(step)
+    terms.remember(step + 1, x.at(step + 1))
+    state.write(x.get())
     code.finish()
 
 
@@ -218,7 +230,8 @@ def generate_sums(
         task = TaskRecord(code, part * width)
         values = dict(zip(coefficients, task.reals("coefficients", len(coefficients)), strict=True))
         state, totals = task.rows("shown").read(equation.dimension), task.rows("total")
-        point = Terms(task, equation).at(code.arguments[1], state, **values)
+        terms = Terms(task, equation)
+        point = terms.at(code.arguments[1], state, **values, **terms.take_tallies())
         point = point.moved_to([point(x) for x in equation.projection.values()])
         for i, formula in enumerate(formulas):
             totals[i] += point(formula)

@@ -21,6 +21,9 @@ class Rows:
     def __setitem__(self, row: Operand, lanes: Lanes) -> None:
         self._code.store(self._address, row * self._stride, lanes)
 
+    def after(self, rows: Operand) -> "Rows":
+        return Rows(self._address, self._code.word(rows) * self._stride, self._stride)
+
     def read(self, count: int) -> list[Lanes]:
         return [self[i] for i in range(count)]
 
@@ -61,6 +64,11 @@ class TaskRecord:
         left, code = self.word("first_path") + self.word("paths") - self.word("path"), self.code
         count = code.builder.select((left < GROUP).value, left.value, code.word(GROUP).value)
         return (Lanes(code, count) + (code.width - 1)) / code.width
+
+    def is_running(self) -> Lanes:
+        """Whether each lane holds a path that has not ended."""
+        is_path = self.paths() < (self.word("first_path") + self.word("paths")).spread()
+        return is_path & self.rows("cause")[0].bits().equals(0)
 
     def paths(self) -> Lanes:
         """Each lane's number in the seed's ensemble."""

@@ -6,7 +6,7 @@ import sympy as sp
 
 from ergosde.model.scope import TIME
 from ergosde.simulation.kernel import noise
-from ergosde.simulation.kernel.equation import Equation, bound_symbols
+from ergosde.simulation.kernel.equation import Equation, bound_symbols, tally_symbol
 from ergosde.simulation.kernel.lanes import Lanes, Operand
 from ergosde.simulation.kernel.point import Point
 from ergosde.simulation.kernel.task import Rows, TaskRecord
@@ -81,6 +81,14 @@ class Terms:
                 value = regime.equals(r).choose(self._table[r][i], value)
             varying[equation.parameter_symbols[i]] = value
         return varying
+
+    def take_tallies(self) -> dict[str, Lanes]:
+        """The values of ``tally_symbol``, by name. The tallies start again from 0."""
+        rows, found = self.task.rows("tally"), {}
+        for k in range(len(self.equation.events)):
+            found[str(tally_symbol(k))] = rows[k] / (self.task.word("sum_every").as_real() * self.h)
+            rows[k] = self.task.code.real(0)
+        return found
 
     def remember(self, step: Lanes, point: Point) -> None:
         equation = self.equation

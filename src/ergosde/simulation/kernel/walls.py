@@ -11,7 +11,7 @@ from ergosde.simulation.kernel.lanes import Lanes, Variable
 from ergosde.simulation.kernel.point import Point
 from ergosde.simulation.kernel.task import TaskRecord
 
-_NEVER = 37.0
+NEVER = 37.0
 """exp(−37) is below the smallest uniform variate, so such a crossing is never drawn."""
 
 
@@ -48,11 +48,12 @@ def absorbed(task: TaskRecord, step: Lanes, start: Point, end: Point) -> Lanes:
         for kind, wall in zip(kinds, map(start, bound_symbols(i)), strict=True):
             if kind == "absorb":
                 variance = start(sp.Add(*(g**2 for g in start.model.g[i, :]))) * task.real("h")
+                variance = variance * 0.0 if start.model.is_stable else variance
                 product = (start.x[i] - wall) * (end.x[i] - wall)
                 exponents.append((product <= 0.0).choose(0.0, 2.0 * product / variance))
     hit = Variable(task.code.real(0) > 0.0)
     if exponents:
-        with task.code.when(reduce(operator.or_, (e < _NEVER for e in exponents)).any()):
+        with task.code.when(reduce(operator.or_, (e < NEVER for e in exponents)).any()):
             survival = reduce(operator.mul, (-elementary.expm1(-e) for e in exponents))
             word, _ = noise.random_words(
                 task.word("seed"), noise.CROSSINGS, step.spread(), task.paths()

@@ -15,8 +15,8 @@ from ergosde.simulation.grid import times_of
 from ergosde.simulation.run import Run
 
 CAUSE_ATTRIBUTES = {
-    "flag_values": np.arange(5, dtype=np.int8),
-    "flag_meanings": "none no_root left_domain blew_up absorbed",
+    "flag_values": np.arange(8, dtype=np.int8),
+    "flag_meanings": "none no_root left_domain blew_up absorbed off_level negative_rate endless",
 }
 DIMENSIONS = {
     "state": ("time", "path", "variable"),

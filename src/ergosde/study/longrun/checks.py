@@ -11,6 +11,7 @@ from ergosde.simulation import streams
 from ergosde.simulation.engine import available_threads, integrate
 from ergosde.simulation.store import Ensemble, simulate_together
 from ergosde.simulation.store.write import ROTATED
+from ergosde.simulation.suitability import require_sound_events
 from ergosde.study.accuracy.coupling import compare_with_reference
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun import collapse
@@ -33,8 +34,9 @@ def run_checks(starts: Sequence[Ensemble], exact: LawRecord | None) -> xr.Datase
         exact: The record of π. With none, the step is not refined either.
     """
     run, threads = starts[0].run, available_threads()
+    require_sound_events(run.symbolic, np.concatenate([each.causes(each.paths) for each in starts]))
     ends = [Judged(each).read(each.paths[: collapse.paths_of(run.symbolic)], -1) for each in starts]
-    onward = replace(run, steps=2 * run.steps)
+    onward = replace(run, steps=2 * run.steps, resumes=True)
     x0, last = survivors(np.vstack(ends)), np.array([onward.steps])
     later = integrate(onward, x0, streams.ONWARD, last, threads=threads).state[0]
     data = xr.Dataset({"later": (("path", "variable"), later)})

@@ -27,7 +27,9 @@ _SHARES = np.concatenate([2.0 ** (-np.arange(41) / 4), np.arange(8) / 8])
 
 def _period(run: Run) -> float:
     """In steps, of which it need not be a whole number."""
-    return round((run.symbolic.period or 0) / run.h, 6) if "period" in run.model else 0.0
+    return (
+        round((run.symbolic.period or 0) / run.h, 6) if {"period", "events"} & {*run.model} else 0.0
+    )
 
 
 def whole_periods(run: Run) -> Run:

@@ -17,7 +17,8 @@ from ergosde.simulation.kernel.layout import TINY
 from ergosde.simulation.kernel.lines import Lines, Value
 from ergosde.simulation.kernel.looping import newton
 from ergosde.simulation.kernel.looping.formulas import evaluate
-from ergosde.simulation.kernel.looping.memory import Largest, Memory, Vector
+from ergosde.simulation.kernel.looping.memory import Largest, Vector
+from ergosde.simulation.kernel.looping.state import Sites
 from ergosde.simulation.kernel.terms import Terms
 
 BySite = Callable[[Lanes], Lanes]
@@ -59,14 +60,12 @@ class _Site(Lines):
 
 
 class ArrayLines:
-    """One step from x. ``solved`` says whether every root so far was found."""
+    """One step from a state. ``solved`` says whether every root so far was found."""
 
-    def __init__(
-        self, memory: Memory, terms: Terms, arrays: Arrays, step: Lanes, x: Vector, draws: int
-    ) -> None:
-        self.memory, self.terms, self.arrays, self.step, self.x = memory, terms, arrays, step, x
-        self.blocks = [block.sites for block in arrays.variables.values()]
-        self.d, self.solved = self.blocks[-1].stop, x[0].equals(x[0])
+    def __init__(self, state: Sites, step: Lanes, draws: int) -> None:
+        self.memory, self.terms, self.x = memory, terms, x = state.memory, state.terms, state.x
+        self.arrays, self.blocks, self.d = state.arrays, state.blocks, state.d
+        self.step, self.solved = step, state.alive()
         noise, d = terms.increment(step, memory.number(draws)), memory.number(self.d)
         scalars = {"t": terms.at(step, [])(TIME), "h": terms.h} | terms.settings
         self._values: dict[Term | str, BySite] = {k: _constant(v) for k, v in scalars.items()}
