@@ -40,6 +40,7 @@ score: .venv/ready
 fuzz: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.fuzz formulas -max_total_time=600
 	.venv-bench/bin/python -m benchmarks.fuzz arrays -max_total_time=600
+	.venv-bench/bin/python -m benchmarks.fuzz events -max_total_time=600
 	.venv-bench/bin/python -m benchmarks.fuzz schemes -max_total_time=600
 
 lock: $(UV)

@@ -1,4 +1,6 @@
-"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz formulas|arrays|schemes [libFuzzer flags]``.
+"""Coverage-guided fuzzing: ``python -m benchmarks.fuzz TARGET [libFuzzer flags]``.
+
+The targets are formulas, arrays, events and schemes.
 
 Any exception but an ErgosdeError is a finding, and so is an input that takes over 20 seconds, or a
 model of arrays whose drift is not NumPy's.
@@ -26,6 +28,8 @@ PIECES = [*"xyatd0129()))+-*/^,.e ²⁻", "**", "pi", "1e308", "1e-308", "x(t-",
 PIECES += [*COMPARISONS, *(f"{name}(" for name in FUNCTIONS)]
 PIECES += ["f(", "diff(", ",x)", "interp(", ",xs,ys)", "xs", "ys[1]"]
 ARRAY_PIECES = [*PIECES, *"ijuvwA[]];", "u[i", "w[", "A[i,j]", "sum(i,", "mean(j,", "->", "<->"]
+DRAWS = ["normal(0, a)", "exponential(0.3)", "uniform(-1, a)", "lognormal(0, 0.5)"]
+EVENT_PIECES = [*ARRAY_PIECES, "z", "rate", "when", "every", "draw", "set", "stable(", *DRAWS]
 
 
 def try_formula(data: bytes) -> None:
@@ -68,6 +72,34 @@ def try_arrays(data: bytes) -> None:
         model.latex(), str(model)
 
 
+def try_events(data: bytes) -> None:
+    """An event or the noise is damaged. A model that is accepted must travel."""
+    writer, damage = Writer(data[:5]), Writer(data[5:], EVENT_PIECES)
+
+    def damaged(entry: str | dict) -> str | dict:
+        if isinstance(entry, str):
+            return damage.damaged(entry)
+        key = damage.pick(list(entry))
+        if damage.pick([True, True, True, False]):
+            return entry | {key: damaged(entry[key])}
+        return {damage.damaged(k) if k == key else k: value for k, value in entry.items()}
+
+    x = writer.pick(["x", "u[i]"])
+    trigger = writer.pick([{"rate": f"a*{x}^2"}, {"when": f"{x} > a"}, {"every": "a/4"}])
+    event = trigger | {"draw": {"z": writer.pick(DRAWS)}, "set": {x: f"{x}/2 + z"}}
+    keys = {"events": {"jump": event}} | writer.pick([{}, {}, {"noise": "stable(1.5)"}])
+    terms = {"x": "-x", "u[i]": "x - u[i]"}, {"x": writer.pick([1, 0])}
+    key = damage.pick(list(keys))
+    keys[key] = damaged(keys[key])
+    try:
+        model = Model(["x", "u[i]"], *terms, {"a": 2}, indices={"i": 3}, **keys)
+    except es.ErgosdeError as error:
+        str(error).encode()
+        return
+    assert Model(**json.loads(json.dumps(model.to_dict()))).to_dict() == model.to_dict()
+    model.latex(), str(model), model.features
+
+
 def try_scheme(data: bytes) -> None:
     """A valid scheme is damaged, as arguments or as a file. One that is accepted must travel."""
     writer, damage = Writer(data[::2]), Writer(data[1::2])
@@ -98,6 +130,7 @@ if __name__ == "__main__":
     targets = {
         "formulas": (try_formula, 48),
         "arrays": (try_arrays, 64),
+        "events": (try_events, 48),
         "schemes": (try_scheme, 200),
     }
     target, length = targets[sys.argv.pop(1)]

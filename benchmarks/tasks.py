@@ -26,6 +26,9 @@ FEATURES = {
         "regimes": {"rates": [[-1, 1], [3, -3]], "parameters": {"b": [1, 2]}},
     },
     "periodic forcing": {"drift": "b + cos(t) - x - 2*x^3", "period": "2*pi"},
+    "a rare `rate` event": {"events": {"halve": {"rate": "0.01*x^2", "set": {"x": "x/2"}}}},
+    "a rare `when` event": {"events": {"halve": {"when": "x > 2.5", "set": {"x": "x/2"}}}},
+    "a rare `every` event": {"events": {"halve": {"every": 5, "set": {"x": "x/2"}}}},
 }
 BEM_AS_TEXT = "next = x + h*f(next) + g(x)*dW"
 """As a researcher would write it, which is not the bundled line."""

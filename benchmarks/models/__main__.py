@@ -5,7 +5,7 @@ import sys
 import time
 
 import ergosde as es
-from benchmarks.models import higher, large, literature
+from benchmarks.models import events, higher, large, literature
 from benchmarks.models.score import CASES, HARD, answers, faults
 from benchmarks.models.steps import check_step
 
@@ -14,6 +14,7 @@ GROUPS = {
     "hard": HARD,
     "higher": higher.CASES,
     "large": large.CASES,
+    "events": events.CASES,
 }
 LIMIT = 60
 """CPU seconds to the first answer."""

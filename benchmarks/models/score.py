@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import yaml
 
-from benchmarks.models import higher, large, literature
+from benchmarks.models import events, higher, large, literature
 from benchmarks.models.truth import Case
 
 HARD = {
     name: Case(**entry | {"truth": entry["truth"].copy})
     for name, entry in yaml.safe_load(Path(__file__).with_name("hard.yaml").read_text()).items()
 }
-CASES = literature.CASES | HARD | higher.CASES | large.CASES
+CASES = literature.CASES | HARD | higher.CASES | large.CASES | events.CASES
 USEFUL = 0.03
 """An answer counts only if its 95% half-width is within this share of its scale."""
 
@@ -51,7 +51,7 @@ def moments(names: list[str], summary: dict[str, Any]) -> list[np.ndarray]:
 
 
 def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
-    """One for each number that the truth gives. A missing answer is NaN, and so wrong."""
+    """One for each finite number that the truth gives. A missing answer is NaN, and so wrong."""
 
     def array(key: str) -> np.ndarray:
         return np.array(summary.get(key), dtype=float)
@@ -60,7 +60,14 @@ def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
     if {"mean", "variance"} & set(truths):
         names = case.model("any").variables
         mean, mean_se, variance, variance_se = moments(names, summary)
+    for name, truth in truths.get("event_rates", {}).items():
+        entry = (summary.get("event_rates") or {}).get(name) or {}
+        value, error = np.array([entry.get("value"), entry.get("error")], dtype=float)
+        gap = abs(value - truth) - case.slack * truth
+        found.append(Answer(f"rate of {name}", gap, error, truth, entry.get("method") != "law"))
     for key, truth in truths.items():
+        if key == "event_rates":
+            continue
         simulated = summary.get("moments_from", {}).get("method") != "law"
         if key == "mean":
             value, error, scale = mean, 1.96 * mean_se, variance**0.5
@@ -73,6 +80,7 @@ def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
             value, error = np.array([entry["value"], entry["error"]], dtype=float)
             scale = abs(truth) if case.relative else np.inf
             simulated = entry.get("method") != "law"
+        truth = np.where(np.isinf(truth), np.nan, truth)
         gap = abs(value - truth) - case.slack * np.abs(truth)
         labels = [f"{key} of {name}" for name in names] if np.ndim(truth) else [key]
         rows = zip(
@@ -82,10 +90,23 @@ def answers(case: Case, summary: dict[str, Any]) -> list[Answer]:
     return found
 
 
+def not_withheld(case: Case, summary: dict[str, Any]) -> list[str]:
+    """A fault for each infinite variance to which the study gives a number."""
+    infinite = np.isinf(case.truth().get("variance", []))
+    if not infinite.any():
+        return []
+    names = case.model("any").variables
+    given = np.isfinite(moments(names, summary)[2])
+    return [
+        f"the variance of {names[i]} is infinite, and is not withheld"
+        for i in np.flatnonzero(infinite & given)
+    ]
+
+
 def faults(case: Case, summary: dict[str, Any]) -> list[str]:
     if summary["verdict"] != case.verdict:
         return [f"the verdict is {summary['verdict']}"]
-    return [
+    return not_withheld(case, summary) + [
         f"the {each.name} is off by {max(each.gap, 0):.2g}, against ± {each.half_width:.2g}"
         for each in answers(case, summary)
         if not each.is_right

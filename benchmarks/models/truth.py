@@ -16,7 +16,10 @@ class Case:
     source: str
     keys: dict[str, Any]
     truth: Callable[[], dict[str, Any]]
-    """Any of "mean", "variance" (by variable; NaN if unknown), "lifetime" and observables."""
+    """Any of "mean", "variance" (by variable; NaN if unknown), "lifetime" and observables.
+
+    "event_rates" maps events to their rates. An infinite variance must be withheld.
+    """
     verdict: str = "stationary"
     slack: float = 1e-6
     """The truth's own relative error."""
