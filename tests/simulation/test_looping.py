@@ -93,6 +93,11 @@ def test_paths_do_not_depend_on_threads_shards_or_neighbours():
     assert np.array_equal(whole[:, 13:24], part)
 
 
+def test_a_variable_that_stays_at_0_does_not_hold_up_the_solver():
+    model = es.Model(["v[i]", "z"], ["z - v[i]^3", "-z"], [1, 0], indices={"i": 70})
+    assert abs(es.simulate(model, 0, 0.1, 1, 3)["state"].sel(variable="z")).max() < 1e-100
+
+
 def test_each_site_has_a_noise_of_its_own():
     model = es.Model(["x[i]"], [0], [1], indices={"i": 1100})
     x = es.simulate(model, 0, 1, 1, 4096)["state"].values[-1]

@@ -73,7 +73,7 @@ def _candidates(model: Model, design: Design, most: int) -> list[list[list[int]]
     for each in design.formulas:
         if isinstance(each, str):
             each = [i for i, x in enumerate(model.symbols) if model.parse(each).has(x)]
-        used |= set(map(int, each))
+        used |= set(each if isinstance(each, list) else ())
     powers, sets = _monomials(d, list(range(d)), most), []
     for _ in range(2):
         sets.append(sorted(powers))

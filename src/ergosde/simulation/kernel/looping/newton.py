@@ -16,6 +16,8 @@ LAST_CORRECTION = 1e-8
 rounding keeps the residual itself above that."""
 NEAR = 1e-6
 """From this relative residual on, a correction is taken even if the residual does not fall."""
+_NEGLIGIBLE = 1e-100
+"""An array that is this far below another counts as 0, which no solve gives exactly."""
 
 
 def solve(
@@ -40,15 +42,17 @@ def solve(
     with code.repeat(ITERATIONS):
         evaluate(memory, drift, point, y, r, (system, weight))
         memory.fill(r, slice(d, drift.size), lambda i: 0.0)
-        merit, is_root = code.real(0), alive
-        for sites, unit in zip(blocks, units, strict=True):
-            residual, size = Largest(memory), Largest(memory)
+        found = [(Largest(memory), Largest(memory)) for _ in blocks]
+        for sites, (residual, size) in zip(blocks, found, strict=True):
             with memory.each(sites) as i:
                 r[i] = (-weight).times_plus(r[i], y[i] - b[i])
                 residual.add(r[i])
                 size.add(abs(y[i]) + abs(b[i]))
-            is_root &= residual.get() < size.get().times_plus(TOLERANCE, TINY)
-            unit.set((unit.get() < math.inf).choose(unit.get(), size.get() + residual.get() + TINY))
+        merit, is_root = code.real(0), alive
+        floor = sum((_NEGLIGIBLE * (a.get() + c.get()) for a, c in found), code.real(TINY))
+        for (residual, size), unit in zip(found, units, strict=True):
+            is_root &= residual.get() < size.get().times_plus(TOLERANCE, floor)
+            unit.set((unit.get() < math.inf).choose(unit.get(), size.get() + residual.get() + floor))
             merit += residual.get() / unit.get()
         done.set(frozen := done.get() | is_root)
         code.break_unless((~frozen).any())
@@ -64,7 +68,7 @@ def solve(
                 y[i] = later = frozen.choose(y[i], y[i] + is_better.choose(-change, change))
                 correction.add(change)
                 size.add(later)
-            is_last &= correction.get() < size.get().times_plus(LAST_CORRECTION, TINY)
+            is_last &= correction.get() < size.get().times_plus(LAST_CORRECTION, floor)
         done.set(frozen | (moves & is_last))
         code.break_unless((~done.get()).any())
     return done.get() & before_fold.get()
