@@ -24,6 +24,8 @@ EXAMPLES = {
     Feature.DISCONTINUOUS_DRIFT: {"diffusion": "1 + abs(x)", "calculus": "stratonovich"},
     Feature.DISCONTINUOUS_NOISE: {"diffusion": "1 + (x ≥ 0)"},
     Feature.CORRELATION: {"diffusion": [[1, 1]], "correlation": [[1, 0.5], [0.5, 1]]},
+    Feature.EVENTS: {"events": {"reset": {"rate": 1, "set": {"x": 0}}}},
+    Feature.STABLE_NOISE: {"noise": "stable(1.5)"},
     Feature.LARGE: {"indices": {"i": 65}, "variables": "x[i]", "drift": "-x[i]", "ends": {"x": 0}},
 }
 
@@ -55,7 +57,7 @@ def test_no_function_hides_a_feature_from_the_unparsed_keys(calculus):
 def test_an_unknown_key_or_token_needs_parsing():
     keys = model_with(drift="a*sin(2*π*x) - x³ − t", parameters={"a": 1, "t": 2}).to_dict()
     assert surely_has_none(keys)
-    for change in {"events": [1]}, {"drift": ["x[1]"]}, {"drift": ["levy(x)"]}, {"drift": ["u"]}:
+    for change in {"memory": [1]}, {"drift": ["x[1]"]}, {"drift": ["levy(x)"]}, {"drift": ["u"]}:
         assert not surely_has_none(keys | change)
 
 
@@ -72,11 +74,11 @@ def test_an_unknown_key_or_token_needs_parsing():
     ],
 )
 def test_an_unknown_feature_is_declined(method, monkeypatch):
-    new = Enum("Feature", {"EVENTS": "events"}).EVENTS
+    new = Enum("Feature", {"MEMORY": "a memory"}).MEMORY
     monkeypatch.setattr(es.Model, "features", property(lambda model: frozenset({new})))
     model = model_with(drift="-x - sign(x)/7.125")  # Parsed, and in no other test's cache.
     assert not (model.is_plain or is_solvable(model))
-    with pytest.raises(es.ErgosdeError, match="does not apply to model, which has events"):
+    with pytest.raises(es.ErgosdeError, match="does not apply to model, which has a memory"):
         method(model)
 
 

@@ -70,7 +70,10 @@ def require_sound_events(model: Model, causes: np.ndarray | None) -> None:
     """Refuse a model if more than a few of these paths have failed by a fault of its events."""
     for cause in NEGATIVE_RATE, ENDLESS:
         if causes is not None and (share := np.mean(causes == cause)) > MAX_FAULTY:
-            raise ErgosdeError(f"On {share:.0%} of the paths of {model.name}, {CAUSES[cause]}.")
+            hint = " A rate may grow without bound." * (cause == ENDLESS)
+            raise ErgosdeError(
+                f"On {share:.0%} of the paths of {model.name}, {CAUSES[cause]}.{hint}"
+            )
 
 
 def noises_that_do_not_commute(model: Model, in_symbols: bool = False) -> tuple[int, int] | None:

@@ -34,7 +34,13 @@ from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.densities import by_regime, moments_of_parts
 from ergosde.study.longrun.times import Judged
 from ergosde.study.moments import from_law, from_means
-from ergosde.study.part import gaps_between_starts, of_a_part, settled_observables, spread_variables
+from ergosde.study.part import (
+    gaps_between_starts,
+    of_a_part,
+    settled_events,
+    settled_observables,
+    spread_variables,
+)
 
 PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
@@ -127,7 +133,7 @@ def prepare(
             if not (mean.warning or allowed < mean.error < math.inf):
                 continue
         wanted[f"observable {name}"] = text
-    wanted |= {f"event {e.name}": k for k, e in enumerate(model.events) if verdict.stationary}
+    wanted |= {f"event {e.name}": k for k, e in settled_events(model, verdict).items()}
     moving = [] if law or gibbs else spread_variables(model, tests, verdict)
     pairs = combinations_with_replacement(moving, 2)
     factors = [[i] for i in moving] + [

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import sympy as sp
 import xarray as xr
 
 from ergosde.answers.first import Z95, Part, Verdict
@@ -11,6 +12,7 @@ from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
 from ergosde.estimates.scales.view import column_names, columns
 from ergosde.model.domain import centre_and_spread, wrapped
+from ergosde.model.events import Event
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
 from ergosde.simulation.store import Ensemble
@@ -26,6 +28,13 @@ def spread_variables(model: Model, tests: xr.Dataset, verdict: Verdict) -> list[
 def settled_observables(model: Model, verdict: Verdict) -> dict[str, str]:
     texts, part = model.source().get("observables", {}), verdict.settled_part
     return {name: text for name, text in texts.items() if not part or name in part.observables}
+
+
+def settled_events(model: Model, verdict: Verdict) -> dict[int, Event]:
+    """By number, those whose triggers use only variables that settle."""
+    rows = zip(model.symbols, model.row_names, strict=True)
+    others = [x for x, name in rows if not verdict.settles(name)]
+    return {k: e for k, e in enumerate(model.events) if not sp.Tuple(*e.tests).has(*others)}
 
 
 def gaps_between_starts(model: Model, starts: Sequence[Ensemble], part: Part) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.design import Design
+from ergosde.model.indexed import averaged
 from ergosde.model.sde import Model
 from ergosde.model.survey import narrow
 from ergosde.model.survey.large import pooled_sites, uniform_of
@@ -20,6 +21,8 @@ VISITS = 200
 """The meetings with anything rare that a batch expects, which show their variance to about 20%."""
 RARE = 2e-3
 """A regime with a smaller share leaves only a few outliers in the sample whose tails are judged."""
+SELDOM = 0.02
+"""So does an event that fires less often than this in a mixing time."""
 AFFORDABLE = 0.5
 """The share of the budget that the first round may take."""
 
@@ -41,6 +44,23 @@ def longest_steps(model: Model, design: Design) -> dict[str, float]:
     return steps | ({str(force): force.crossing_time} if force else {})
 
 
+def _clock_rates(model: Model, design: Design) -> dict[str, float]:
+    """By name, the mean rate in the sample of each Poisson clock that runs there."""
+    x = np.array(design.starts)
+    terms = (
+        0.0,
+        x[:, [d.variable for d in model.delays]],
+        np.arange(len(x)) % len(model.parameter_table),
+    )
+    found = {
+        event.name: event.sites
+        * np.nanmean(model.numeric(list(map(averaged, event.tests)))(x, *terms))
+        for event in model.events
+        if event.trigger == "rate"
+    }
+    return {name: float(rate) for name, rate in found.items() if rate > 0}
+
+
 def _least_times(model: Model, design: Design) -> dict[str, float]:
     """For each rare event, in words, the time in which the steps meet it ``VISITS`` times."""
     rates, sample = {}, np.array(design.starts)
@@ -52,6 +72,8 @@ def _least_times(model: Model, design: Design) -> dict[str, float]:
         for r, share in enumerate(model.regimes.shares):
             if 0 < share < 1:
                 rates[f"Regime {r} has a share of only {share:.1g}"] = share * exits[r]
+    for name, rate in _clock_rates(model, design).items():
+        rates[f"The event {name} has a rate of only {rate:.1g}"] = rate
     return {what: VISITS / rate for what, rate in rates.items()}
 
 
@@ -59,7 +81,11 @@ def has_rare_peaks(design: Design, quantity: Quantity) -> bool:
     """Whether a quantity's rare values have a known cause, and would only pass for a heavy tail."""
     model, sample = design.run(0).symbolic, np.array(design.starts)
     shares = model.regimes.shares if model.regimes else np.ones(1)
-    if design.blind_spot or any(0 < share < RARE for share in shares):
+    is_rare = any(
+        rate * design.mixing_time < SELDOM for rate in _clock_rates(model, design).values()
+    )
+    is_rare &= not model.stability
+    if design.blind_spot or is_rare or any(0 < share < RARE for share in shares):
         return True
     if model.is_large or not isinstance(quantity, str):
         return False

@@ -38,6 +38,8 @@ GROWTH = 30
 WELL_KNOWN = 3e8
 """After this much work the variances are known well enough to plan all the rest at once."""
 FAR_OFF = 4
+ROUGH = {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION, Feature.STABLE_NOISE}
+"""These may leave a bias of order ½. After a vast increment, no step resolves the way back."""
 LONGER = 3
 """The factor on the mixing time, when paths turn out to remember for longer."""
 
@@ -70,9 +72,7 @@ def bare_design(model: Model, quantities: Sequence[Quantity], scales: Scales, se
         scales.sample.tolist(),
         centre.tolist(),
         spread.tolist(),
-        rough=bool(
-            model.has_roots or model.features & {Feature.DISCONTINUOUS_DRIFT, Feature.ABSORPTION}
-        ),
+        rough=bool(model.has_roots or model.features & ROUGH),
         period=model.period,
         theta=scales.method.theta,
         wandering=scales.wandering(len(shown)),

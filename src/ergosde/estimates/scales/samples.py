@@ -17,7 +17,9 @@ from ergosde.model.survey import spread_along_rotations
 from ergosde.schemes.choice import Method
 from ergosde.simulation import streams
 from ergosde.simulation.engine import available_threads, integrate
+from ergosde.simulation.kernel.layout import ENDLESS, GROUP
 from ergosde.simulation.run import Run
+from ergosde.simulation.suitability import require_sound_events
 
 PATHS = 2048
 AGREEMENT = 0.07
@@ -77,6 +79,9 @@ class Runs:
         first = streams.PILOT + self.count * streams.PILOT_STRIDE
         if self.rotates:
             x0 = spread_along_rotations(self.model, x0, range(first, first + len(x0)))
+        if self.model.events and not again:  # A rate that explodes is very slow to follow.
+            causes = integrate(run, x0[:GROUP], first, np.array(saves[-1:])).cause
+            require_sound_events(self.model, causes * (causes == ENDLESS))
         found = integrate(run, x0, first, np.array(saves), threads=available_threads())
         self.causes = self.causes if again else found.cause
         return found.state

@@ -244,8 +244,14 @@ class _Search:
         )
 
     def _centre(self) -> bool:
-        """Change to θ = ½, if that has not been done. On a jump it would chatter."""
-        if self.centred or Feature.DISCONTINUOUS_DRIFT in self.model.features:
+        """Change to θ = ½, if that has not been done.
+
+        On a jump of the drift it would chatter, and after a vast stable increment it would ring.
+        """
+        if self.centred or self.model.features & {
+            Feature.DISCONTINUOUS_DRIFT,
+            Feature.STABLE_NOISE,
+        }:
             return False
         self.centred, self.stretch, self.ceiling = True, 1.0, math.inf
         self.runs.method = method_for(self.model, centred=True, starts=self.starts)

@@ -104,7 +104,10 @@ class Rates:
         noise = np.nan_to_num(np.nansum(stretch, axis=2), posinf=0).max(axis=1)
         # Walls, and a drift such as −sign(x), restore without having a slope.
         variance = np.var(sites - sites[0], axis=0)  # Exactly 0 if all paths share their start.
-        crossing = np.nanmean(frozen.diffusion_at(x) ** 2, axis=0).sum(axis=1) / variance
+        some = sample[:4] if model.is_large else x
+        past = some[:, [delay.variable for delay in model.delays]]
+        sizes = pooled_sites(model, model.noise_at(some, t=0.0, delayed=past, regime=0))
+        crossing = np.nanmean(sizes**2, axis=0) / variance
         self.noise = max(np.quantile(noise, 0.75), np.nan_to_num(crossing, posinf=0).max() / 4)
         may_expand = expansion_rate(model) or model.is_large
         self.expansion = expansion_among(model, sample) if may_expand else 0.0

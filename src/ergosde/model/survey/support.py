@@ -119,6 +119,8 @@ def on_support(model: Model, starts: list[list[float]] | None = None) -> Model:
     """
 
     def levels(i: int) -> list[float]:
+        if any(event.changes[i] != model.symbols[i] for event in model.events):
+            return []
         return invariant_levels(model, i) + _barriers(model, i)
 
     return _on_one_side(model, starts, natural_bounds(model), levels)

@@ -141,6 +141,7 @@ class Events:
                     own.marks[i] = own.before[i]
                     if own.event.trigger == "rate":
                         own.pending[i] = self.h
+            self._rearm(step + 1)
             cause = Variable(code.real(0))
             with code.repeat(MAX_FIRINGS):
                 found.set(alive & ~alive)
@@ -217,7 +218,15 @@ class Events:
         with code.when((lanes := total.get() > 0.0).any()):
             self.task.rows("tally")[own.number] += total.get()
             self.state.change(own.event, own.inputs, step, lanes)
+            self._rearm(step)
         return lanes
+
+    def _rearm(self, step: Lanes) -> None:
+        """Note each condition that is false now, however briefly."""
+        for own in self._of("when"):
+            holds = self._values(own, [own.event.tests], step)
+            with self.code.repeat(own.sites) as i:
+                own.marks[i] = holds(0, i).equals(0).choose(0.0, own.marks[i])
 
 
 def _variate(name: str, first: Lanes, second: Lanes) -> Lanes:

@@ -46,7 +46,10 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
     d = len(shown := shown_of(model))
     texts = list(model.source().get("observables", {}).values())
     quantities: list[Quantity] = [*([i] for i in range(d)), *([i, i] for i in range(d)), *texts]
+    rates = {f"rate of {e.name}": k for k, e in enumerate(model.events) if e.trigger == "when"}
+    quantities += rates.values()
     table = np.full((3, len(schemes), len(quantities)), np.nan)
+    share = 32 if model.events else d if model.dimension <= 2 else min(32, 3 * model.dimension)
     last = survivors(first.read(first.paths[:MOST_STATES], -1))
     is_usable = len(last) >= FEWEST_STATES and not _is_spreading(first, last)
     for k, run in enumerate(schemes if is_usable else []):
@@ -54,21 +57,22 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
         with np.errstate(all="ignore"):
             scales = Scales("settled", method, run.h, forgetting_time, [], last)
             design = bare_design(model, quantities, scales, run.seed)
-            # Beyond two dimensions no law gives an order, so this one gets more work.
-            found = halve(
-                design, WORK * (d if model.dimension <= 2 else min(32, 3 * model.dimension))
-            )
+            # Where no law gives an order, this one gets more work.
+            found = halve(design, WORK * share)
             # The variance is E z² − (E z)², where z is the standardised variable.
             rows, means = np.array([found.change, found.aliasing, found.error]), found.fine[:d]
             rows[:2, d : 2 * d] -= rows[:2, :d] * (2 * means + rows[:2, :d])
             rows[2, d : 2 * d] += 2 * abs(means) * rows[2, :d]
-            units = [*design.spread, *np.square(design.spread), *[1] * len(texts)]
+            units = [*design.spread, *np.square(design.spread), *[1] * (len(texts) + len(rates))]
             if found.lost <= MAX_LOST:
                 table[:, k] = np.where(np.isfinite(rows[2]), rows * units, np.nan)
     names = [f"{kind} of {name}" for kind in ("mean", "variance") for name in shown.variables]
     grid = "scheme", "quantity"
     return xr.Dataset(
         {"halving": (grid, table[0]), "aliasing": (grid, table[1]), "halving_se": (grid, table[2])},
-        {"scheme": [run.method.name for run in schemes], "quantity": [*names, *model.observables]},
+        {
+            "scheme": [run.method.name for run in schemes],
+            "quantity": [*names, *model.observables, *rates],
+        },
         {"model": first.attributes["model"]},
     )

@@ -52,7 +52,9 @@ def solve(
         floor = sum((_NEGLIGIBLE * (a.get() + c.get()) for a, c in found), code.real(TINY))
         for (residual, size), unit in zip(found, units, strict=True):
             is_root &= residual.get() < size.get().times_plus(TOLERANCE, floor)
-            unit.set((unit.get() < math.inf).choose(unit.get(), size.get() + residual.get() + floor))
+            unit.set(
+                (unit.get() < math.inf).choose(unit.get(), size.get() + residual.get() + floor)
+            )
             merit += residual.get() / unit.get()
         done.set(frozen := done.get() | is_root)
         code.break_unless((~frozen).any())
