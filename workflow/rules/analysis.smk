@@ -269,6 +269,7 @@ rule summary:
         assumptions=RESULTS / "{model}/assumptions.json",
         pilot=pilot_if_any,
         sweep=lambda wildcards: files(*study(wildcards).sweep),
+        threshold=lambda wildcards: files(study(wildcards).threshold),
         learned=lambda wildcards: files(study(wildcards).learned),
         stale=if_stale(RESULTS / "{model}/summary.json"),
     output:
@@ -283,5 +284,5 @@ rule summary:
         JOB + " study.summary:summarise --model {input.model:q} --answer {input.answer:q}"
         " --settling {input.settling:q} --rates {input.rates:q} --exact {input.exact:q}"
         " --assumptions {input.assumptions:q} --pilot {input.pilot:q} --sweep {input.sweep:q}"
-        " --learned {input.learned:q} --study {params.plan[study]:q}"
-        " --settle-paths {params.plan[settle_paths]:q}" + OUT
+        " --threshold {input.threshold:q} --learned {input.learned:q}"
+        " --study {params.plan[study]:q} --settle-paths {params.plan[settle_paths]:q}" + OUT

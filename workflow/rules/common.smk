@@ -70,7 +70,7 @@ wildcard_constraints:
     model="|".join(map(re.escape, pipeline.studies)) + "|paper/[^/]+",
     attempt="[0-9]+",
     h="[0-9.e+-]+",
-    value="[0-9.e+-]+",
+    value="[0-9.e+_-]+",
 
 
 # The plan: ergosde/study/graph.py. It waits at two checkpoints, and only if a pilot has to run.

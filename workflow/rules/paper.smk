@@ -313,9 +313,10 @@ rule claims_table:
 
 
 rule findings:
-    """Judge our own findings on the paper's open problems: a delay, and regime switching."""
+    """Judge our own findings on the paper's open problems: delays, and regime switching."""
     input:
         delayed=sweep_of_the_delay,
+        sampled=RESULTS / "paper/example2_sampled/threshold.json",
         hybrid=RESULTS / "paper/example1_hybrid/summary.json",
         rates=RESULTS / "paper/example1_hybrid/rates.nc",
         stale=if_stale(RESULTS / "paper/findings.json"),
@@ -328,8 +329,8 @@ rule findings:
     params:
         plan=planned,
     shell:
-        JOB + " paper.beyond:findings --delayed {input.delayed:q} --hybrid {input.hybrid:q}"
-        " --rates {input.rates:q}" + OUT
+        JOB + " paper.beyond:findings --delayed {input.delayed:q} --sampled {input.sampled:q}"
+        " --hybrid {input.hybrid:q} --rates {input.rates:q}" + OUT
 
 
 rule findings_table:

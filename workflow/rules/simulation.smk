@@ -313,7 +313,7 @@ rule step_size:
 
 
 rule sweep:
-    """The verdict and the moments at one value of a parameter, by a brief study in memory."""
+    """The verdict, the moments and the peaks at one point of a sweep, by a brief study in memory."""
     input:
         model=RESULTS / "{model}/model.json",
         stale=if_stale(RESULTS / "{model}/sweep/{value}.json"),
@@ -330,8 +330,30 @@ rule sweep:
         plan=planned,
     shell:
         JOB + " study.sweep:study_at --model {input.model:q}"
-        " --parameter {params.plan[parameter]:q} --value={wildcards.value}"
-        " --study {params.plan[study]:q}" + OUT
+        " --parameter {params.plan[parameter]:q} --value={params.plan[value]}"
+        " --second {params.plan[second]:q} --study {params.plan[study]:q}" + OUT
+
+
+rule threshold:
+    """Bracket the value of a parameter at which the verdict changes, by bisection."""
+    input:
+        model=RESULTS / "{model}/model.json",
+        stale=if_stale(RESULTS / "{model}/threshold.json"),
+    output:
+        RESULTS / "{model}/threshold.json",
+    log:
+        LOGS / "{model}/threshold.log",
+    priority: 2
+    threads: 1
+    resources:
+        mem_mb=megabytes,
+        runtime=minutes(2e11),
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.threshold:find_threshold --model {input.model:q}"
+        " --parameter {params.plan[parameter]:q} --ends {params.plan[ends]:q}"
+        " --starts {params.plan[starts]:q}" + OUT
 
 
 rule learn:

@@ -1,6 +1,6 @@
 """The complete answer of a study: the content of summary.json."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import ConfigDict, model_validator
 
@@ -77,6 +77,53 @@ class StepErrors(Answer):
 class SweepPoint(Moments, Verdict):
     parameter: str
     value: float
+    second: dict[str, float] = {}
+    """In a grid, the other parameter's name and value."""
+    peaks: dict[str, int] = {}
+    """Those of each variable's density; empty if they could not be counted."""
+    peaks_from: Literal["law", "samples"] | None = None
+    """Samples give a lower bound."""
+
+    @property
+    def point(self) -> dict[str, float]:
+        return {self.parameter: self.value} | self.second
+
+    @property
+    def states(self) -> dict[str, str]:
+        """Each quantity whose changes a sweep reports, if it is known here."""
+        found = {} if self.verdict == "undecided" else {"verdict": self.verdict}
+        if self.covariance or self.is_infinite("covariance"):
+            found["variance"] = "finite" if self.covariance else "infinite"
+        return found | {f"peaks of {name}": str(count) for name, count in self.peaks.items()}
+
+
+class Change(Answer):
+    """Two values of a parameter, and what holds at each."""
+
+    parameter: str
+    low: float
+    high: float
+    below: str
+    above: str
+
+
+class SweepChange(Change):
+    quantity: str
+    """A key of ``SweepPoint.states``."""
+    at: dict[str, float]
+    """In a grid, the parameter that is held."""
+
+
+class Threshold(Change):
+    """The verdict changes between low and high. below and above are those of the given ends."""
+
+    method: Literal["growth", "verdicts"]
+
+
+class Limit(Answer):
+    """The content of threshold.json."""
+
+    threshold: Threshold | Refusal
 
 
 class Learned(Answer):
@@ -134,6 +181,8 @@ class Summary(Orders, FirstAnswer):
     schemes: dict[str, SchemeSteps] = {}
     steps: list[StepErrors]
     sweep: list[SweepPoint] = []
+    sweep_changes: list[SweepChange] = []
+    threshold: Threshold | Refusal | None = None
     learned: Learned | None = None
     assumptions: Conditions
     settings: WhatWasRun

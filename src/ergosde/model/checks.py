@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ _CYCLES = (1, 2, 31, 1000, 100_000)
 _SLIP = 1e-9
 """The change allowed in each cycle, as a share of the formula's swing within one."""
 _ROUNDING = 1e-13
+_MOST_POINTS = 1024
 
 
 def check_period(model: Model, period: float) -> None:
@@ -60,17 +62,31 @@ def check_study(model: Model, study: StudySpec) -> None:
         if not model.contains(model.state_from(start)):
             reason = f"{quote(start)} is outside the domain, or a formula is undefined there."
             raise InvalidSetting(("study", "starts", i), reason)
-    for name, values in (study.sweep or {}).items():
-        if name not in model.parameters:
-            hint = suggest(name, model.parameters)
-            kind = "parameter with one value in all regimes" if model.regimes else "parameter"
-            raise InvalidSetting(("study", "sweep", name), f"{name!r} is not a {kind}.{hint}")
-        for i, value in enumerate(values):
-            try:
-                model.with_parameters(**{name: value})
-            except ErgosdeError as error:
-                reason = f"with {name} = {value:g}, {error}"
-                raise InvalidSetting(("study", "sweep", name, i), reason) from None
+    for key, varied in ("sweep", study.sweep or {}), ("threshold", study.threshold or {}):
+        for name, values in varied.items():
+            if name not in model.parameters:
+                hint = suggest(name, model.parameters)
+                kind = "parameter with one value in all regimes" if model.regimes else "parameter"
+                raise InvalidSetting(("study", key, name), f"{name!r} is not a {kind}.{hint}")
+            for i, value in enumerate(values if len(varied) == 1 else []):
+                _check_at(model, {name: value}, ("study", key, name, i))
+    if len(study.sweep or {}) > 1:
+        if (count := math.prod(map(len, (study.sweep or {}).values()))) > _MOST_POINTS:
+            reason = f"the grid has {count:,} points, and the limit is {_MOST_POINTS:,}."
+            raise InvalidSetting(("study", "sweep"), reason)
+        for point in study.sweep_points:
+            _check_at(model, point, ("study", "sweep"))
+
+
+def point_text(point: dict[str, float]) -> str:
+    return " and ".join(f"{name} = {value:g}" for name, value in point.items())
+
+
+def _check_at(model: Model, point: dict[str, float], key: tuple[str | int, ...]) -> None:
+    try:
+        model.with_parameters(**point)
+    except ErgosdeError as error:
+        raise InvalidSetting(key, f"with {point_text(point)}, {error}") from None
 
 
 def check_observable(model: Model, text: str) -> None:

@@ -347,14 +347,14 @@ class Model:
         return {key: value for key, value in self.to_dict().items() if key != "observables"}
 
     def with_parameters(self, /, **values: Any) -> "Model":
-        """Give a copy with other ``values`` of its parameters, by name, and with no sweep.
+        """Give a copy with other ``values`` of its parameters, and no sweep or threshold.
 
         Derived parameters are computed anew. An unknown name raises an ``ErgosdeError``.
 
         >>> es.Model("x", "-b*x", 1, {"a": 1, "b": "2*a"}).with_parameters(a=3).parameters["b"]
         6.0
         """
-        study = variants.study_without(self._spec.study, "sweep")
+        study = variants.study_without(self._spec.study, "sweep", "threshold")
         return Model(**variants.with_parameters(self.source(), values), study=study, name=self.name)
 
     def in_regime(self, regime: int) -> "Model":

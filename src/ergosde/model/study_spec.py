@@ -1,5 +1,6 @@
 """The keys of a study, and their validation."""
 
+from itertools import product
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
@@ -33,6 +34,12 @@ def _one_of_each_name(keys: list[str]) -> list[str]:
         if name.casefold() in map(str.casefold, names[:i]):
             raise ValueError(f"two different schemes have the name {name!r}. Rename one.")
     return keys
+
+
+def _two_ends(values: list[float]) -> list[float]:
+    if len(values) != 2 or values[0] == values[1]:
+        raise ValueError("give two different ends, as in [0.1, 1].")
+    return values
 
 
 SchemeKey = Annotated[
@@ -77,10 +84,24 @@ class StudySpec(Settings):
     sweep: (
         Annotated[
             dict[Name, Annotated[list[Number], Listed, Field(min_length=1), Many, Distinct]],
+            Field(min_length=1, max_length=2),
+        ]
+        | None
+    ) = None
+    """One or two parameters, and the values at which to find the verdict and the moments."""
+    threshold: (
+        Annotated[
+            dict[Name, Annotated[list[Number], Listed, AfterValidator(_two_ends)]],
             Field(min_length=1, max_length=1),
         ]
         | None
     ) = None
-    """One parameter, and the values at which to find the verdict and the moments."""
+    """One parameter, and two ends between which to find where the verdict changes."""
     learn: bool | None = None
     """Whether to fit a density to the samples."""
+
+    @property
+    def sweep_points(self) -> list[dict[str, float]]:
+        """The parameters' values at each point of the sweep. The last one changes fastest."""
+        sweep = self.sweep or {}
+        return [dict(zip(sweep, at, strict=True)) for at in product(*sweep.values()) if at]

@@ -53,8 +53,8 @@ def in_numbers(model: Model, parameters: Parameters) -> Keys:
     return data
 
 
-def study_without(study: Any, key: str) -> Keys:
-    return {name: value for name, value in dict(study).items() if name != key}
+def study_without(study: Any, *keys: str) -> Keys:
+    return {name: value for name, value in dict(study).items() if name not in keys}
 
 
 def with_parameters(keys: Keys, values: Mapping[str, Any]) -> Keys:

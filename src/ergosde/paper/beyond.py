@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import xarray as xr
 
+from ergosde.answers.base import Refusal
 from ergosde.answers.claims import Claim, Claims
-from ergosde.answers.summary import Summary, SweepPoint
+from ergosde.answers.summary import Limit, Summary, SweepPoint
 from ergosde.paper.claims.table import claim
 from ergosde.paper.claims.theory import SIGMAS, departure_from_chain
 from ergosde.report.answers import with_interval
@@ -15,16 +16,20 @@ from ergosde.report.tables import moment
 GROWTH, FEEDBACK = 2, 5
 """Far out, the first variable of Example 5.2 follows x′ = 2 x(t) − 5 x(t − τ)."""
 LINEAR_LIMIT = math.acos(GROWTH / FEEDBACK) / math.sqrt(FEEDBACK**2 - GROWTH**2)
+SAMPLED_LIMIT = math.log((FEEDBACK + GROWTH) / (FEEDBACK - GROWTH)) / GROWTH
+"""If the controller sees the state every τ, each period multiplies x by 2.5 − 1.5 exp(2τ)."""
 
 
-def findings(delayed: Sequence[SweepPoint], hybrid: Summary, rates: xr.Dataset) -> Claims:
-    """Judge our findings on a delayed controller, and on a model that switches."""
+def findings(
+    delayed: Sequence[SweepPoint], sampled: Limit, hybrid: Summary, rates: xr.Dataset
+) -> Claims:
+    """Judge our findings on a delayed and a sampled controller, and on a model that switches."""
     return Claims(
         title="Beyond the paper: delay and regime switching",
         text="The paper names delay equations and hybrid SDEs as open problems. Here Example 5.2 "
-        "gets a delayed controller, and Example 5.1 a second, unstable regime. These findings are "
-        "ours, and no claims of the paper.",
-        claims=[_delay(delayed), *_hybrid(hybrid, rates)],
+        "gets a delayed or a sampled controller, and Example 5.1 a second, unstable regime. These "
+        "findings are ours, and no claims of the paper.",
+        claims=[_delay(delayed), _sampled(sampled), *_hybrid(hybrid, rates)],
     )
 
 
@@ -44,6 +49,26 @@ def _delay(sweep: Sequence[SweepPoint]) -> Claim:
         largest_stable_delay=largest,
         smallest_unstable_delay=first,
         linear_limit=LINEAR_LIMIT,
+    )
+
+
+def _sampled(limit: Limit) -> Claim:
+    found = limit.threshold
+    words = (
+        "sampling-limit",
+        "Example 5.2 with a controller that sees the state every τ is stable in law up to the "
+        f"linear theory's τ = ½ ln(7/3) = {SAMPLED_LIMIT:.4f}.",
+        "that limit lies in the bracket on the largest interval that settles",
+    )
+    if isinstance(found, Refusal):
+        return claim(*words, found.reason, None)
+    return claim(
+        *words,
+        f"the largest interval is between {found.low:g} and {found.high:g}",
+        found.low <= SAMPLED_LIMIT <= found.high,
+        low=found.low,
+        high=found.high,
+        linear_limit=SAMPLED_LIMIT,
     )
 
 

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ergosde.model.fields import Listed, Seed, Whole
-from ergosde.model.spec import Distinct, Several
+from ergosde.model.study_spec import Distinct, Several
 from ergosde.study.settings import RunSettings
 
 PAPER_MODELS = [
@@ -16,7 +16,7 @@ PAPER_MODELS = [
     "example2_printed_controller",
 ]
 """The bundled studies on which the claims table rests."""
-BEYOND_MODELS = ["example2_delayed", "example1_hybrid"]
+BEYOND_MODELS = ["example2_delayed", "example2_sampled", "example1_hybrid"]
 """Those on the paper's open problems, which run whenever all of the above do."""
 
 

@@ -173,9 +173,11 @@ class PaperGraph:
 
     @cached_property
     def findings(self) -> Task:
-        delayed, hybrid = self.beyond.values()
+        delayed, sampled, hybrid = self.beyond.values()
         keys = {"delayed": delayed.sweep, "hybrid": hybrid.summary, "rates": hybrid.rates}
-        return Task("paper/findings.json", "paper.beyond:findings", **keys)
+        return Task(
+            "paper/findings.json", "paper.beyond:findings", sampled=sampled.threshold, **keys
+        )
 
     def table(self, claims: Task) -> Task:
         key = claims.key.replace(".json", ".md")

@@ -11,6 +11,7 @@ from ergosde.answers.summary import Order, Orders, Summary
 from ergosde.errors import listed
 from ergosde.estimate import Rate, to_digits
 from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
+from ergosde.report.limits import on_the_sweep, on_the_threshold, sweep_rows
 from ergosde.report.tables import (
     HALF_WIDTHS,
     moments_table,
@@ -160,11 +161,8 @@ def _of_the_summary(summary: Summary, tabulated: bool) -> dict[str, list[str]]:
     if summary.schemes:
         result[STEP] = [*_on_the_grid(summary), *_orders(summary)]
     if (table := sweep_table(summary)) and not tabulated:
-        result[SWEEP] = [
-            f"{table.header[0]} = {value}: {verdict}"
-            + "".join(f"; {k} {v}" for k, v in zip(table.header[2:], rest, strict=True) if v != "–")
-            for value, verdict, *rest in table.rows
-        ] + [table.note]
+        result[SWEEP] = list(sweep_rows(table))
+    result[SWEEP] = [*result.get(SWEEP, []), *on_the_sweep(summary), *on_the_threshold(summary)]
     result |= {"Do the theorems apply?": [summary.assumptions.summary], WATCH: summary.notes}
     if not tabulated:
         steps, run = summary.settings.steps, summary.settings

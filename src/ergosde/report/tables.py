@@ -82,17 +82,19 @@ def sweep_table(summary: Summary) -> Table | None:
     if not (rows := summary.sweep):
         return None
     name, observables = summary.variables[0], list(rows[0].observables)[:3]
+    has_peaks = any(row.peaks for row in rows)
     cells = [
-        [f"{row.value:.10g}", row.verdict.replace("_", " ")]
+        [*(f"{value:.10g}" for value in row.point.values()), row.verdict.replace("_", " ")]
         + [_swept(row, key) for key in ("mean", "covariance")]
         + [
             "–" if mean.value is None else to_digits(mean.value, mean.error)
             for mean in (row.observables[each] for each in observables)
         ]
+        + ([str(row.peaks.get(name, "could not tell" if row.has_density else "–"))] * has_peaks)
         for row in rows
     ]
-    header = [rows[0].parameter, "Verdict", f"mean of {name}", f"variance of {name}"]
-    return Table(cells, header + observables, HALF_WIDTHS)
+    header = [*rows[0].point, "Verdict", f"mean of {name}", f"variance of {name}"]
+    return Table(cells, header + observables + [f"peaks of {name}"] * has_peaks, HALF_WIDTHS)
 
 
 def steps_table(summary: Summary) -> Table:

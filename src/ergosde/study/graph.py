@@ -109,17 +109,22 @@ class StudyGraph:
 
     @cached_property
     def sweep(self) -> list[Task]:
-        def task(name: str, value: float) -> Task:
-            model = self.sde.with_parameters(**{name: value})
+        def task(point: dict[str, float]) -> Task:
+            model, ((name, value), *second) = self.sde.with_parameters(**point), point.items()
             study = swept_study(model, self.study, self.settings).model_dump(exclude_none=True)
-            keys = {"parameter": name, "value": value, "study": study}
-            return self._of_model(f"sweep/{value!r}.json", "sweep:study_at", **keys)
+            keys = {"parameter": name, "value": value, "second": dict(second) or None}
+            file = f"sweep/{'_'.join(map(repr, point.values()))}.json"
+            return self._of_model(file, "sweep:study_at", study=study, **keys)
 
-        return [
-            task(name, value)
-            for name, values in (self.study.sweep or {}).items()
-            for value in values
-        ]
+        return list(map(task, self.study.sweep_points))
+
+    @cached_property
+    def threshold(self) -> Task | None:
+        if not self.study.threshold:
+            return None
+        ((name, ends),) = self.study.threshold.items()
+        keys = {"parameter": name, "ends": ends, "starts": self.study.starts}
+        return self._of_model("threshold.json", "threshold:find_threshold", **keys)
 
     @cached_property
     def learned(self) -> Task | None:
@@ -130,7 +135,8 @@ class StudyGraph:
     @property
     def early(self) -> list[Task]:
         """The tasks that can run before the pilot has, or beside it."""
-        return [task for task in (self.pilot, self.exact, self.assumptions, *self.sweep) if task]
+        tasks = self.pilot, self.exact, self.assumptions, *self.sweep, self.threshold
+        return [task for task in tasks if task]
 
     # The grid of steps follows from the plan.
 
@@ -323,6 +329,7 @@ class StudyGraph:
             "summary.json",
             "summary:summarise",
             **{name: getattr(self, name) for name in names},
+            threshold=self.threshold,
             study=self.study.model_dump(exclude_none=True),
             settle_paths=self.settings.settle_paths,
         )

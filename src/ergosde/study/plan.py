@@ -10,7 +10,7 @@ import numpy as np
 from ergosde.answers.first import Pilot
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales.steps import longest_step, require_long_run
-from ergosde.model.checks import check_observable
+from ergosde.model.checks import check_observable, point_text
 from ergosde.model.sde import Model
 from ergosde.model.study_spec import StudySpec
 from ergosde.model.survey import conserved_from
@@ -257,7 +257,8 @@ def swept_study(model: Model, study: StudySpec, settings: StudySpec) -> StudySpe
     given = {
         key: value for key, value in study if value is not None and value == getattr(settings, key)
     }
-    return model.study.model_copy(update=given | {"sweep": None, "learn": None, "schemes": None})
+    left_out = dict.fromkeys(["sweep", "threshold", "learn", "schemes"])
+    return model.study.model_copy(update=given | left_out)
 
 
 def checked_study(model: Model, settings: StudySpec) -> StudySpec:
@@ -268,13 +269,16 @@ def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     for text in model.source().get("observables", {}).values():
         check_observable(model, text)
     _check_grid(model, study)
-    for name, values in (study.sweep or {}).items():
-        for value in values:
-            each = model.with_parameters(**{name: value})
+    ends = [{name: end} for name, both in (study.threshold or {}).items() for end in both]
+    for key, points in ("sweep", study.sweep_points), ("threshold", ends):
+        for point in points:
+            each = model.with_parameters(**point)
+            own = StudySpec(starts=study.starts)
             try:
-                _check_grid(each, each.checked_study(swept_study(each, study, settings)))
+                own = swept_study(each, study, settings) if key == "sweep" else own
+                _check_grid(each, each.checked_study(own))
             except ErgosdeError as error:
-                raise ErgosdeError(f"In the sweep, with {name} = {value:g}: {error}") from None
+                raise ErgosdeError(f"In the {key}, with {point_text(point)}: {error}") from None
     for h in study.steps or []:  # A sweep runs no references.
         Run(
             model.dynamics(), DEFAULT, h / REFINEMENT, _most_steps(study, h / REFINEMENT), 0

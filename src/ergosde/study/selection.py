@@ -119,6 +119,7 @@ def _summary(summary: Mapping[str, Any], names: Sequence[str]) -> dict[str, Any]
         found = {
             "observables": {k: v for k, v in keys.get("observables", {}).items() if k in names}
         }
+        found["peaks"] = {k: v for k, v in keys.get("peaks", {}).items() if k in names}
         for key in "mean", "mean_se", "covariance", "covariance_se":
             if keys.get(key) is not None:
                 table = np.array(keys[key], dtype=object)

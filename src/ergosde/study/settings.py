@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, Field
 
 from ergosde.model.fields import Listed, Positive, Whole
-from ergosde.model.spec import Distinct, Several, StudySpec
+from ergosde.model.study_spec import Distinct, Several, StudySpec
 
 
 def _no_braces(path: str) -> str:

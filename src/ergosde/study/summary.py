@@ -1,13 +1,15 @@
 """A study's answers, gathered: the first one, and then all of them."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal, interval
 from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, Pilot, Verdict
-from ergosde.answers.summary import Summary, SweepPoint
+from ergosde.answers.summary import Limit, Summary, SweepChange, SweepPoint
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
 from ergosde.model.study_spec import StudySpec
@@ -53,6 +55,7 @@ def summarise(
     settle_paths: int,
     sweep: Sequence[SweepPoint] = (),
     learned: xr.Dataset | None = None,
+    threshold: Limit | None = None,
 ) -> Summary:
     """Add to the first answer the orders, the errors at each h, and what was run."""
     spec = StudySpec.checked(study or {})
@@ -88,10 +91,25 @@ def summarise(
             keys["schemes"][name] |= orders[name] | _errors(row)
         keys |= orders[plan.schemes[0]]
         keys |= {"weak": {name: _biases(row) for name, row in rows.items()}} if is_settled else {}
-    keys |= {"sweep": list(sweep)} if sweep else {}
+    keys |= {"sweep": list(sweep), "sweep_changes": list(changes(sweep))} if sweep else {}
+    keys |= threshold.to_keys() if threshold else {}
     keys |= {} if learned is None else {"learned": learned.attrs}
     keys["provenance"] = provenance()
     return Summary(**answer.to_keys(), **keys)
+
+
+def changes(sweep: Sequence[SweepPoint]) -> Iterator[SweepChange]:
+    """Along each line of a sweep, the neighbours that differ. Unknown points are passed over."""
+    lines = defaultdict(list)
+    for row in sweep:
+        for (quantity, state), (name, value) in product(row.states.items(), row.point.items()):
+            held = tuple(pair for pair in row.point.items() if pair[0] != name)
+            lines[quantity, name, held].append((value, state))
+    for (quantity, name, held), line in sorted(lines.items()):
+        for (low, below), (high, above) in pairwise(sorted(line)):
+            if below != above:
+                keys = {"low": low, "high": high, "below": below, "above": above}
+                yield SweepChange(quantity=quantity, parameter=name, at=dict(held), **keys)
 
 
 def _too_few_steps(noise: str) -> Refusal:
