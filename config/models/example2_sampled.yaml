@@ -14,4 +14,4 @@ events:
   look: {every: tau, set: {seen1: x1, seen2: x2}}
 study:
   paths: 512  # For the orders alone. The verdict and the moments have paths of their own.
-  threshold: {tau: [0.2, 0.6]}
+  threshold: {tau: [0.2, 0.45]}

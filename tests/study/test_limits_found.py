@@ -12,7 +12,7 @@ from ergosde.study.summary import changes
 from ergosde.study.sweep import study_at
 from ergosde.study.threshold import bisect, find_threshold
 
-SMALL = {"paths": 64, "settle_paths": 8192}
+SMALL = {"paths": 64, "settle_paths": 8192, "steps": [1 / 8], "t_end": 32}
 LINEAR = es.Model("x", "a*x", 1, {"a": -1})
 
 
@@ -29,10 +29,18 @@ def test_a_threshold_is_in_the_summary_and_in_words():
 
 
 def test_the_bracket_holds_the_sdes_limit_and_not_the_schemes():
-    """BEM with step h settles down to a friction of −h."""
-    model = es.Model(["x", "v"], ["v", "-x - c*v"], {"v": 1}, {"c": 1})
-    found = find_threshold(model, "c", [-0.5, 1], None).threshold
-    assert -0.02 < found.low < 0 < found.high < 0.02 and found.above == "stationary"
+    """With 64 steps in a period, BEM's own limit is 0.689."""
+    look = {"every": "tau", "set": {"held": "x"}}
+    model = es.Model(["x", "held"], ["x - 3*held", 0], {"x": 1}, {"tau": 1}, events={"look": look})
+    found = find_threshold(model, "tau", [0.1, 1], None).threshold
+    assert found.low < math.log(2) < found.high <= found.low + 0.02 * math.log(2)
+
+
+@pytest.mark.slow
+def test_a_population_survives_once_its_growth_beats_the_noise():
+    model = es.Model("x", "a*x - x^3", "x", {"a": 1}, domain={"x": [0, "inf"]})
+    found = find_threshold(model, "a", [-1, 2], None).threshold
+    assert 0.4 < found.low < 0.5 < found.high < 0.6 and found.below == "point"
 
 
 def test_ends_with_one_verdict_are_refused():

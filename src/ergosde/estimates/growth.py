@@ -1,7 +1,7 @@
-"""Whether paths from far out come back or grow.
+"""Whether paths that start far out, or next to a point of rest, grow or shrink.
 
-Near a stability limit a law takes very long to form. Far out the additive noise is negligible, so a
-few paths show on which side of the limit a model is.
+Near a stability limit a law takes very long to form. At such starts additive noise is negligible or
+absent, so a few paths show on which side of the limit a model is.
 """
 
 import math
@@ -11,14 +11,14 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.scales import Scales
 from ergosde.estimates.scales.samples import Runs
-from ergosde.estimates.scales.steps import allowed_step, memory_of
+from ergosde.estimates.scales.steps import Rates, allowed_step, memory_of
 from ergosde.model.sde import Model
 from ergosde.model.survey import on_support, survey_of
 from ergosde.schemes.choice import method_for
 from ergosde.simulation.work import effort
 
 FAR = 1e6
-"""The distance of the starts, in spreads."""
+"""The distance of far starts, in spreads. Near ones are at its inverse."""
 FACTOR = 100
 """A path has come back, or has grown, once its distance has changed by this factor."""
 SIGMAS = 3.5
@@ -26,31 +26,41 @@ SIGMAS = 3.5
 FEWEST_PATHS, MOST_PATHS = 16, 4096
 WINDOWS, SAVES = 64, 8
 """A distance is the geometric mean over a window's saves, which evens out an oscillation."""
-BUDGET = 3e8
-"""The most work for one model, in path-steps of a 1-D model."""
+BUDGET = 2e8
+"""The most work from one start, in path-steps of a 1-D model."""
 
 
-def grows(model: Model, scales: Scales, refinement: int) -> bool | None:
-    """Whether the paths from some far start grow; None if the budget cannot tell.
+def grows(model: Model, scales: Scales, refinement: int, near: bool = False) -> bool | None:
+    """Whether the paths from some start grow; None if the budget cannot tell.
 
     Args:
         scales: Those of a similar model that settles.
-        refinement: The factor by which the step is shorter than theirs.
+        refinement: The factor by which the step is shorter than a pilot's.
+        near: Whether to start next to the one point at which the drift and the noise vanish.
     """
     middle, region = np.median(scales.sample, axis=0), on_support(model)
     size = np.maximum(abs(scales.sample - middle).mean(axis=0), survey_of(model).unit)
+    if near:
+        points, plain = np.vstack([0 * middle, survey_of(model).equilibria]), model.frozen()
+        points = np.unique(np.where(abs(points) < 1e-9 * size, 0, points), axis=0)
+        motion = abs(plain.drift_at(points)) + abs(plain.diffusion_at(points)).sum(axis=2)
+        if len(points := points[(motion < 1e-12 * size).all(axis=1)]) != 1:
+            return None
+        middle, size = points[0], size / FAR**2
     lines = np.array([np.ones_like(size), np.random.default_rng(0).normal(size=len(size))])
     far = middle + FAR * size * np.vstack([lines, -lines])[:: 1 + (len(size) == 1)]
     low, high = np.transpose(region.bounds)
     far = np.where((low < far) & (far < high), far, middle)
-    h = allowed_step(model, min(scales.h, memory_of(model) or math.inf)) / refinement
-    runs = Runs(model, method_for(model), 0, BUDGET * effort(model))
-    found = []
+    h = scales.h
+    if memory := memory_of(model):  # That step may have been cut to fit a shorter delay or period.
+        h = min(memory, max(h, Rates(model, scales.sample, far[:0]).resolving_step()))
+    h, found = allowed_step(model, h) / refinement, None
     for start in far[region.contains(far) & (far != middle).any(axis=1)]:
-        found.append(_grows_from(runs, start, h, refinement, middle, size))
-        if found[-1]:
-            return True
-    return False if found and None not in found else None
+        runs = Runs(model, method_for(model), 0, BUDGET * effort(model))
+        found = _grows_from(runs, start, h, max(SAVES, refinement), middle, size)
+        if found is not False:
+            break
+    return found
 
 
 def _grows_from(

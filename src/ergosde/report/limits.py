@@ -8,7 +8,7 @@ from ergosde.model.checks import point_text
 from ergosde.report.tables import Table
 
 _METHODS = {
-    "growth": "This is where paths from far starts begin to grow, with a margin for the step.",
+    "growth": "This is where paths begin to grow, with a margin for the step's error.",
     "verdicts": "This is from brief studies, each confirmed at a finer step and a longer horizon. "
     "Close to a limit both may be wrong.",
 }

@@ -15,10 +15,12 @@ from ergosde.model.sde import Model
 from ergosde.study.graph import CORRECTION
 from ergosde.study.sweep import brief_study
 
-REFINEMENTS = 16, 64, 256
+REFINEMENTS = 4, 16, 64, 256
 """The test of growth takes steps that are so many times shorter than the pilot's."""
 SHARE, RANGE_SHARE = 2e-3, 2e-4
 """Its bisection ends at this share of the value or, for a limit near 0, of the range."""
+SHARP = 0.015
+"""The step is refined no further once the bracket is within this share of the value."""
 VERDICT_SHARE = 1 / 32
 """A bisection on verdicts, each of which takes seconds, ends at this share of the range."""
 Bracket = tuple[float, float]
@@ -53,9 +55,12 @@ def find_threshold(
         return side == sides[1] if _side(again) == side else None
 
     found = None
-    if below.stationary != above.stationary:
-        scales = Scales.from_dict((first if below.stationary else second).scales)
-        found = _by_growth(at, (low, high), scales, above.stationary)
+    if "unsettled" in sides or "point" in sides:
+        near = "unsettled" not in sides
+        odd = sides.index("point" if near else "unsettled")
+        scales = Scales.from_dict((second, first)[odd].scales)
+        test = partial(grows, scales=scales, near=near)
+        found = _by_growth(at, (low, high), test, grows_above=bool(odd) != near)
     method = "growth" if found else "verdicts"
     low, high = found or bisect(is_above, (low, high), 0, VERDICT_SHARE)
     keys = {"below": below.verdict, "above": above.verdict, "method": method}
@@ -76,7 +81,7 @@ def _side(found: Verdict) -> str | None:
 
 
 def _by_growth(
-    at: Callable[[float], Model], ends: Bracket, scales: Scales, settles_above: bool
+    at: Callable[[float], Model], ends: Bracket, test: Callable[..., bool | None], grows_above: bool
 ) -> Bracket | None:
     """Bisect at ever finer steps, and widen the last bracket by what the refinement changed.
 
@@ -84,8 +89,8 @@ def _by_growth(
     """
 
     def is_above(refinement: int, value: float) -> bool | None:
-        found = grows(at(value), scales, refinement)
-        return None if found is None else found != settles_above
+        found = test(at(value), refinement=refinement)
+        return None if found is None else found == grows_above
 
     coarse = best = None
     for side in (partial(is_above, refinement) for refinement in REFINEMENTS):
@@ -96,9 +101,10 @@ def _by_growth(
         if coarse:
             most = max(high - coarse[0], coarse[1] - low)
             margin = max(abs(low + high - sum(coarse)) / 2, most / 3)
-            if not best or high - low + 2 * margin < best[1] - best[0]:
-                best = _outwards(low - margin, high + margin)
-            if margin <= max(high - low, 2 * SHARE * abs(high)):
+            if best and high - low + 2 * margin >= best[1] - best[0]:
+                break  # The budget limits the bracket, and not the step.
+            best = _outwards(low - margin, high + margin)
+            if margin <= high - low or best[1] - best[0] <= SHARP * abs(high):
                 break
         coarse = low, high
     return best
