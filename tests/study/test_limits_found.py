@@ -43,6 +43,13 @@ def test_a_population_survives_once_its_growth_beats_the_noise():
     assert 0.4 < found.low < 0.5 < found.high < 0.6 and found.below == "point"
 
 
+@pytest.mark.slow
+def test_verdicts_bracket_a_limit_that_has_no_growth_rate():
+    queue = es.Model("x", "a", 1, {"a": -1}, domain={"x": [0, "inf"]}, boundary={"x": "reflect"})
+    found = find_threshold(queue, "a", [-1, 0.7], None).threshold
+    assert -0.1 < found.low < 0 <= found.high < 0.1 and found.method == "verdicts"
+
+
 def test_ends_with_one_verdict_are_refused():
     result = es.run_study(LINEAR, threshold={"a": [-2, -1]}, **SMALL)
     assert result.summary["threshold"] is None

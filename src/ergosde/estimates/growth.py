@@ -21,6 +21,8 @@ FAR = 1e6
 """The distance of far starts, in spreads. Near ones are at its inverse."""
 FACTOR = 100
 """A path has come back, or has grown, once its distance has changed by this factor."""
+RETURN = 1000
+"""Most must come back by this factor, since a mode that grows may hold little of a start."""
 SIGMAS = 3.5
 """The majority that decides, in standard errors. Chance gives it once in 2,000 times."""
 FEWEST_PATHS, MOST_PATHS = 16, 4096
@@ -38,6 +40,8 @@ def grows(model: Model, scales: Scales, refinement: int, near: bool = False) -> 
         refinement: The factor by which the step is shorter than a pilot's.
         near: Whether to start next to the one point at which the drift and the noise vanish.
     """
+    if model.is_large:  # Each of its many modes holds too little of a start.
+        return None
     middle, region = np.median(scales.sample, axis=0), on_support(model)
     size = np.maximum(abs(scales.sample - middle).mean(axis=0), survey_of(model).unit)
     if near:
@@ -82,7 +86,8 @@ def _grows_from(
         votes = signs[abs(signs).argmax(axis=0), np.arange(paths)]
         if np.mean((votes == 0) & np.isnan(level[-1])) > 0.1:
             return None
-        if abs(votes).mean() < 0.9:
+        lingers = votes.sum() < 0 and np.median(np.fmin.reduce(level)) > math.log(FAR / RETURN)
+        if abs(votes).mean() < 0.9 or lingers:
             window *= 3
         elif abs(votes.sum()) > SIGMAS * math.sqrt(abs(votes).sum()):
             return bool(votes.sum() > 0)

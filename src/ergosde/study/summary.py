@@ -108,7 +108,7 @@ def changes(sweep: Sequence[SweepPoint]) -> Iterator[SweepChange]:
     for (quantity, name, held), line in sorted(lines.items()):
         for (low, below), (high, above) in pairwise(sorted(line)):
             if below != above:
-                keys = {"low": low, "high": high, "below": below, "above": above}
+                keys: dict[str, Any] = {"low": low, "high": high, "below": below, "above": above}
                 yield SweepChange(quantity=quantity, parameter=name, at=dict(held), **keys)
 
 

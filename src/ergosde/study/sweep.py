@@ -53,7 +53,8 @@ def study_at(
 
 def _peaks(graph: StudyGraph, verdict: Verdict) -> dict[str, Any]:
     shown = shown_of(graph.sde)
-    if verdict.has_density and (law := LawRecord(graph.resolve(graph.exact)).law):
+    has_law = verdict.has_density or verdict.law_evidence
+    if has_law and (law := LawRecord(graph.resolve(graph.exact)).law):
         counts, source = [peaks_of_law(law, i) for i in range(law.dimension)], "law"
     elif verdict.has_density and verdict.simulation_settled:
         sample = settled_sample([Judged(graph.resolve(run)) for run in graph.long_runs.starts])

@@ -63,7 +63,7 @@ def find_threshold(
         found = _by_growth(at, (low, high), test, grows_above=bool(odd) != near)
     method = "growth" if found else "verdicts"
     low, high = found or bisect(is_above, (low, high), 0, VERDICT_SHARE)
-    keys = {"below": below.verdict, "above": above.verdict, "method": method}
+    keys: dict[str, Any] = {"below": below.verdict, "above": above.verdict, "method": method}
     return Limit(threshold=Threshold(parameter=parameter, low=low, high=high, **keys))
 
 
