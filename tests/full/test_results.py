@@ -19,8 +19,9 @@ def test_the_claims_that_fail_are_those_that_the_docs_explain():
 
 def test_the_findings_beyond_the_paper():
     rows = json.loads((RESULTS / "paper/findings.json").read_text())["claims"]
-    assert [row["verdict"] for row in rows] == ["supported"] * 3
+    assert [row["verdict"] for row in rows] == ["supported"] * 4
     assert 0.24 <= rows[0]["values"]["largest_stable_delay"] < 0.25298
+    assert 0.41 < rows[1]["values"]["low"] < 0.42365 < rows[1]["values"]["high"] < 0.44
 
 
 def test_every_scheme_that_suits_example_1_is_compared():
