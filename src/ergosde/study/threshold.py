@@ -17,7 +17,7 @@ from ergosde.study.sweep import brief_study
 
 REFINEMENTS = 4, 16, 64, 256
 """The test of growth takes steps that are so many times shorter than the pilot's."""
-SHARE, RANGE_SHARE = 2e-3, 2e-4
+SHARE, RANGE_SHARE = 3e-3, 2e-4
 """Its bisection ends at this share of the value or, for a limit near 0, of the range."""
 SHARP = 0.015
 """The step is refined no further once the bracket is within this share of the value."""
