@@ -71,3 +71,15 @@ def test_a_held_end_excites_short_waves_and_so_needs_a_shorter_step():
     slopes = 6400 * (np.eye(80, k=1) + np.eye(80, k=-1)) - 12804 * np.eye(80)
     truth = np.linalg.solve(slopes, -6400 * np.isin(range(80), [0, 79]))
     assert holds(es.expectation(model, "u[0]", 1e-3), truth[0])
+
+
+@pytest.mark.slow
+def test_a_chain_that_floats_has_no_law_though_its_bonds_settle():
+    keys = {"indices": {"i": 66}, "ends": {"u": "no_flux"}}
+    keys["observables"] = {"bond": "mean(i, (u[i] - u[i-1])^2)"}
+    model = es.Model(["u[i]"], ["u[i-1] - 2*u[i] + u[i+1]"], [1], **keys)
+    result = es.run_study(model, budget=3e8)
+    found = result.answer["observables"]["bond"]
+    assert (
+        result.verdict == "unsettled" and abs(found["value"] - 65 / 132) < 2 * found["error"] < 0.03
+    )

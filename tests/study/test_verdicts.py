@@ -223,3 +223,8 @@ def test_those_cases_reach_every_row_and_every_verdict():
     cases = [{Fact[each] for each in facts.split()} for facts, *_ in ROWS]
     deciding = {next(i for i, row in enumerate(TABLE) if row.applies(facts)) for facts in cases}
     assert deciding == set(range(len(TABLE))) and {row[1] for row in ROWS} == set(VERDICTS)
+
+
+@pytest.mark.parametrize("drift", ["1 + 2*x", "0.55*x"])
+def test_paths_that_fly_apart_have_not_collapsed(drift):
+    assert es.run_study(es.Model("x", drift, "x")).verdict in ("unsettled", "undecided")

@@ -97,8 +97,8 @@ class Runs:
         size = np.pad(size, (0, a.shape[1] - len(size)))
         return np.asarray((distances < threshold) | is_point(np.vstack([a, b]), size))
 
-    def remembers(self, before: Array, after: Array, h: float) -> bool:
-        """Whether in any judged column the later values still follow the earlier ones.
+    def remembers(self, before: Array, after: Array, h: float) -> NDArray[np.bool_]:
+        """For each of ``view.columns``, whether the later values still follow the earlier ones.
 
         Under θ = ½ a mode that the step does not resolve flips its sign in each step, and never
         forgets. The middle of a further step leaves such modes out.
@@ -107,9 +107,9 @@ class Runs:
         both = np.vstack([before[alive], after[alive]])
         ends = replace(self, rotates=False).states(both, h, [1], resumes=True)[0]
         middles = both + wrapped(ends - both, self.model.periods) / 2
-        a, b = np.split(columns(self.model, middles)[:, self.judged], 2)
+        a, b = np.split(columns(self.model, middles), 2)
         a, b = a - a.mean(axis=0), b - b.mean(axis=0)
-        return bool(np.any(np.mean(a * b, axis=0) > MEMORY * a.std(axis=0) * b.std(axis=0)))
+        return np.asarray(np.mean(a * b, axis=0) > MEMORY * a.std(axis=0) * b.std(axis=0))
 
     @property
     def judged(self) -> list[int]:

@@ -316,7 +316,7 @@ class _Search:
                 return modest if (shoots or wanders) and modest else self.result("slow")
             # A large model's few paths can look steady merely because they have hardly moved.
             may_wait = self.model.is_large and self.time < MANY_STEPS * self.h
-            has_moved = not (may_wait and self.runs.remembers(self.sample, later, self.h))
+            memory = self.runs.remembers(self.sample, later, self.h) if may_wait else False
             if len(later := survivors(later)) < len(self.sample) / 2:
                 return self.result("escapes")
             widths.append(abs(later - self.survey.equilibria[0]).mean(axis=0) + widths[0])
@@ -326,15 +326,17 @@ class _Search:
                 modest = self.result("spreads")
             self.size = np.maximum(self.size, abs(later - np.median(later, axis=0)).mean(axis=0))
             steady = (steady + 1) * self.runs.agreement(self.sample, later, self.size)
-            self.agreeing = np.flatnonzero(steady >= 2).tolist()
+            self.agreeing = np.flatnonzero(np.where(memory, 0, steady) >= 2).tolist()
+            if np.any(memory) and np.any(widths[-1] > SPREAD**2 * widths[0]):
+                return modest or self.result("spreads")
             self.ever = sorted({*self.ever, *self.agreeing})
             self.sample = np.resize(later, self.sample.shape)
             # Between a fast mode and a slow one, a sample can look steady for many doublings.
-            is_steady = steady[self.runs.judged].min() >= 2 and (
+            is_steady = {*self.runs.judged} <= {*self.agreeing} and (
                 self.runs.settling is not None
                 or self.time * Rates(self.model, self.sample, self.equilibria).slowest >= 1
             )
-            if is_steady and has_moved and method == self.runs.method:
+            if is_steady and method == self.runs.method:
                 return self.result("point" if is_point(later, self.size).all() else "settled")
             self.time *= 2
         if np.all(widths[-1] < SPREAD * widths[0]):  # Running out of stages shows nothing.

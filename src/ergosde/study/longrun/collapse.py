@@ -63,9 +63,14 @@ def find_collapse(
         point = np.median(later @ lines.T, axis=0)
         spread = np.array([np.quantile(abs(x @ lines.T - point), 0.95, axis=0) for x in samples])
         rounding = np.maximum(
-            _ROUNDING * np.median(abs(later - later.mean(axis=0)), axis=0) @ abs(lines.T),
+            _ROUNDING * np.median(abs(later - np.median(later, axis=0)), axis=0) @ abs(lines.T),
             1e-12 * np.median(abs(later), axis=0) @ abs(lines.T),
         )
+        # Paths that fly apart are lost in the rounding of their later values, but do not collapse.
+        widest = np.max([np.ptp(x @ lines.T, axis=0) for x in samples if len(x)], axis=0)
+        is_bounded = rounding <= SHRUNK * widest + 1e-11 * np.median(
+            abs(samples[-1]), axis=0
+        ) @ abs(lines.T)
         resolved = np.where(spread > rounding, spread, 0)
         noise_end, noise_later = (
             np.median(abs(lines @ g).sum(2), axis=0) for g in (g_end, g_later)
@@ -75,6 +80,7 @@ def find_collapse(
     complete = resolved <= SHRUNK * resolved.max(axis=0)
     quiet = noise_later <= np.maximum(noise_end / 10, cancelled + rounding / times[-1] ** 0.5)
     collapsed = complete[middle:].all(axis=0) & (resolved[-1] <= resolved[middle] / 2) & quiet
+    collapsed &= is_bounded
     open_times = np.flatnonzero(~complete[:, collapsed].all(axis=1))
     time = times[open_times[-1] + 1] if len(open_times) else 0
     return Collapse(collapsed, np.where(collapsed, spread[-1], 0), float(time))
