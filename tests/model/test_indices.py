@@ -125,7 +125,7 @@ def test_a_separable_coupling_and_a_sparse_one_take_no_pairs():
         ("w[i]", {"parameters": {"w": np.ones((2, 2, 2))}}, "one or two dimensions"),
         ("-u[i]", {"ends": {"v": 0}}, "'v' is not an array"),
         ("-u[i]", {"ends": {"u": ["periodic", 0]}}, "must hold for both"),
-        ("diff(a*u[i], a)", {"parameters": {"a": 1}}, "by a variable"),
+        ("diff(a*u[i], a)", {"parameters": {"a": 1, "b": "2*a"}}, "cannot follow"),
     ],
 )
 def test_a_fault_is_named(n, drift, keys, message):

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import ergosde as es
-from ergosde.model import sde
+from ergosde.model import parsed
 from ergosde.simulation import run
 
 SEED, H, STEPS, PATHS = 7, 0.125, 48, 12
@@ -161,7 +161,9 @@ def test_events_with_indices_give_the_same_paths_written_out_and_in_loops(monkey
     keys = {"indices": {"i": 3, "j": 3}, "events": {"spike": spike, "kick[j]": kick, "look": look}}
     found, weights = [], {"W": np.arange(9).reshape(3, 3) / 30}
     for loops in False, True:
-        monkeypatch.setattr(sde, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices))
+        monkeypatch.setattr(
+            parsed, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices)
+        )
         run._parsed.cache_clear()
         model = es.Model(["v[i]", "z"], ["1 - v[i] + z", "-z"], [0.5, 0], weights, **keys)
         found.append(final(model, 0, 1 / 16, 5, 20))

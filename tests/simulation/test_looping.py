@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.linalg import solve_discrete_lyapunov
 
 import ergosde as es
-from ergosde.model import sde
+from ergosde.model import parsed
 from ergosde.simulation import run
 from ergosde.simulation.kernel.looping.formulas import pattern_of
 
@@ -35,7 +35,7 @@ def both_ways(monkeypatch):
         found = []
         for loops in False, True:
             monkeypatch.setattr(
-                sde, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices)
+                parsed, "needs_loops", lambda spec, _, k=loops: k and bool(spec.indices)
             )
             run._parsed.cache_clear()
             model = es.Model(**keys)

@@ -269,9 +269,10 @@ class _Parser:
         while self.take(","):
             x = self.comparison().expr
             array = x.args[0] if isinstance(x, Entry) else None
-            is_number = isinstance(x, Index) or x in self.scope.cases[0]
-            if not (array in variables or (x.is_Symbol and not is_number)):
-                self.fail("diff differentiates by a variable, an argument or the time.")
+            if not (array in variables or (x.is_Symbol and not isinstance(x, Index))):
+                self.fail("diff differentiates by a variable, a parameter or an argument.")
+            if x in self.scope.sources:
+                self.fail("diff cannot follow a parameter into others. Make those definitions.")
             self.check_size(tree_size([node.expr]))
             slope = derivative(node.expr, x, variables.index(array) if array else 0)
             self.check_size(tree_size([slope]))

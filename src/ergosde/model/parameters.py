@@ -34,6 +34,7 @@ class Parameters:
             name: [used for value in values if isinstance(value, str) for used in names_in(value)]
             for name, values in written.items()
         }
+        self.sources = {used for names in uses.values() for used in names}
         reasons = [
             (spec.variables, "is a variable, not a number."),
             (spec.definitions, "is a definition. To use it in a number, make it a parameter."),

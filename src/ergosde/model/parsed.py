@@ -96,6 +96,7 @@ class ParsedModel:
         ]
         scope = Scope({"t": Node(TIME)} | names, cases, self.symbols, fixed=self._values)
         scope.arrays = self.arrays
+        scope.sources = {names[name].expr for name in self._numbers.sources & names.keys()}
         self._formulas = Formulas(spec, scope, self.is_large)
         self.mu, self.g = read_coefficients(spec, self._formulas, self.variables, factor)
         self.noises = self.dimension if self.is_large else self.g.cols

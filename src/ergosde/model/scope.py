@@ -47,6 +47,8 @@ class Scope:
     """The parameters that do not switch."""
     delays: dict[tuple[sp.Symbol, sp.Expr], Delay] = field(default_factory=dict)
     """The delays met so far, by their variable and the formula of their lag."""
+    sources: set[sp.Symbol] = field(default_factory=set)
+    """The parameters from which others are computed."""
     arrays: Arrays = field(default_factory=Arrays)
 
     def delayed(self, variable: sp.Expr, lag: sp.Expr) -> sp.Expr:

@@ -26,7 +26,11 @@ FAR_REFINEMENT = 32
 
 
 def spread_starts(
-    model: Model, sample: Array, size: Array, keep_inside: bool, whole: NDArray[np.bool_]
+    model: Model,
+    sample: Array,
+    size: Array,
+    keep_inside: bool,
+    whole: NDArray[np.bool_] | bool = False,
 ) -> list[list[float]]:
     """Starts beyond the sample's two extreme corners and, if d > 1, in it but far from both.
 

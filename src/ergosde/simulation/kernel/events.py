@@ -64,7 +64,8 @@ class _Own:
     counts: Rows
     """Carried: the firings so far, as words."""
     pending: Rows
-    """Within a step: the time for which the clock has yet to run, or whether a gap was crossed."""
+    """Within a step: the time for which the clock has yet to run, or whether a gap was crossed.
+    It is 0 between steps."""
     before: Rows
     """Within a step: the marks at its start."""
     inputs: Rows
@@ -103,6 +104,9 @@ class Events:
         """At step 0, wind the clocks. A condition counts as false before a fresh start."""
         if not self.own:
             return
+        for own in self._of("when"):
+            with self.code.repeat(own.sites) as i:
+                own.pending[i] = self.code.real(0)
         with self.code.rarely(step.equals(0)):
             for own in self._of("rate"):
                 with self.code.repeat(own.sites) as i:
@@ -159,26 +163,37 @@ class Events:
 
     def _watch(self, own: _Own, step: Lanes, found: Variable) -> None:
         """Between two steps a gap is a Brownian bridge, as in ``walls.absorbed``."""
-        code, event = self.code, own.event
-        formulas = [rows for gap, _, other in event.crossings for rows in (gap, other)]
-        at_end = self._values(own, [*formulas, event.tests], step + 1)
+        code, crossings = self.code, own.event.crossings
+        at_end = self._values(own, [own.event.tests, *(gap for gap, _, _ in crossings)], step + 1)
+
+        def bridge(k: int, i: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+            """Whether a crossing is possible, and the two parts of its exponent."""
+            assert own.at_start
+            twice = 2.0 * own.at_start(2 * k, i) * at_end(k + 1, i)
+            variance = own.at_start(2 * k + 1, i) * self.h
+            return own.before[i].equals(0) & (twice < NEVER * variance), twice, variance
+
+        near = Variable(code.real(0) > 0.0)
         with code.repeat(own.sites) as i:
-            own.before[i], own.pending[i] = held, _ = own.marks[i], code.real(0)
-            own.marks[i] = holds = at_end(len(formulas), i)
-            is_armed = held.equals(0)
-            found.set(found.get() | (is_armed & ~holds.equals(0)))
-            for k in range(0, len(formulas), 2):
-                assert own.at_start
-                twice, variance = (
-                    2.0 * own.at_start(k, i) * at_end(k, i),
-                    own.at_start(k + 1, i) * self.h,
-                )
-                is_near = is_armed & (twice < NEVER * variance) & (abs(at_end(k + 1, i)) > 0.0)
-                with code.when(is_near.any()):
-                    word, _ = self._words(own, i, noise.THRESHOLDS, k // 2, step.spread())
-                    crossed = is_near & (noise.uniform(word) < elementary.exp(-twice / variance))
-                    own.pending[i] = crossed.choose(1.0, own.pending[i])
-                    found.set(found.get() | crossed)
+            own.before[i] = held = own.marks[i]
+            own.marks[i] = holds = at_end(0, i)
+            found.set(found.get() | (held.equals(0) & (abs(holds) > 0.0)))
+            for k in range(len(crossings)):
+                near.set(near.get() | bridge(k, i)[0])
+        if not crossings:
+            return
+        with code.rarely(near.get().any()):
+            otherwise = self._values(own, [other for _, _, other in crossings], step + 1)
+            with code.repeat(own.sites) as i:
+                for k in range(len(crossings)):
+                    is_near, twice, variance = bridge(k, i)
+                    with code.when((is_near := is_near & (abs(otherwise(k, i)) > 0.0)).any()):
+                        word, _ = self._words(own, i, noise.THRESHOLDS, k, step.spread())
+                        crossed = is_near & (
+                            noise.uniform(word) < elementary.exp(-twice / variance)
+                        )
+                        own.pending[i] = crossed.choose(1.0, own.pending[i])
+                        found.set(found.get() | crossed)
 
     def _round(self, own: _Own, step: Lanes, alive: Lanes, cause: Variable) -> Lanes:
         """Fire each site that is due, once. Returns the lanes in which any was."""
