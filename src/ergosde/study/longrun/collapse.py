@@ -67,10 +67,8 @@ def find_collapse(
             1e-12 * np.median(abs(later), axis=0) @ abs(lines.T),
         )
         # Paths that fly apart are lost in the rounding of their later values, but do not collapse.
-        widest = np.max([np.ptp(x @ lines.T, axis=0) for x in samples if len(x)], axis=0)
-        is_bounded = rounding <= SHRUNK * widest + 1e-11 * np.median(
-            abs(samples[-1]), axis=0
-        ) @ abs(lines.T)
+        furthest = np.max([abs(x).max(axis=0, initial=0) for x in samples], axis=0) @ abs(lines.T)
+        is_bounded = SHRUNK * np.median(abs(later), axis=0) @ abs(lines.T) <= furthest
         resolved = np.where(spread > rounding, spread, 0)
         noise_end, noise_later = (
             np.median(abs(lines @ g).sum(2), axis=0) for g in (g_end, g_later)
