@@ -188,3 +188,42 @@ def test_a_symmetry_of_the_uniform_states_counts_only_if_the_whole_model_has_it(
     assert len(shifts_of(chain("u[i+1] - u[i]", ends={"u": "no_flux"}))) == 1
     assert not len(shifts_of(chain("u[i+1] - u[i]", ends={"u": 0})))
     assert uniform_of(chain("(1 - sum(j, u[j]^2))*u[i]")).drift_at([2]) == [(1 - 70 * 4) * 2]
+
+
+def kicked(event):
+    rates = {"r": np.linspace(1, 3, 100).tolist()}
+    return es.Model("u[i]", "-u[i]", 1, rates, indices={"i": 100, "j": 100}, events=event)
+
+
+@pytest.mark.parametrize(
+    ("event", "count"),
+    [
+        ({"kick[i]": {"rate": 1, "set": {"u[i]": "u[i] + 1"}}}, 1),
+        ({"kick[i]": {"when": "u[i] > 1", "set": {"u[i]": "0", "u[j]": "u[j] + 0.01"}}}, 1),
+        ({"kick": {"every": 1, "set": {"u[i]": "u[i] - mean(j, u[j])"}}}, 1),
+        ({"kick[i]": {"rate": "r[i]", "set": {"u[i]": "u[i] + 1"}}}, 3),
+        ({"kick[i]": {"rate": "1 + i", "set": {"u[i]": "u[i] + 1"}}}, 3),
+        ({"kick[i]": {"rate": 1, "draw": {"z": "normal(r[i], 1)"}, "set": {"u[i]": "z"}}}, 3),
+        ({"kick[i]": {"when": "u[i] > 1e6*r[i]", "set": {"u[i]": "0"}}}, 3),
+        ({"kick": {"rate": 1, "set": {"u[0]": "u[0] + 1"}}}, 3),
+    ],
+)
+def test_sites_that_an_event_tells_apart_do_not_stand_for_each_other(event, count):
+    assert len(shown_of(kicked(event))) == count
+
+
+def test_a_model_that_is_large_by_its_events_alone_can_be_averaged():
+    centring = {"centre": {"every": 2, "set": {"u[i]": "u[i] - mean(j, u[j])"}}}
+    model = es.Model("u[i]", "-u[i]", 1, indices={"i": 30, "j": 30}, events=centring)
+    x = np.arange(30.0)
+    assert model.averaged().drift_at(x) == pytest.approx(-x - x.mean() / 2)
+
+
+@pytest.mark.slow
+def test_a_study_takes_sites_that_only_their_thresholds_tell_apart():
+    """No path reaches a threshold, so each site has the variance ½."""
+    model = kicked({"reset[i]": {"when": "u[i] > 1e6*r[i]", "set": {"u[i]": "0"}}})
+    moments = es.run_study(model, t_end=20, paths=512).moments
+    assert list(moments) == ["u[0]", "u[49]", "u[99]"]
+    for each in moments.values():
+        assert abs(each.variance.value - 0.5) < 2 * each.variance.error < 0.05

@@ -37,13 +37,13 @@ class ParsedModel:
 
     time = TIME
 
-    def __init__(self, spec: ModelSpec, name: str) -> None:
+    def __init__(self, spec: ModelSpec, name: str, is_large: bool | None = None) -> None:
         self._spec = spec
         self.name = str(name)
         self.calculus = spec.calculus
         self._numbers = numbers = Parameters(spec)
         self.indices = MappingProxyType(numbers.counts)
-        self.is_large = needs_loops(spec, numbers)
+        self.is_large = needs_loops(spec, numbers) if is_large is None else is_large
         self.variables = tuple(site_names(spec.variables, numbers.counts))
         self.dimension = len(self.variables)
         rows = len(spec.variables) if self.is_large else self.dimension

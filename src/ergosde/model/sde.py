@@ -91,7 +91,10 @@ class Model(ParsedModel):
     ) -> None:
         keys = {"variables": variables, "drift": drift, "diffusion": diffusion}
         keys |= {"parameters": parameters, "domain": domain, "calculus": calculus, "study": study}
-        super().__init__(spec := ModelSpec.checked(keys | other), name)
+        self._build(ModelSpec.checked(keys | other), name)
+
+    def _build(self, spec: ModelSpec, name: str, is_large: bool | None = None) -> None:
+        super().__init__(spec, name, is_large)
         self.period = self._with_intervals(self._read_period())
         self.study = self.checked_study(
             StudySpec.checked(spec.study, self._numbers.evaluate, "study")
@@ -260,9 +263,9 @@ class Model(ParsedModel):
 
     def with_coefficients(self, mu: sp.Matrix, g: sp.Matrix, *without: str) -> "Model":
         """For searches: a copy without some keys, and with μ and g that its keys do not show."""
-        other = Model(
-            **{k: v for k, v in self.source().items() if k not in without}, name=self.name
-        )
+        other, keys = Model.__new__(Model), self.source().items()
+        spec = ModelSpec.checked({k: v for k, v in keys if k not in without})
+        other._build(spec, self.name, self.is_large)  # The keys left out may have decided that.
         other.mu, other.g, other.delays = sp.ImmutableMatrix(mu), sp.ImmutableMatrix(g), self.delays
         other.noises = other.noises if self.is_large else g.cols
         other.depends_on_time = self.depends_on_time

@@ -8,7 +8,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from ergosde.arrays import Array
-from ergosde.model.indexed import Entry, Index
+from ergosde.model.indexed import Entry, Index, Total
 from ergosde.model.sde import Model
 
 _ROUNDING = 1e-9
@@ -38,7 +38,9 @@ def shown_of(model: Model) -> Shown:
     """Of a large array: one site if all are alike, and else the first, the middle and the last."""
     rows = [] if model.is_large else [(i, x, x) for i, x in enumerate(model.symbols)]
     for x, block in model.arrays.variables.items() if model.is_large else ():
-        is_alike = all(_is_homogeneous(model, index) for index in block.indices)
+        is_alike = _events_are_alike(model) and all(
+            _is_homogeneous(model, index) for index in block.indices
+        )
         ends = [[(n - 1) * k // 2 for n in block.shape] for k in range(1 if is_alike else 3)]
         for site in dict.fromkeys(map(tuple, ends)):
             place = block.first + int(np.ravel_multi_index(site, block.shape) if site else 0)
@@ -95,3 +97,25 @@ def _is_homogeneous(model: Model, index: Index) -> bool:
     return all(
         are_equal(a[:, block.sites], b[:, block.sites]) for a, b in pairs for block in blocks
     )
+
+
+def _events_are_alike(model: Model) -> bool:
+    """Whether no event can tell one site from another.
+
+    The formulas are read and not probed, since a threshold may lie beyond every probe point.
+    """
+
+    def is_alike(expr: sp.Expr) -> bool:
+        if isinstance(expr, Total):
+            return is_alike(expr.args[1])
+        if not isinstance(expr, Entry):
+            return not isinstance(expr, Index) and all(map(is_alike, expr.args))
+        block, subscripts = model.arrays.variables.get(expr.args[0]), expr.args[1:]
+        return block is not None and all(
+            isinstance(given, Index)
+            and given.size == own.size
+            and (len(subscripts) == 1 or given.number == own.number)
+            for given, own in zip(subscripts, block.indices, strict=True)
+        )
+
+    return all(is_alike(sp.Tuple(*event.written)) for event in model.events)

@@ -44,11 +44,12 @@ def find_collapse(
         later: The states of a few paths that have run on. The noise is judged there, since on the
             way in from a far start multiplicative noise falls too, but then levels off.
     """
-    times, model = ensembles[0].times, model.frozen()
+    # A frozen model's sites may be alike where the model's own are not.
+    times, shown, model = ensembles[0].times, shown_of(model), model.frozen()
     states = np.concatenate(
         [each.read(each.paths[: paths_of(model)]) for each in ensembles], axis=1
     )
-    samples, later, shown = list(map(survivors, states)), survivors(later), shown_of(model)
+    samples, later = list(map(survivors, states)), survivors(later)
     g_end, g_later = (
         shown.of(model.noise_at(x))[..., None] * np.eye(len(shown))
         if model.is_large
