@@ -37,6 +37,16 @@ class UnresolvedLawError(ErgosdeError):
     """
 
 
+class InfiniteTimeError(ErgosdeError):
+    """A mean time is infinite: some paths never arrive, or the tail of their times is too heavy.
+
+    Example:
+        >>> es.passage_time(es.Model("x", drift=0, diffusion=1), 0, "x > 1")
+        Traceback (most recent call last):
+        ergosde.errors.InfiniteTimeError: ...
+    """
+
+
 class ErgosdeWarning(UserWarning):
     """A result was returned, but needs care.
 

@@ -1,0 +1,1 @@
+"""How long things take: passage times, correlations and Lyapunov exponents."""

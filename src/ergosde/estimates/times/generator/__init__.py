@@ -1,0 +1,1 @@
+"""Times as linear problems in the generator, for one or two variables."""

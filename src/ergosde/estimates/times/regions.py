@@ -1,0 +1,53 @@
+"""A set of states, given by comparisons."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import sympy as sp
+
+from ergosde.arrays import Array
+from ergosde.errors import ErgosdeError, quote
+from ergosde.model.sde import Model
+
+
+@dataclass(frozen=True)
+class Region:
+    """Where the condition ``text`` holds."""
+
+    text: str
+    test: sp.Expr
+    """1 inside, and 0 outside."""
+    gap: sp.Expr
+    """Positive inside, and negative outside. It is continuous if the two sides of each comparison
+    are."""
+
+    @classmethod
+    def read(cls, model: Model, text: object, name: str) -> Self:
+        """name is the argument that gave the text."""
+        test = model.parse(text) if isinstance(text, str) else None
+        if test is None or (gap := _gap(test)) is None:
+            raise ErgosdeError(
+                f"{name} must be a comparison that can change, such as 'x > 1', not {quote(text)}. "
+                "For 'and' write (a > b)*(c > d), and for 'or' write max(a > b, c > d)."
+            )
+        return cls(str(text), test, gap)
+
+    def holds(self, model: Model, x: Array, regime: int = 0) -> Array:
+        """Whether each state, of shape (..., d), lies inside at time 0."""
+        return model.numeric([self.test])(x, regime=regime)[..., 0, 0] > 0
+
+
+def _gap(test: sp.Expr) -> sp.Expr | None:
+    if isinstance(test, sp.Pow) and test.exp.is_positive:
+        return _gap(test.base)
+    if isinstance(test, sp.Add):
+        inverse = 1 - test
+        gap = None if isinstance(inverse, sp.Add) else _gap(inverse)
+        return None if gap is None else -gap
+    if isinstance(test, sp.Max):
+        parts = [e.args[0] if isinstance(e, sp.sign) else _gap(e) for e in test.args if e != 0]
+        return None if None in parts else sp.Max(*parts)
+    if isinstance(test, sp.Mul | sp.Min):
+        parts = [_gap(factor) for factor in test.args]
+        return None if None in parts else sp.Min(*parts)
+    return None
