@@ -186,7 +186,7 @@ def _show(ends: tuple[End, End]) -> str:
     return f"({ends[0].limit:.6g}, {ends[1].limit:.6g})"
 
 
-def _first_edges(field: LineField, ends: tuple[End, End]) -> Array:
+def first_edges(field: LineField, ends: tuple[End, End]) -> Array:
     """Panels that double in width away from each end and each landmark."""
     low, high = ends[0].reach, ends[1].reach
     doubling = 2.0 ** np.arange(-np.log2(field.far), np.log2(field.far) + 1)
@@ -242,7 +242,7 @@ def relevant(edges: Array, log_density: Array, depth: float) -> tuple[Array, sli
 
 
 def adapted_edges(field: LineField, ends: tuple[End, End]) -> Array:
-    edges = _first_edges(field, ends)
+    edges = first_edges(field, ends)
     while len(edges) < MAX_PANELS + len(field.corners):
         log_density, pull, log_variance = tabulate(field, edges)
         log_mass, _ = relevant(edges, log_density, DEPTH)

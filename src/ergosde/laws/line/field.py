@@ -177,7 +177,7 @@ class LineField:
             dips &= np.maximum(v[:-2], v[2:]) - v[1:-1] > 1e-6 * np.abs(v[1:-1])
             at = np.flatnonzero(dips & np.isfinite(v[1:-1]))
             at = at[np.argsort(np.abs(grid[at]))[:MAX_LANDMARKS]]
-            found.append(_minimise(function, sign, grid[at], grid[at + 2]))
+            found.append(minimise(function, sign, grid[at], grid[at + 2]))
         marks = np.unique(np.concatenate(found))
         marks = marks[np.diff(marks, prepend=-np.inf) > self._gap(marks)]
         return marks[(self.bounds[0] < marks) & (marks < self.bounds[1])], roots
@@ -197,7 +197,7 @@ def field_of(model: Model) -> LineField:
     return LineField(model)
 
 
-def _minimise(function: Callable[[Array], Array], sign: int, low: Array, high: Array) -> Array:
+def minimise(function: Callable[[Array], Array], sign: int, low: Array, high: Array) -> Array:
     """Where sign · |function| is least in each bracket, to the last bit if it has a cusp."""
     rows, best = np.arange(len(low)), low
     for _ in range(14):

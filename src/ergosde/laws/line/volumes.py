@@ -56,7 +56,7 @@ class CellAxis:
         return np.linspace(low, high, count + 1)
 
 
-def _rates(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> sparse.csr_array:
+def cell_rates(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> sparse.csr_array:
     """The chain's rates between states (cell, regime)."""
     t = axis.even(2 * n)
     faces, x = axis.x(t[::2]), axis.x(t[1::2])
@@ -82,16 +82,16 @@ def _rates(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> sparse.c
     return total
 
 
-def _log_masses(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> Array:
+def log_masses(model: Model, axis: CellAxis, n: int, regimes: list[int]) -> Array:
     """(cell, regime)."""
-    rates = _rates(model, axis, n, regimes)
+    rates = cell_rates(model, axis, n, regimes)
     exits = rates.sum(axis=1) + 1e-300
     jumps = sparse.diags_array(1 / exits) @ rates
     log_mass = log_stationary_sparse(jumps, 0 * exits, axis.interval.is_periodic) - np.log(exits)
     return np.maximum(log_mass - logsumexp(log_mass), -1e4).reshape(n, -1)
 
 
-def _fitted_axis(model: Model, regimes: list[int]) -> CellAxis:
+def fitted_axis(model: Model, regimes: list[int]) -> CellAxis:
     interval, survey = mapped_interval(model, 0), survey_of(model)
     if interval.is_periodic:
         return CellAxis(
@@ -105,7 +105,7 @@ def _fitted_axis(model: Model, regimes: list[int]) -> CellAxis:
         )
         axis = replace(axis, ends=(low, high))
         u = axis.centre + axis.scale * np.sinh(axis.even(CELLS))
-        log_mass = logsumexp(_log_masses(model, axis, CELLS, regimes), axis=1)
+        log_mass = logsumexp(log_masses(model, axis, CELLS, regimes), axis=1)
         first, last = np.interp([0.16, 0.84], np.cumsum(np.exp(log_mass)), u[1:])
         if max(log_mass[[0, -1]][np.array(interval.kinds) == "open"], default=-np.inf) > -9:
             raise NoInvariantLawError(
@@ -149,7 +149,7 @@ def _check(model: Model) -> list[int]:
 
 def solve_volumes(model: Model) -> LineLaw:
     regimes = _check(model)
-    axis = _fitted_axis(model, regimes)
+    axis = fitted_axis(model, regimes)
     edges = axis.x(axis.even(PANELS))
     if axis.interval.is_periodic:
         edges[[0, -1]] = model.bounds[0]
@@ -158,7 +158,7 @@ def solve_volumes(model: Model) -> LineLaw:
 
     def at_nodes(n: int) -> tuple[Array, Array]:
         """The log-density (regime, panel, node), and the slope of log mass in t near each end."""
-        t, log_mass = axis.even(2 * n)[1::2], _log_masses(model, axis, n, regimes)
+        t, log_mass = axis.even(2 * n)[1::2], log_masses(model, axis, n, regimes)
         spline = CubicSpline(t, log_mass - np.log(t[1] - t[0]))
         inner, total = np.array([[n // 16, n // 8], [-n // 16, -n // 8]]), logsumexp(log_mass, 1)
         slopes = np.diff(total[inner])[:, 0] / abs(np.diff(t[inner])[:, 0])
@@ -220,10 +220,10 @@ def _law(
 
 
 def gap_on_circle(model: Model) -> Rate:
-    axis = _fitted_axis(model, [0])
+    axis = fitted_axis(model, [0])
 
     def rate(n: int) -> float:
-        rates = _rates(model, axis, n, [0])
+        rates = cell_rates(model, axis, n, [0])
         generator = sparse.diags_array(rates.sum(axis=1)) - rates
         shift = -1e-9 * np.median(generator.diagonal())
         values = eigs(generator.tocsc(), 8, sigma=shift, v0=np.cos(np.arange(n)))[0]
@@ -231,5 +231,5 @@ def gap_on_circle(model: Model) -> Rate:
 
     values = np.array([rate(CELLS * 2**k) for k in range(3)])
     coarse, fine = (4 * values[1:] - values[:-1]) / 3
-    rounding = 1e-14 * np.median(_rates(model, axis, 4 * CELLS, [0]).sum(axis=1))
+    rounding = 1e-14 * np.median(cell_rates(model, axis, 4 * CELLS, [0]).sum(axis=1))
     return Rate(float(fine), float(2 * abs(fine - coarse) + rounding))
