@@ -6,13 +6,22 @@ from typing import TYPE_CHECKING, Any
 
 from ergosde._moved import MovedModules
 from ergosde._version import __version__
-from ergosde.errors import ErgosdeError, ErgosdeWarning, NoInvariantLawError, UnresolvedLawError
+from ergosde.errors import (
+    ErgosdeError,
+    ErgosdeWarning,
+    InfiniteTimeError,
+    NoInvariantLawError,
+    UnresolvedLawError,
+)
 from ergosde.garbage import collected_seldom
 
 if TYPE_CHECKING:
     from ergosde.distances.ks import ks_test
     from ergosde.distances.wasserstein import wasserstein
     from ergosde.estimates.means.front import expectation
+    from ergosde.estimates.times.correlations import autocorrelation, correlation_time, spectrum
+    from ergosde.estimates.times.exponents import lyapunov_exponents
+    from ergosde.estimates.times.passages import hitting_probability, passage_time
     from ergosde.laws.relaxation import relaxation_rate
     from ergosde.laws.stationary import stationary_law
     from ergosde.learned.learn import learn_law
@@ -34,6 +43,12 @@ _MODULES = {
     "load_scheme": "schemes.own",
     "check_assumptions": "theory",
     "expectation": "estimates.means.front",
+    "passage_time": "estimates.times.passages",
+    "hitting_probability": "estimates.times.passages",
+    "autocorrelation": "estimates.times.correlations",
+    "correlation_time": "estimates.times.correlations",
+    "spectrum": "estimates.times.correlations",
+    "lyapunov_exponents": "estimates.times.exponents",
     "learn_law": "learned.learn",
     "relaxation_rate": "laws.relaxation",
     "ks_test": "distances.ks",
@@ -49,23 +64,30 @@ _MODULES = {
 __all__ = [
     "ErgosdeError",
     "ErgosdeWarning",
+    "InfiniteTimeError",
     "Model",
     "NoInvariantLawError",
     "Scheme",
     "UnresolvedLawError",
     "__version__",
+    "autocorrelation",
     "check_assumptions",
+    "correlation_time",
     "define_scheme",
     "expectation",
+    "hitting_probability",
     "ks_test",
     "learn_law",
     "load_model",
     "load_scheme",
+    "lyapunov_exponents",
     "open_ensemble",
     "open_study",
+    "passage_time",
     "relaxation_rate",
     "run_study",
     "simulate",
+    "spectrum",
     "stationary_law",
     "wasserstein",
 ]

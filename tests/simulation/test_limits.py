@@ -122,11 +122,11 @@ def test_an_endless_simulation_says_what_it_costs_first(h, t_end):
 @pytest.mark.filterwarnings("error::ergosde.ErgosdeWarning")
 @pytest.mark.parametrize("settings", [{"steps": [1e-12]}, {"t_end": 1e12}])
 def test_an_endless_study_says_what_it_costs_first(settings, capsys, monkeypatch):
-    def unless_endless(blocks, *arguments, run=engine._Blocks.run, **keys):
+    def unless_endless(blocks, *arguments, run=engine.Blocks.run, **keys):
         assert blocks.program.run.steps < 1e9, "It began without a warning."
         return run(blocks, *arguments, **keys)
 
-    monkeypatch.setattr(engine._Blocks, "run", unless_endless)
+    monkeypatch.setattr(engine.Blocks, "run", unless_endless)
     with pytest.raises(es.ErgosdeWarning, match=r"will take about \d+ (days|years)"):
         es.run_study(OU, **settings)
     assert "the planned simulations will take" in capsys.readouterr().err

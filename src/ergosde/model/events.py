@@ -55,6 +55,8 @@ class Event:
     """The model's, followed by the flags and by each variate."""
     written: tuple[sp.Expr, tuple[tuple[sp.Expr, sp.Expr], ...]] = field(compare=False, repr=False)
     """The trigger, and each target with its value, as the user gave them."""
+    stop: int | None = None
+    """If it ends the path instead: its place among the conditions that do."""
 
     @property
     def sites(self) -> int:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import ContextVar
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,24 +57,15 @@ def available_threads() -> int:
     return min([count or 1, *(int(text) for text in asked if text.isdecimal() and int(text))])
 
 
-class _Blocks:
+class Blocks:
     """One integration, whose blocks of paths any thread may take."""
 
     def __init__(
         self, program: Program, x0: Array, first_path: int, saves: NDArray[np.int64]
     ) -> None:
-        self.program, self.first_path, self.saves = program, first_path, saves
-        run, fields, count = program.run, program.fields, len(x0)
+        self.program, run, fields = program, program.run, program.fields
         d, chains = run.dimension, int(fields["regime_count"] > 0)
-        resources.require_room_for_states(len(saves), count * d)
-        self.result = Paths(
-            np.empty((len(saves), count, d)),
-            np.array(x0, dtype=float, order="C"),
-            np.full(count, -1),
-            np.zeros(count, dtype=np.int64),
-            np.empty((len(saves), count), np.int16) if chains else None,
-            np.empty((len(saves), count, fields["sums"])),
-        )
+        resources.require_room_for_states(len(saves), len(x0) * d)
         history = program.ring * len(program.remembered)
         self.carried = layout.record(
             layout.carried_rows(d, fields["sums"], chains, history, program.events)
@@ -82,15 +74,29 @@ class _Blocks:
         self.scratch = layout.record(layout.scratch_rows(d, run.draws, unknowns))
         self.task = np.zeros((), TASK)
         offsets = {name: self.carried.fields[name][1] for name in self.carried.names}  # type: ignore[index, union-attr]
-        sizes = {"stride": count, "group_size": self.carried.itemsize}
-        for name, value in (fields | offsets | sizes).items():
+        for name, value in (fields | offsets | {"group_size": self.carried.itemsize}).items():
             self.task[name] = value
+        self.again(len(x0), first_path, saves).result.last[:] = x0
         self.cancelled, self.on_steps = threading.Event(), ON_STEPS.get()
         # At first, as if each step solved a dense system at 1 ns an operation.
         self.speed = 1e9 / (10 * run.least_work + unknowns**3)
         """The speed so far, in path-steps a second."""
 
-    def _start(self, block: slice) -> np.ndarray:
+    def again(self, count: int, first_path: int, saves: NDArray[np.int64]) -> Self:
+        """Make room for the results of so many paths."""
+        self.first_path, self.saves, self.task["stride"] = first_path, saves, count
+        d, fields = self.program.run.dimension, self.program.fields
+        self.result = Paths(
+            np.empty((len(saves), count, d)),
+            np.empty((count, d)),
+            np.full(count, -1),
+            np.zeros(count, dtype=np.int64),
+            np.empty((len(saves), count), np.int16) if fields["regime_count"] else None,
+            np.empty((len(saves), count, fields["sums"])),
+        )
+        return self
+
+    def start(self, block: slice) -> np.ndarray:
         x0, run = self.result.last[block], self.program.run
         groups = layout.allocate(self.carried, -(-len(x0) // GROUP))
         padded = np.full((len(groups) * GROUP, run.dimension), np.nan)
@@ -120,13 +126,13 @@ class _Blocks:
         stop_on_failure: bool = False,
         progress: Callable[[int], object] = lambda path_steps: None,
         shared: Array | None = None,
+        groups: np.ndarray | None = None,
+        span: tuple[int, int] | None = None,
     ) -> None:
-        result, saves, steps = self.result, self.saves, self.program.run.steps
-        groups, scratch, task = (
-            self._start(block),
-            layout.allocate(self.scratch, 1),
-            self.task.copy(),
-        )
+        """Take a block through the whole run; or take its groups from one step to another."""
+        result, saves, (start, steps) = self.result, self.saves, span or (0, self.program.run.steps)
+        groups = self.start(block) if groups is None else groups
+        scratch, task = layout.allocate(self.scratch, 1), self.task.copy()
         for name, (_, offset, *_) in (self.scratch.fields or {}).items():
             task[name] = scratch.ctypes.data + offset
         work = layout.allocate(np.dtype(float), self.program.work)
@@ -138,7 +144,7 @@ class _Blocks:
         if shared is not None:
             task["shared"], task["shared_size"] = shared.ctypes.data, shared.strides[0]
             task["shared_ratio"] = steps // shared.shape[1]
-        start = saved = 0
+        saved = 0
         while not self.cancelled.is_set():
             stop = min(steps, start + 2 * int(1 + _CALL_SECONDS * self.speed / paths / 2))
             due = int(np.searchsorted(saves, stop, side="right"))
@@ -176,7 +182,7 @@ def integrate(
     progress: Callable[[int], object] = lambda path_steps: None,
 ) -> Paths:
     """Step the paths that start at x0, of shape (paths, d), and save them at increasing steps."""
-    blocks = _Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
+    blocks = Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
     _spread(
         [blocks], threads, lambda block: blocks.run(block, increments, stop_on_failure, progress)
     )
@@ -195,7 +201,7 @@ def integrate_together(
             its noise.
     """
     fine, *coarse = every = [
-        _Blocks(Program(run), x0, first_path, np.array(steps, np.int64))
+        Blocks(Program(run), x0, first_path, np.array(steps, np.int64))
         for run, steps in zip(runs, saves, strict=True)
     ]
     shape = runs[-1].steps, runs[0].draws, GROUP
@@ -212,7 +218,7 @@ def integrate_together(
     return [blocks.result for blocks in every]
 
 
-def _spread(every: Sequence[_Blocks], threads: int, work_on: Callable[[slice], None]) -> None:
+def _spread(every: Sequence[Blocks], threads: int, work_on: Callable[[slice], None]) -> None:
     """Cut the paths into blocks that suit the first integration, and share them among threads."""
     first = every[0]
     count, run = len(first.result.last), first.program.run

@@ -89,14 +89,14 @@ def _load_driver(name: str) -> int:
 
 @lru_cache(maxsize=8)
 def _looping(
-    model: "Model", scheme: str, draws: int, jitters: bool, sums: "Sums | None" = None
+    model: "Model", scheme: str, draws: int, jitters: bool, stops: int, sums: "Sums | None"
 ) -> tuple[native.Library, "Data"]:
     """A large model's steps, or its sums. The code is always written, for its tables."""
     from ergosde.simulation.kernel.equation import equation_of
     from ergosde.simulation.kernel.looping import stepper
 
     method = find_scheme(scheme)
-    given = equation_of(model, method.confines, False, jitters)[0], model.arrays
+    given = equation_of(model, method.confines, False, jitters, stops)[0], model.arrays
     if sums:
         names = list(sums.coefficients)
         code, data = stepper.generate_sums(*given, sums.formulas(), names, LOOPING_WIDTH)
@@ -150,7 +150,8 @@ class Program:
     ) -> native.Library:
         if not (run := self.run).is_large:
             return native.load(content, generate, "simulation.program")
-        library, data = _looping(run.symbolic, run.scheme, run.draws, run.jitters, sums)
+        keys = run.scheme, run.draws, run.jitters, len(run.stops)
+        library, data = _looping(run.stepped, *keys, sums)
         self._give("sum_tables" if sums else "tables", data.directory, np.int64)
         self._arrays += data.tables
         self.work = max(self.work, data.reals)
@@ -159,8 +160,10 @@ class Program:
     def _equation(self) -> tuple["Equation", list[list[float]]]:
         from ergosde.simulation.kernel.equation import equation_of
 
-        scheme = self.run.method
-        return equation_of(self.run.symbolic, scheme.confines, scheme.conserves, self.run.jitters)
+        run, scheme = self.run, self.run.method
+        return equation_of(
+            run.stepped, scheme.confines, scheme.conserves, run.jitters, len(run.stops)
+        )
 
     def _give(self, name: str, values: Any, kind: type = float) -> None:
         self._arrays.append(np.array(values, dtype=kind, order="C"))
@@ -178,7 +181,7 @@ class Program:
 
     def _read_model(self) -> str:
         self.run.check_limits()
-        model, (equation, bounds) = self.run.symbolic, self._equation()
+        model, (equation, bounds) = self.run.stepped, self._equation()
         self._give("parameters", model.parameter_table)
         self._give("bounds", bounds)
         self.fields["signs"] = len(equation.jumps)

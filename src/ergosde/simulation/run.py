@@ -58,6 +58,8 @@ class Run:
     """Whether the formulas read a random time within half a step of each step's own."""
     resumes: bool = False
     """Whether its starts are states of an earlier run, in which a condition may already hold."""
+    stops: tuple[str, ...] = ()
+    """Conditions that end a path, even between two steps."""
 
     @property
     def variables(self) -> list[str]:
@@ -129,9 +131,19 @@ class Run:
         return _parsed(json.dumps(self.model))
 
     @cached_property
+    def stepped(self) -> "Model":
+        """The model, with an event for each stop after its own."""
+        if not self.stops:
+            return self.symbolic
+        own = self.model.get("events", {})
+        prefix = "stop" + "_" * max(map(len, own), default=0)
+        stops = {f"{prefix}{k}": {"when": text, "set": {}} for k, text in enumerate(self.stops)}
+        return _parsed(json.dumps(self.model | {"events": own | stops}))
+
+    @cached_property
     def is_simple(self) -> bool:
         """Whether the keys hold every number that the kernel needs, so that nothing is parsed."""
-        return not self.method.confines and surely_has_none(self.model)
+        return not (self.method.confines or self.stops) and surely_has_none(self.model)
 
     @property
     def is_large(self) -> bool:

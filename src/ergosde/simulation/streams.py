@@ -16,3 +16,5 @@ MEANS, MEANS_STRIDE = 2**60, 2**32
 """The k-th batch of a long-run mean. The sample that tunes them lies just below the first."""
 HALVING_BATCH = 2**20
 """The k of the batch that measures a step's bias."""
+WALKS, WALK_STRIDE = 2**61, 2**36
+"""The k-th walk of a passage time, a correlation or an exponent, with all of its stages."""

@@ -20,6 +20,7 @@ from ergosde.estimates.means.averages import RunOptions
 from ergosde.estimates.means.blind_spots import has_rare_peaks, longest_steps
 from ergosde.estimates.means.by_law import mean_under
 from ergosde.estimates.means.tuning import Mean
+from ergosde.estimates.request import Request
 from ergosde.estimates.scales import Scales, find_scales
 from ergosde.estimates.scales.samples import BUDGET as SEARCH_WORK
 from ergosde.estimates.scales.search import SLOW_STEPS, checked_starts
@@ -31,17 +32,12 @@ from ergosde.model.features import PLAIN, Feature
 from ergosde.model.sde import Model
 from ergosde.model.survey import as_simulated, conserved_from, on_support
 from ergosde.simulation import arguments
-from ergosde.simulation.engine import available_threads
-from ergosde.simulation.work import effort
 
-BUDGET = 2e10
-"""The default work, in path-steps of a model with one variable: about a minute of one core."""
 USUAL_TOLERANCE, SURVIVORS_TOLERANCE = 3e-3, 1e-2
 """The default tolerance, as a share of the formula's standard deviation."""
 QUICK_NODES, QUICK_WORK = 12_500, 3e8
 """About a second of each method. In two dimensions either may be far the quicker, so "auto" tries
 both for this long before it tries them in full."""
-METHODS = ("auto", "law", "simulation")
 
 
 @overload
@@ -91,16 +87,10 @@ def expectation(
         >>> round(es.expectation(es.Model("x", "2 - x", 1), "x^2").value, 6)
         4.5
     """
-    if not isinstance(model, Model):
-        raise ErgosdeError(f"Expected a Model, not {quote(model)}. Read a file with load_model.")
-    if not isinstance(method, str) or method not in METHODS:
-        raise ErgosdeError(f"method must be one of {', '.join(METHODS)}, not {quote(method)}.")
+    method, seed, budget, threads = Request.checked(model, method, seed, budget, threads)
     require_long_run(model)
     formulas = _formulas(model, formula)
     wanted = _tolerances(formulas, tolerance)
-    seed = arguments.whole(seed, "seed", 0, 64)
-    budget = BUDGET * effort(model) if budget is None else arguments.real(budget, "budget", 1)
-    threads = available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12)
     starts = checked_starts(model, starts)
 
     conserved = conserved_from(model, starts)

@@ -23,11 +23,16 @@ MOST_NOISES = 10
 """If they depend on the state, since the step has a term for each pair."""
 
 
-def second_order(model: Model, design: Design) -> Design | None:
-    """The design with that scheme; None if the model is too rough, stiff or large for it."""
+def suits_second_order(model: Model, scheme: str) -> bool:
+    """Whether the model is smooth and small enough for that scheme, in place of this one."""
     has_kinks = any(each.has(sp.Abs, Abs, sp.Max, sp.Min, Table) for each in (model.mu, model.g))
     is_dear = model.noises > MOST_NOISES and model.g.has(*model.symbols)
-    if not model.features <= HANDLED or find_scheme(design.scheme).confines or has_kinks or is_dear:
+    return model.features <= HANDLED and not (find_scheme(scheme).confines or has_kinks or is_dear)
+
+
+def second_order(model: Model, design: Design) -> Design | None:
+    """The design with that scheme; None if the model is too rough, stiff or large for it."""
+    if not suits_second_order(model, design.scheme):
         return None
     sample = np.array(design.starts)
     rates = Rates(model, sample, sample[:0])

@@ -1,7 +1,8 @@
 """A set of states, given by comparisons."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import sympy as sp
 
@@ -34,7 +35,13 @@ class Region:
 
     def holds(self, model: Model, x: Array, regime: int = 0) -> Array:
         """Whether each state, of shape (..., d), lies inside at time 0."""
-        return model.numeric([self.test])(x, regime=regime)[..., 0, 0] > 0
+        return reader(model, self.test)(x, regime) > 0
+
+
+def reader(model: Model, formula: sp.Expr) -> Callable[[Array, Any], Array]:
+    """The formula at states and regimes, at time 0 and after a constant past."""
+    field, lagged = model.numeric([formula]), [delay.variable for delay in model.delays]
+    return lambda x, regime: field(x, 0.0, x[..., lagged], regime)[..., 0, 0]
 
 
 def _gap(test: sp.Expr) -> sp.Expr | None:

@@ -11,7 +11,7 @@ from ergosde.model.survey.large import uniform_of
 from ergosde.model.survey.poles import pole_warning
 from ergosde.model.survey.scales import Survey, survey_around, survey_of
 from ergosde.model.survey.simplex import Wall, inside_walls, on_support, slanted_walls
-from ergosde.model.survey.support import as_simulated, narrowed
+from ergosde.model.survey.support import as_simulated, narrowed, with_ends
 from ergosde.model.survey.symmetries import (
     Rotation,
     rotations_of,
@@ -38,4 +38,5 @@ __all__ = [
     "survey_around",
     "survey_of",
     "uniform_of",
+    "with_ends",
 ]

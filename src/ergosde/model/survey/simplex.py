@@ -50,7 +50,7 @@ def on_support(model: Model, starts: list[list[float]] | None = None) -> Model:
         if starts is None or min(wall.values(starts).min(), np.array(starts)[:, shares].min()) > 0:
             free = (i for i in shares if model.bounds[i] == (-np.inf, np.inf))
             domain |= {model.variables[i]: [0, np.inf] for i in free}
-    return support.on_support(support._with_ends(model, domain, {}), starts)
+    return support.on_support(support.with_ends(model, domain, {}), starts)
 
 
 def inside_walls(model: Model, points: ArrayLike) -> NDArray[np.bool_]:

@@ -83,10 +83,10 @@ def _is_reached(model: Model, i: int, level: float) -> bool:
     return bool(np.any(near[1] > far[1] / FIRST_ORDER**2))
 
 
-def _with_ends(model: Model, domain: dict[str, Any], boundary: dict[str, Any]) -> Model:
+def with_ends(model: Model, domain: dict[str, Any], boundary: dict[str, Any]) -> Model:
     keys = model.source()
     keys |= {"domain": keys["domain"] | domain, "boundary": keys.get("boundary", {}) | boundary}
-    return Model(**keys, name=model.name) if domain else model
+    return Model(**keys, name=model.name) if domain or boundary else model
 
 
 def _on_one_side(
@@ -108,7 +108,7 @@ def _on_one_side(
         box = model.intervals[i]
         if (low, high) != model.bounds[i] and box.below == box.above == "open":
             domain[model.variables[i]] = [low, high]
-    return _with_ends(model, domain, {})
+    return with_ends(model, domain, {})
 
 
 def on_support(model: Model, starts: list[list[float]] | None = None) -> Model:
@@ -161,4 +161,4 @@ def _with_extinction(model: Model) -> Model:
             name, kinds = model.variables[i], (model.intervals[i].below, model.intervals[i].above)
             domain[name] = list(ends)
             boundary[name] = ["absorb" if a else old for a, old in zip(absorbs, kinds, strict=True)]
-    return _with_ends(model, domain, boundary)
+    return with_ends(model, domain, boundary)

@@ -1,7 +1,7 @@
 """A model as the kernel sees it: formulas and kinds of ends, without any of its numbers."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -88,9 +88,9 @@ def _projection(symbols: Any, ends: Any) -> dict[sp.Symbol, sp.Expr]:
 
 @lru_cache(maxsize=64)
 def equation_of(
-    model: Model, confined: bool, conserving: bool = False, jitters: bool = False
+    model: Model, confined: bool, conserving: bool = False, jitters: bool = False, stops: int = 0
 ) -> tuple[Equation, list[list[float]]]:
-    """The equation, and the places of each variable's ends."""
+    """The equation, and the places of each variable's ends. The last events may be stops."""
     model.require(SIMULATED, "the simulator")
     ends: list[list[str]] = [[box.below, box.above] for box in model.row_intervals]
     bounds = [[box.low, box.high] for box in model.row_intervals]
@@ -112,6 +112,9 @@ def equation_of(
         for sign in sorted(model.mu.atoms(sp.sign), key=sp.default_sort_key)
         if sign.has(*model.symbols) and not model.is_large
     ]
+    events = [with_values(event, _projection(model.symbols, kinds)) for event in model.events]
+    for k in range(stops):
+        events[k - stops] = replace(events[k - stops], stop=k)
     equation = Equation(
         tuple(model.symbols),
         model.parameter_symbols,
@@ -124,7 +127,7 @@ def equation_of(
         tuple(jumps),
         invariants_of(model) if conserving else (),
         jitters,
-        tuple(with_values(event, _projection(model.symbols, kinds)) for event in model.events),
+        tuple(events),
         model.stability is not None,
     )
     return equation, bounds

@@ -14,7 +14,7 @@ from ergosde.model import events
 from ergosde.model.events import Event
 from ergosde.simulation.kernel import elementary, noise
 from ergosde.simulation.kernel.lanes import Lanes, Operand, Variable
-from ergosde.simulation.kernel.layout import ENDLESS, MAX_FIRINGS, NEGATIVE_RATE
+from ergosde.simulation.kernel.layout import ARRIVED, ENDLESS, MAX_FIRINGS, NEGATIVE_RATE
 from ergosde.simulation.kernel.task import Rows
 from ergosde.simulation.kernel.terms import Terms
 from ergosde.simulation.kernel.walls import NEVER
@@ -149,7 +149,7 @@ class Events:
             cause = Variable(code.real(0))
             with code.repeat(MAX_FIRINGS):
                 found.set(alive & ~alive)
-                for own in sorted(due, key=lambda each: each.event.trigger == "rate"):
+                for own in sorted(due, key=_precedence):
                     found.set(self._round(own, step + 1, alive, cause) | found.get())
                 code.break_unless(found.get().any())
             self.state.check(found.get().choose(ENDLESS, cause.get()), step)
@@ -188,12 +188,23 @@ class Events:
                 for k in range(len(crossings)):
                     is_near, twice, variance = bridge(k, i)
                     with code.when((is_near := is_near & (abs(otherwise(k, i)) > 0.0)).any()):
-                        word, _ = self._words(own, i, noise.THRESHOLDS, k, step.spread())
+                        owner, slot = self._threshold(own, k)
+                        word, _ = self._words(owner, i, noise.THRESHOLDS, slot, step.spread())
                         crossed = is_near & (
                             noise.uniform(word) < elementary.exp(-twice / variance)
                         )
                         own.pending[i] = crossed.choose(1.0, own.pending[i])
                         found.set(found.get() | crossed)
+
+    def _threshold(self, own: _Own, k: int) -> tuple[_Own, int]:
+        """Whose random numbers decide a crossing. A stop at an event's threshold is met whenever
+        the event fires, or else the event would take paths away from it unseen."""
+        gap = own.event.crossings[k][0][0]
+        for other in self.own if own.event.stop is not None else ():
+            for slot, (gaps, _, _) in enumerate(other.event.crossings):
+                if gaps in ((gap,), (-gap,)):
+                    return other, slot
+        return own, k
 
     def _round(self, own: _Own, step: Lanes, alive: Lanes, cause: Variable) -> Lanes:
         """Fire each site that is due, once. Returns the lanes in which any was."""
@@ -215,6 +226,10 @@ class Events:
             own.pending[i] = is_due.choose(time - mark / rate, 0.0)
             return is_due
 
+        if (stop := own.event.stop) is not None:
+            arrives = condition(self.state.number(0))
+            cause.set(arrives.choose(ARRIVED + stop, cause.get()))
+            return arrives
         return self._fire(own, step, clock if own.event.trigger == "rate" else condition)
 
     def _fire(self, own: _Own, step: Lanes, is_due: Callable[[Lanes], Lanes]) -> Lanes:
@@ -242,6 +257,11 @@ class Events:
             holds = self._values(own, [own.event.tests], step)
             with self.code.repeat(own.sites) as i:
                 own.marks[i] = holds(0, i).equals(0).choose(0.0, own.marks[i])
+
+
+def _precedence(own: _Own) -> tuple[bool, bool]:
+    """Within a step: the stops, then the conditions, then the clocks."""
+    return own.event.stop is None, own.event.trigger == "rate"
 
 
 def _variate(name: str, first: Lanes, second: Lanes) -> Lanes:

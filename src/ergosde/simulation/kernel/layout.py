@@ -23,6 +23,8 @@ ROUNDING = 2.0**-49
 TINY = 1e-300
 
 NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED, OFF_LEVEL, NEGATIVE_RATE, ENDLESS = range(1, 8)
+ARRIVED = 8
+"""The cause of a path that met the first of its run's stops. Further stops count up from it."""
 MAX_FIRINGS = 2**14
 """Of one event at one site in one step."""
 CAUSES = {

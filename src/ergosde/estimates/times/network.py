@@ -1,0 +1,189 @@
+"""Rare passages, leg by leg: from a start or a well, to the next well or exit.
+
+Splitting gives each leg's mean time and the chance of each end. Once the law of its survivors has
+settled, they leave at a constant rate, so a few relaxation times of simulation give the rest. A
+path forgets its past in each well, so the legs join into a Markov chain.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from ergosde.arrays import Array
+from ergosde.estimates.scales.steps import allowed_step
+from ergosde.estimates.times.ladder import Sampler
+from ergosde.estimates.times.splitting import REPEATS, SIZE, Aim, Ensembles, looking_ahead
+from ergosde.estimates.times.stepping import RUNG, Stepping
+from ergosde.estimates.times.wells import Landscape, Well, embedded
+from ergosde.simulation.program import Program, Sums
+from ergosde.simulation.walk import Walk
+
+STRIDE = 1.0
+"""The mean square change of a path's depth in a stage. Longer stages lose what splitting gains, and
+shorter ones spend their time on resampling."""
+STAGE_WORK = 25
+"""The measured work of resampling a path, and as much again for each aim."""
+LENGTH = 8
+"""A leg runs for so many spans. The first two are its burn-in, of which the second is checked."""
+
+
+@dataclass(frozen=True)
+class Leg:
+    start: Array
+    home: int | None
+    """The well that it leaves."""
+    aims: list[Aim]
+    span: float
+    stage: float = 0.0
+
+
+def _towards(well: Well, saddle: Array) -> Aim:
+    """Across the contour of the well's Gaussian law through the saddle."""
+    z = (embedded(well.model, well.sample) - well.mean) / well.spread
+    end, covariance = embedded(well.model, saddle), z.T @ z / len(z)
+    ridge = (1e-3 + z.shape[1] / len(z)) * np.eye(z.shape[1])
+    normal = np.linalg.solve(covariance + ridge, (end - well.mean) / well.spread) / well.spread
+    return lambda x, regime: (embedded(well.model, x) - end) @ normal
+
+
+def well_legs(landscape: Landscape, aims: Sequence[Aim]) -> list[Leg]:
+    """One for each well. It aims at its saddles too, and at the wells that no saddle leads to."""
+    legs, wells = [], landscape.wells
+    for k, well in enumerate(wells):
+        near = [(x, sides) for x, sides in landscape.saddles if k in sides]
+        joined = {k}
+        for _ in wells:
+            joined = joined.union(
+                *(sides for _, sides in landscape.saddles if sides & joined - {-1})
+            )
+        own = [_towards(well, x) for x, _ in near]
+        own += [other.gap for j, other in enumerate(wells) if j not in joined]
+        legs.append(Leg(well.sample[well.holds(well.sample)], k, [*aims, *own], well.time))
+    return legs
+
+
+@dataclass(frozen=True)
+class Network:
+    """The ends of a leg are, in order: each well, an escape or a failure, and each stop."""
+
+    stepping: Stepping
+    landscape: Landscape
+    legs: list[Leg]
+    """The chain starts with the first."""
+    sums: Sums | None = None
+    """Formulas to integrate along the way."""
+    remainder = 1 / (LENGTH - 2)
+
+    @property
+    def _ends(self) -> int:
+        return len(self.landscape.wells) + 1 + len(self.stepping.stops)
+
+    def tuned(self) -> Self:
+        """With aims that look ahead, and each leg's stage. The step is no longer than any stage."""
+        legs, stepping = [], self.stepping
+        for leg in self.legs:
+            ahead = looking_ahead(stepping, leg.start, leg.span, leg.aims)
+            leg = replace(leg, aims=leg.aims + ahead, stage=max(stepping.h, leg.span / 16))
+            for _ in range(4):
+                step = allowed_step(stepping.model, min(stepping.h, leg.stage))
+                program, first = replace(stepping, h=step).program(), stepping.fresh_paths()
+                stride = self._follow(leg, program, first, leg.span / 2, 2)[1]
+                leg = replace(leg, stage=leg.stage * np.clip(STRIDE / (stride + 1e-9), 1 / 8, 1))
+                if stride < 2 * STRIDE:
+                    break
+            legs.append(leg)
+        h = allowed_step(stepping.model, min(stepping.h, 1.4 * min(leg.stage for leg in legs)))
+        return replace(self, stepping=replace(stepping, h=h), legs=legs)
+
+    def _follow(
+        self, leg: Leg, program: Program, first: int, span: float, repeats: int, level: int = 0
+    ) -> tuple[Array, float, Walk]:
+        """A row for each repeat, the typical stride, and the walk.
+
+        A row has the time spent, the formulas' integrals and the weight that met each end: in all,
+        after the burn-in, and in its second half. Last comes the weight that is left.
+        """
+        h, period = program.run.h, self.stepping.model.period
+        steps = max(1, round(leg.stage / h / RUNG**level)) * RUNG**level
+        span = period * math.ceil(span / period) if period else span
+        walk = Walk(program, np.resize(leg.start, (repeats * SIZE, leg.start.shape[-1])), first)
+        paths, count = Ensembles(walk, leg.aims, program.run.seed), program.fields["sums"]
+        found, strides = np.zeros((repeats, LENGTH, 1 + count + self._ends)), []
+        for k in range(LENGTH):
+            while (left := round((k + 1) * span / h) - walk.step) > 0 and paths.weights.any():
+                began, result = walk.step, walk.advance([min(steps, left)])
+                ends = self.landscape.exits(walk.states)
+                ends[ends == leg.home] = -1
+                times, lost = np.full(len(walk), float(walk.step - began)), result.cause > 0
+                if lost.any():
+                    ends[lost] = len(self.landscape.wells) + self.stepping.ends(result, lost)
+                    times[lost] = result.failed_step[lost] + 0.5 - began
+                weights = paths.weights.ravel()
+                found[:, k, 0] += h * (weights * times).reshape(repeats, SIZE).sum(axis=1)
+                if count:
+                    sums = np.where(lost[:, None], 0, result.sums[0]).reshape(repeats, SIZE, count)
+                    every = program.fields["sum_every"]
+                    found[:, k, 1 : 1 + count] += h * every * (paths.weights[:, None] @ sums)[:, 0]
+                gone = np.flatnonzero(ends >= 0)
+                np.add.at(found[:, k], (gone // SIZE, 1 + count + ends[gone]), weights[gone])
+                weights[gone] = 0
+                paths.resample()
+                strides.append(paths.stride)
+        left_over = paths.weights.sum(axis=1, keepdims=True)
+        parts = found.sum(axis=1), found[:, 2:].sum(axis=1), found[:, 1], left_over
+        return np.hstack(parts), float(np.median(strides)), walk
+
+    def sampler(self, level: int, doublings: int) -> Sampler:
+        sums = self.sums and replace(self.sums, every=RUNG**level)
+        programs = [self.stepping.program(level, sums, leg.home is not None) for leg in self.legs]
+
+        def sample(first: int) -> tuple[Array, float]:
+            rows, work = [], 0.0
+            for leg, program in zip(self.legs, programs, strict=True):
+                span = self.stepping.h * math.ceil(leg.span * 2**doublings / self.stepping.h)
+                with np.errstate(all="ignore"):
+                    own, _, walk = self._follow(leg, program, first, span, REPEATS, level)
+                resampled = (walk.next_path - first) * STAGE_WORK * (1 + len(leg.aims))
+                work += walk.path_steps * program.run.step_work + resampled
+                rows.append(own)
+                first = walk.next_path
+            return np.hstack(rows), work
+
+        return sample
+
+    def chain(self, means: Array) -> tuple[Array, Array]:
+        """For mean rows, from the first leg's start until a path ends or comes back there:
+
+        Returns:
+            (n, reading, leg, 1 + formula), the mean time and integrals within each leg; and
+            (n, reading, 1 + stop), the chances of an escape and of each stop.
+        """
+        n, count, wells = len(means), len(self.legs), len(self.landscape.wells)
+        rows = means.reshape(n, count, -1)
+        parts, left = np.moveaxis(rows[..., :-1].reshape(n, count, 3, -1), 2, 1), rows[..., -1:]
+        whole, windows = parts[:, :1], parts[:, 1:]
+        flux = windows[..., -self._ends :].sum(axis=-1, keepdims=True)
+        # Where so little is left, a window may have seen none of it leave.
+        is_over = left < 1e-12 * whole[:, 0, :, -self._ends :].max(axis=-1, keepdims=True)
+        rest = np.where(is_over[:, None] & (flux == 0), 0, left[:, None] * windows / flux)
+        own, chances = np.split(whole + rest, [-self._ends], axis=-1)
+        rewards = np.where(np.eye(count, dtype=bool)[:, :, None], own[:, :, :, None], 0)
+        # Legs are removed one by one, without a subtraction (Grassmann, Taksar and Heyman).
+        for k in range(count - 1, 0, -1):
+            home = self.legs[k].home
+            chances[:, :, k, home] = 0
+            shares = chances[:, :, :k, home] / chances[:, :, [k]].sum(axis=-1)
+            shares[chances[:, :, :k, home] == 0] = 0
+            chances[:, :, :k] += _scaled(shares, chances[:, :, [k]])
+            rewards[:, :, :k] += _scaled(shares, rewards[:, :, [k]])
+            chances[:, :, :k, home] = 0
+        return rewards[:, :, 0], chances[:, :, 0, wells:]
+
+
+def _scaled(shares: Array, values: Array) -> Array:
+    """Their product, in which a leg that is never reached counts for nothing."""
+    shares = shares.reshape(shares.shape + (1,) * (values.ndim - shares.ndim))
+    return np.where(shares == 0, 0, shares * values)
