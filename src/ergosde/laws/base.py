@@ -77,14 +77,25 @@ class Law(ABC):
             before = self.coarse._integral(function, rough)[0] if self.coarse else np.inf
         return Estimate(value, error + 4 * abs(value - before) if np.isfinite(before) else np.inf)
 
-    def plot(self) -> "Figure":
+    def plot(self, data: ArrayLike | None = None) -> "Figure":
         """Draw the density, and give the figure. Matplotlib's global settings stay as they are.
 
-        >>> es.stationary_law(es.Model("x", "2 - x", 1)).plot().savefig("law.pdf")
+        Args:
+            data: Points to compare with the law, of shape (n,) or (n, d). They are drawn as a
+                histogram under the curve, or as at most 2,000 evenly spaced rows over the
+                contours. Angles are wrapped onto the law's circle.
+
+        Raises:
+            ErgosdeError: If ``data`` has the wrong shape, or holds NaN or inf.
+
+        Example:
+            >>> law = es.stationary_law(es.Model("x", "2 - x", 1))
+            >>> law.plot().savefig("law.pdf")
+            >>> law.plot(law.sample(500)).savefig("law_and_data.pdf")
         """
         from ergosde.plots.laws import draw_law  # See fingerprint.DRAWS_ITSELF.
 
-        return draw_law(self)
+        return draw_law(self, data)
 
     def _attributes(self) -> dict[str, Any]:
         flags = {"leak_is_bound": self.leak_is_bound, "periodic": self.periods.any()}
