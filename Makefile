@@ -32,6 +32,7 @@ bench: .venv-bench/ready .venv-fplanck/ready
 	.venv-bench/bin/python -m benchmarks
 	.venv-bench/bin/python -m benchmarks.large
 	.venv-bench/bin/python -m benchmarks.laws .venv-fplanck/bin/python
+	.venv-bench/bin/python -m benchmarks.passages
 
 score: .venv/ready
 	$(BIN)/python -m benchmarks.models
