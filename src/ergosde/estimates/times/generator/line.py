@@ -58,8 +58,8 @@ class _Side:
         while len(edges) < exact.MAX_PANELS:
             _, split = self._tabulate(edges, timed)
             if not split.any():
-                ends = [None, self.end if self.end.reach != self.end.limit else None][:: self.sign]
-                grids = exact.shortened(edges, ends), panels.bisect(edges)
+                tail = self.end if self.end.reach != self.end.limit else None
+                grids = exact.shortened(edges, [None, tail][:: self.sign]), panels.bisect(edges)
                 return np.array([self._tabulate(grid, timed)[0] for grid in grids])
             edges = panels.bisect(edges, split)
         raise UnresolvedLawError(
