@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.linalg import expm
-from scipy.special import erfcx
+from scipy.special import betainc, erfcx
 
 from ergosde import Model
 from ergosde.errors import ErgosdeError, InfiniteTimeError, UnresolvedLawError
@@ -171,14 +171,23 @@ def test_a_barrier_of_twenty_kt_in_the_plane():
     check(mean_time(model, [-1, 0], "x > 1"), across_double_well(0.158))
 
 
-def test_degenerate_noise_with_a_target_for_the_velocity():
-    model = Model(XY, ["y - x", "(-55 - y)/20"], [[0], ["2/sqrt(20)"]])
-    check(mean_time(model, [-70, -70], "y > -50"), SIEGERT)
+def test_a_randomly_accelerated_particle_leaves_by_the_law_of_lachal():
+    model = Model(XY, ["y", 0], [[0], [1]])
+    check(probability(model, [1.3, 0], "x > 2", "x < 1"), betainc(1 / 6, 1 / 6, 0.3))
+
+
+def test_the_exit_from_a_square():
+    odd = np.arange(1, 20, 2)
+    truth = 1 - 32 / np.pi**3 * np.sum((-1.0) ** (odd // 2) / odd**3 / np.cosh(odd * np.pi / 2))
+    check(mean_time(Model(XY, [0, 0], [1, 1]), [0, 0], "max(abs(x), abs(y)) > 1"), truth)
 
 
 def test_walls_and_angles_in_the_plane():
-    keys = {"domain": {"x": [0, 2]}, "boundary": {"x": ["reflect", "absorb"]}}
-    check(mean_time(Model(XY, [1, "-y"], [1, 1], **keys), [0, 0], "x >= 2"), 2 + np.expm1(-4) / 2)
+    for kind in "absorb", "reflect":
+        model = Model(
+            XY, [1, "-y"], [1, 1], domain={"x": [0, 2]}, boundary={"x": ["reflect", kind]}
+        )
+        check(mean_time(model, [0, 0], "x >= 2"), 2 + np.expm1(-4) / 2)
     keys = {"domain": {"x": [0, 6]}, "boundary": {"x": "periodic"}}
     check(mean_time(Model(XY, [0, "-y"], [1, 1], **keys), [0, 0], "abs(x - 3) < 1"), 4)
 

@@ -103,10 +103,11 @@ class Lattice:
 
     def stop_at(self, index: Array | Integers, regime: Integers) -> Integers:
         """What stops a path at each point, or ``FREE``."""
-        (stops, _, codes), x, stop = self._ends, self.state(index), np.full(len(index), FREE)
+        (stops, walls, codes), x, stop = self._ends, self.state(index), np.full(len(index), FREE)
         for axis, side in np.ndindex(codes.shape):
             beyond = (index[:, axis] - stops[axis, side]) * (2 * side - 1) > 0
-            stop[beyond], x[beyond, axis] = codes[axis, side], self._wall(axis, side)
+            stop[beyond] = codes[axis, side]
+            x[beyond | (index[:, axis] == walls[axis, side]), axis] = self._wall(axis, side)
         for code, gap in reversed(list(enumerate(self.gaps))):
             stop[gap(x, regime=regime)[:, 0, 0] >= 0] = code
         return stop
@@ -154,13 +155,17 @@ class Lattice:
         nodes += regime[:, None, None]
         low, high = self._ends[0].T
         stopped = (self.stops[nodes] != FREE) | ((points < low) | (points > high)).any(axis=-1)
-        count = np.cumsum(stopped, axis=-1)
-        past = count - stopped > 0
+        # A region may begin between the last node and an end that reflects.
+        halves = points - np.sign(steps)[..., None] * direction / 2
+        turns = ((halves == -0.5) | (halves == self._ends[1][:, 1])).any(axis=-1)
+        turns[turns] = self.stop_at(halves[turns], regime[np.nonzero(turns)[0]]) != FREE
+        stopped |= turns
+        past = np.cumsum(stopped, axis=-1) > stopped
         columns, distances = self._column[nodes], np.where(past, np.nan, steps)
 
         cut = row, side, _ = np.nonzero(stopped & ~past)
-        outside = distances[cut]
-        inside = outside - (1 - 2 * side)
+        inside = distances[cut] - (1 - 2 * side)
+        outside = inside + (1 - 2 * side) * np.where(turns[cut], 0.5, 1)
         for _ in range(HALVINGS if len(row) else 0):
             middle = (inside + outside) / 2
             is_free = self.stop_at(start[row] + middle[:, None] * direction, regime[row]) == FREE

@@ -9,6 +9,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+import sympy as sp
 from scipy.ndimage import maximum_filter, minimum_filter
 
 from ergosde.arrays import Array
@@ -81,6 +82,8 @@ def _value(pilot: Pilot, lattice: Lattice) -> tuple[float, float]:
 def _refined(pilot: Pilot, lattice: Lattice) -> Estimate:
     d = len(lattice.shape)
     is_rough = any(switches(each) for each in (pilot.model.mu, pilot.model.g))
+    for gap in (region.gap for region in pilot.regions if d > 1):
+        is_rough |= gap.has(sp.Min, sp.Max, sp.Abs) and all(map(gap.has, pilot.model.symbols))
 
     def at(levels: tuple[int, ...]) -> Lattice:
         return replace(lattice, shape=tuple(round(FIRST_CELLS[d] * GROWTH**k) for k in levels))
@@ -121,7 +124,7 @@ def _refined(pilot: Pilot, lattice: Lattice) -> Estimate:
 def _remainder(values: list[float], is_rough: bool) -> float:
     """A bound on the error of the first of three values, which are from ever coarser grids."""
     last, previous = abs(np.diff(values))
-    if is_rough:  # Where a coefficient jumps, the error is of order 1 and has no steady sign.
+    if is_rough:  # A jump or a corner leaves an error of low order, which has no steady sign.
         return float(4 * max(last, previous))
     # The changes still to come are summed as a geometric series. One change may vanish by chance.
     ratio = min(last / previous, 0.85) if previous else 0.0
