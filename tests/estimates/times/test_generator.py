@@ -176,6 +176,11 @@ def test_a_randomly_accelerated_particle_leaves_by_the_law_of_lachal():
     check(probability(model, [1.3, 0], "x > 2", "x < 1"), betainc(1 / 6, 1 / 6, 0.3))
 
 
+def test_a_drift_that_jumps_in_the_plane():
+    model = Model(XY, ["-sign(x - 0.3)", "-y"], [1, 1])
+    check(mean_time(model, [0, 0], "abs(x - 0.3) > 1"), (np.exp(2) - np.exp(0.6)) / 2 - 0.7)
+
+
 def test_the_exit_from_a_square():
     odd = np.arange(1, 20, 2)
     truth = 1 - 32 / np.pi**3 * np.sum((-1.0) ** (odd // 2) / odd**3 / np.cosh(odd * np.pi / 2))

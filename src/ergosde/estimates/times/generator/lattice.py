@@ -16,6 +16,7 @@ from scipy.sparse.linalg import splu
 from ergosde.arrays import Array
 from ergosde.errors import UnresolvedLawError
 from ergosde.laws.line.volumes import CellAxis
+from ergosde.model.calculus import switches
 from ergosde.model.evaluate import Field
 from ergosde.model.sde import Model
 
@@ -26,6 +27,8 @@ UPWIND_PECLET = 4.0
 """The cell's Péclet number at which first derivatives are half central and half upwind."""
 HALVINGS = 20
 """Cuts are found to 10⁻⁶ of a cell."""
+WITHIN = (np.outer(np.arange(89), [1, 55]) % 89 + 0.5) / 89 - 0.5
+"""Fibonacci's lattice in a cell: its points are evenly spread as seen from any direction."""
 
 Integers = NDArray[np.intp]
 
@@ -130,6 +133,11 @@ class Lattice:
         """At the free nodes: the drift of the index and half its covariance rate, by Itô's rule."""
         x, regime = self.state(self.indices[self.free]), self.regime[self.free]
         drift, noise = (f(x, regime=regime) for f in (self.model.drift_at, self.model.diffusion_at))
+        if switches(self.model.g):
+            raise UnresolvedLawError("The noise may jump, which a grid does not resolve.")
+        if switches(self.model.mu):  # The mean over a cell knows where in it the drift jumps.
+            points = self.state(self.indices[self.free] + WITHIN[:, None, : x.shape[1]])
+            drift = self.model.drift_at(points, regime=regime).mean(axis=0)
         for i, (axis, width) in enumerate(zip(self.axes, self._frame[1], strict=True)):
             slope, bend = axis.interval.derivatives(x[:, i])
             offset = axis.interval.free(x[:, i]) - axis.centre

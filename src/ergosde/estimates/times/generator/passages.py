@@ -81,7 +81,7 @@ def _value(pilot: Pilot, lattice: Lattice) -> tuple[float, float]:
 
 def _refined(pilot: Pilot, lattice: Lattice) -> Estimate:
     d = len(lattice.shape)
-    is_rough = any(switches(each) for each in (pilot.model.mu, pilot.model.g))
+    is_rough = bool(switches(pilot.model.mu))
     for gap in (region.gap for region in pilot.regions if d > 1):
         is_rough |= gap.has(sp.Min, sp.Max, sp.Abs) and all(map(gap.has, pilot.model.symbols))
 
@@ -128,7 +128,7 @@ def _remainder(values: list[float], is_rough: bool) -> float:
         return float(4 * max(last, previous))
     # The changes still to come are summed as a geometric series. One change may vanish by chance.
     ratio = min(last / previous, 0.85) if previous else 0.0
-    return float(max(last * max(1.5, 2 * ratio / (1 - ratio)), previous / 4))
+    return float(max(last * max(2, 3 * ratio / (1 - ratio)), previous / 3))
 
 
 def _padded(lattice: Lattice) -> Lattice:
