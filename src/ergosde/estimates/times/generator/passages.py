@@ -89,12 +89,12 @@ def _refined(pilot: Pilot, lattice: Lattice) -> Estimate:
         return replace(lattice, shape=tuple(round(FIRST_CELLS[d] * GROWTH**k) for k in levels))
 
     value_at = cache(lambda levels: _value(pilot, at(levels)))
-    levels, steps = np.full(d, 2), np.eye(d, dtype=int)
+    levels, steps = np.full(d, 2 + is_rough), np.eye(d, dtype=int)
     while True:
         value, rounding = value_at(tuple(levels))
         errors = np.array(
             [
-                _remainder([value_at(tuple(levels - k * e))[0] for k in range(3)], is_rough)
+                _remainder([value_at(tuple(levels - k * e))[0] for k in range(3 + is_rough)])
                 for e in steps
             ]
         )
@@ -121,14 +121,19 @@ def _refined(pilot: Pilot, lattice: Lattice) -> Estimate:
     return Estimate(value if pilot.timed else min(value, 1.0), float(error))
 
 
-def _remainder(values: list[float], is_rough: bool) -> float:
-    """A bound on the error of the first of three values, which are from ever coarser grids."""
-    last, previous = abs(np.diff(values))
-    if is_rough:  # A jump or a corner leaves an error of low order, which has no steady sign.
-        return float(4 * max(last, previous))
+def _remainder(values: list[float]) -> float:
+    """A bound on the error of the first of some values, which are from ever coarser grids.
+
+    A jump or a corner leaves an error of low order and of no steady sign, and is given four grids.
+    """
+    changes = np.diff(values)
+    if len(changes) > 2:
+        return float(4 * abs(changes).max())
     # The changes still to come are summed as a geometric series. One change may vanish by chance.
+    last, previous = abs(changes)
     ratio = min(last / previous, 0.85) if previous else 0.0
-    return float(max(last * max(2, 3 * ratio / (1 - ratio)), previous / 3))
+    share = 1 / 3 if changes.prod() > 0 else 1
+    return float(max(last * max(2, 3 * ratio / (1 - ratio)), share * previous))
 
 
 def _padded(lattice: Lattice) -> Lattice:
