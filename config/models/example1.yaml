@@ -9,3 +9,5 @@ study:
   t_end: 32
   paths: 2048  # For each seed: enough for the orders, and for four samples of 1,000 paths.
   seeds: [1, 2]
+  times:
+    exponent: {lyapunov_exponents: 1}  # The sharp form of Lemma 4.2.

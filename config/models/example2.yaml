@@ -12,3 +12,5 @@ study:
   t_end: 32
   paths: 2048
   seeds: [1, 2]
+  times:
+    exponent: {lyapunov_exponents: 1}  # The sharp form of Lemma 4.2.

@@ -117,6 +117,7 @@ checkpoint verdict:
         exact=RESULTS / "{model}/laws/exact.nc",
         assumptions=RESULTS / "{model}/assumptions.json",
         pilot=pilot_if_any,
+        wells=RESULTS / "{model}/wells.json",
         stale=if_stale(RESULTS / "{model}/attempts/{attempt}/verdict.json"),
     output:
         RESULTS / "{model}/attempts/{attempt}/verdict.json",
@@ -130,7 +131,7 @@ checkpoint verdict:
     shell:
         JOB + " study.longrun.evidence:judge --model {input.model:q} --tests {input.tests:q}"
         " --checks {input.checks:q} --exact {input.exact:q} --assumptions {input.assumptions:q}"
-        " --pilot {input.pilot:q} --chosen {params.plan[chosen]:q}" + OUT
+        " --pilot {input.pilot:q} --wells {input.wells:q} --chosen {params.plan[chosen]:q}" + OUT
 
 
 rule first_answer:
@@ -270,6 +271,7 @@ rule summary:
         pilot=pilot_if_any,
         sweep=lambda wildcards: files(*study(wildcards).sweep),
         threshold=lambda wildcards: files(study(wildcards).threshold),
+        times=lambda wildcards: files(*study(wildcards).times),
         learned=lambda wildcards: files(study(wildcards).learned),
         stale=if_stale(RESULTS / "{model}/summary.json"),
     output:
@@ -284,5 +286,5 @@ rule summary:
         JOB + " study.summary:summarise --model {input.model:q} --answer {input.answer:q}"
         " --settling {input.settling:q} --rates {input.rates:q} --exact {input.exact:q}"
         " --assumptions {input.assumptions:q} --pilot {input.pilot:q} --sweep {input.sweep:q}"
-        " --threshold {input.threshold:q} --learned {input.learned:q}"
+        " --threshold {input.threshold:q} --times {input.times:q} --learned {input.learned:q}"
         " --study {params.plan[study]:q} --settle-paths {params.plan[settle_paths]:q}" + OUT

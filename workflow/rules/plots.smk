@@ -99,6 +99,24 @@ rule plot_sweep:
         JOB + " plots.sweep:sweep --summary {input.summary:q}" + OUT
 
 
+rule plot_correlations:
+    """The autocorrelations and the spectra of study.times."""
+    input:
+        summary=RESULTS / "{model}/summary.json",
+        stale=if_stale(FIGURES / "{model}/correlations.png"),
+    output:
+        in_report(FIGURES / "{model}/correlations", "{model}"),
+    log:
+        LOGS / "{model}/figures/correlations.log",
+    localrule: True
+    threads: 1
+    params:
+        plan=planned,
+        caption=caption,
+    shell:
+        JOB + " plots.correlations:correlations --summary {input.summary:q}" + OUT
+
+
 rule plot_learned:
     """The learned density's marginals, over those of the settled paths."""
     input:

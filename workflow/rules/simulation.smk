@@ -29,6 +29,16 @@ def means_budget(wildcards):
     return study(wildcards).study.budget or 0
 
 
+def time_input(name):
+    """Only a curve whose range is left open needs the law and the pilot."""
+
+    def given(wildcards):
+        tasks = {task.arguments["name"]: task for task in study(wildcards).times}
+        return files(tasks[wildcards.name].arguments[name]) if wildcards.name in tasks else []
+
+    return given
+
+
 rule model:
     """
     Read and check a model file.
@@ -192,6 +202,7 @@ rule means:
         verdict=final_verdict,
         exact=RESULTS / "{model}/laws/exact.nc",
         pilot=pilot_if_any,
+        wells=RESULTS / "{model}/wells.json",
         stale=if_stale(RESULTS / "{model}/means.json"),
     output:
         RESULTS / "{model}/means.json",
@@ -209,7 +220,7 @@ rule means:
     shell:
         JOB + " study.means:estimate --model {input.model:q} --starts {input.starts:q}"
         " --tests {input.tests:q} --verdict {input.verdict:q} --exact {input.exact:q}"
-        " --pilot {input.pilot:q} --accuracy {params.plan[accuracy]:q}"
+        " --pilot {input.pilot:q} --wells {input.wells:q} --accuracy {params.plan[accuracy]:q}"
         " --budget {params.plan[budget]:q}" + OUT
 
 
@@ -222,6 +233,7 @@ rule means_design:
         verdict=final_verdict,
         exact=RESULTS / "{model}/laws/exact.nc",
         pilot=pilot_if_any,
+        wells=RESULTS / "{model}/wells.json",
         stale=if_stale(RESULTS / "{model}/means/design.json"),
     output:
         RESULTS / "{model}/means/design.json",
@@ -237,7 +249,7 @@ rule means_design:
     shell:
         JOB + " study.means:prepare --model {input.model:q} --starts {input.starts:q}"
         " --tests {input.tests:q} --verdict {input.verdict:q} --exact {input.exact:q}"
-        " --pilot {input.pilot:q} --accuracy {params.plan[accuracy]:q}"
+        " --pilot {input.pilot:q} --wells {input.wells:q} --accuracy {params.plan[accuracy]:q}"
         " --budget {params.plan[budget]:q} --pause {params.plan[pause]:q}" + OUT
 
 
@@ -354,6 +366,55 @@ rule threshold:
         JOB + " study.threshold:find_threshold --model {input.model:q}"
         " --parameter {params.plan[parameter]:q} --ends {params.plan[ends]:q}"
         " --starts {params.plan[starts]:q}" + OUT
+
+
+rule wells:
+    """Look for wells that no path crosses, and for rare escapes. Splitting finds their rates."""
+    input:
+        model=RESULTS / "{model}/model.json",
+        exact=RESULTS / "{model}/laws/exact.nc",
+        pilot=pilot_if_any,
+        stale=if_stale(RESULTS / "{model}/wells.json"),
+    output:
+        RESULTS / "{model}/wells.json",
+    log:
+        LOGS / "{model}/wells.log",
+    priority: 3
+    threads: 1
+    resources:
+        mem_mb=megabytes,
+        runtime=minutes(lambda wildcards: means_budget(wildcards) or 8e9),
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.wells:weigh_wells --model {input.model:q} --exact {input.exact:q}"
+        " --pilot {input.pilot:q} --starts {params.plan[starts]:q}"
+        " --budget {params.plan[budget]:q}" + OUT
+
+
+rule times:
+    """One entry of study.times: a passage, a correlation, a spectrum or Lyapunov exponents."""
+    input:
+        model=RESULTS / "{model}/model.json",
+        exact=time_input("exact"),
+        pilot=time_input("pilot"),
+        stale=if_stale(RESULTS / "{model}/times/{name}.json"),
+    output:
+        RESULTS / "{model}/times/{name}.json",
+    log:
+        LOGS / "{model}/times/{name}.log",
+    priority: 2
+    threads: 1
+    resources:
+        mem_mb=megabytes,
+        runtime=minutes(lambda wildcards: means_budget(wildcards) or 2e10),
+    params:
+        plan=planned,
+    shell:
+        JOB + " study.times:measure --model {input.model:q} --name {params.plan[name]:q}"
+        " --question {params.plan[question]:q} --exact {input.exact:q} --pilot {input.pilot:q}"
+        " --starts {params.plan[starts]:q} --seed {params.plan[seed]:q}"
+        " --budget {params.plan[budget]:q}" + OUT
 
 
 rule learn:

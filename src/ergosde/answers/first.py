@@ -8,6 +8,7 @@ from typing import Any, Literal
 from pydantic import ConfigDict
 
 from ergosde.answers.base import Answer, Cause, Matrix, Number, Refusal, Vector
+from ergosde.answers.times import Well
 from ergosde.estimate import Estimate
 
 SETTLED = ("stationary", "metastable", "periodic", "point")
@@ -86,6 +87,10 @@ class Verdict(Answer):
     lifetime: Number = None
     lifetime_error: Number = None
     lifetime_is_lower_bound: bool = False
+    wells: list[Well] = []
+    """Those that the paths pass between too rarely for the ensembles to show it."""
+    wells_caveat: str | None = None
+    """Why they were not weighed or not looked for, or why an escape has no lifetime."""
     period: Number = None
     regime_shares: list[float] = []
     conserved: list[str] = []

@@ -6,6 +6,7 @@ from pydantic import ConfigDict, model_validator
 
 from ergosde.answers.base import Answer, Matrix, Number, Refusal, Vector
 from ergosde.answers.first import Conditions, FirstAnswer, Moments, Verdict
+from ergosde.answers.times import Timing
 
 
 class Order(Answer):
@@ -183,6 +184,7 @@ class Summary(Orders, FirstAnswer):
     sweep: list[SweepPoint] = []
     sweep_changes: list[SweepChange] = []
     threshold: Threshold | Refusal | None = None
+    times: dict[str, Timing] = {}
     learned: Learned | None = None
     assumptions: Conditions
     settings: WhatWasRun

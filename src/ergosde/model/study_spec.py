@@ -17,6 +17,7 @@ from ergosde.model.fields import (
     Whole,
     distinct,
 )
+from ergosde.model.times_spec import TimeSpec
 from ergosde.schemes import SCHEMES, find_scheme
 
 
@@ -34,6 +35,12 @@ def _one_of_each_name(keys: list[str]) -> list[str]:
         if name.casefold() in map(str.casefold, names[:i]):
             raise ValueError(f"two different schemes have the name {name!r}. Rename one.")
     return keys
+
+
+def _files(named: dict[str, Any]) -> dict[str, Any]:
+    if len({*map(str.casefold, named)}) < len(named):
+        raise ValueError("two names differ only in case, so they would share a file. Rename one.")
+    return named
 
 
 def _two_ends(values: list[float]) -> list[float]:
@@ -97,6 +104,11 @@ class StudySpec(Settings):
         | None
     ) = None
     """One parameter, and two ends between which to find where the verdict changes."""
+    times: (
+        Annotated[dict[Name, TimeSpec], Field(min_length=1, max_length=100), AfterValidator(_files)]
+        | None
+    ) = None
+    """By name: passage times, hitting probabilities, correlations and Lyapunov exponents."""
     learn: bool | None = None
     """Whether to fit a density to the samples."""
 

@@ -7,12 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from ergosde.model.times_spec import CURVES
 from ergosde.schemes import DEFAULT
 
 SETTLES = "Does it settle?"
 LAW = "What is its invariant law?"
 HORIZON = "How long must I simulate?"
 STEP = "Which h, and which scheme?"
+TIMES = "How long do things take?"
 SWEEP = "How does it depend on the parameter?"
 
 
@@ -56,6 +58,10 @@ def _needs_biases(model: Any, study: Any) -> bool:
     return bool(model.observables or model.dimension > 2 or _compares_schemes(model, study))
 
 
+def _has_curves(model: Any, study: Any) -> bool:
+    return any(each.kind in CURVES for each in (study.times or {}).values())
+
+
 FIGURES = {
     "density": Plot("plots.density:density", LAW),
     "profile": Plot("plots.profile:profile", LAW, has_sites),
@@ -65,6 +71,7 @@ FIGURES = {
     "sweep": Plot("plots.sweep:sweep", SWEEP, lambda model, study: study.sweep),
     "settling": Plot("plots.evolution:settling", SETTLES),
     "approach": Plot("plots.evolution:approach", HORIZON),
+    "correlations": Plot("plots.correlations:correlations", TIMES, _has_curves),
     "wasserstein": Plot("plots.rates:wasserstein", STEP),
     "sampled": Plot("plots.rates:sampled", STEP),
     "strong": Plot("plots.rates:strong", STEP),

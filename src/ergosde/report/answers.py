@@ -10,7 +10,7 @@ from ergosde.answers.first import FirstAnswer, RelaxationRate, StepSize, Verdict
 from ergosde.answers.summary import Order, Orders, Summary
 from ergosde.errors import listed
 from ergosde.estimate import Rate, to_digits
-from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP
+from ergosde.plots.catalogue import HORIZON, LAW, SETTLES, STEP, SWEEP, TIMES
 from ergosde.report.limits import on_the_sweep, on_the_threshold, sweep_rows
 from ergosde.report.tables import (
     HALF_WIDTHS,
@@ -20,6 +20,7 @@ from ergosde.report.tables import (
     settings_table,
     sweep_table,
 )
+from ergosde.report.times import on_the_times, on_the_wells
 from ergosde.schemes.choice import Method
 
 WATCH = "What should I watch for?"
@@ -88,6 +89,7 @@ def _settles(found: FirstAnswer) -> Iterator[str]:
         time = f"need at least about t = {part.horizon:.1g}" if part.horizon else "never settle"
         settling = listed([*part.variables, *part.observables])
         yield f"These settle: {settling}. These {time}: {rest or 'statistics over all sites'}."
+    yield from on_the_wells(found)
     if found.lifetime_is_lower_bound:
         yield f"The mean time to escape is at least {found.lifetime:.2g}."
     elif found.lifetime:
@@ -159,6 +161,7 @@ def _of_the_summary(summary: Summary, tabulated: bool) -> dict[str, list[str]]:
     if isinstance(rate := summary.approach_rate, Order) and not summary.relaxation_rate:
         falls = f"The remaining distance falls like exp(−λt), with λ = {with_interval(rate)}."
         result[HORIZON] = [falls]
+    result[TIMES] = list(on_the_times(summary))
     if summary.schemes:
         result[STEP] = [*_on_the_grid(summary), *_orders(summary)]
     if (table := sweep_table(summary)) and not tabulated:

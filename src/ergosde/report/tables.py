@@ -60,6 +60,8 @@ def moments_table(answer: FirstAnswer) -> Table | None:
         note += "From the Fokker–Planck equation, without sampling."
     elif source.method == "time averages":
         note += _AVERAGES
+    elif source.method == "splitting":
+        note += "From averages within each well, and the wells' weights, with 95% intervals."
     else:
         note += f"From {source.paths:,} paths at h = {source.h:.3g}, with 95% intervals."
     rows = [

@@ -13,6 +13,7 @@ from ergosde.answers.first import Attempt, Pilot
 from ergosde.graph.task import Drawing, Index, Tabulation, Task
 from ergosde.model.sde import Model
 from ergosde.model.study_spec import StudySpec
+from ergosde.model.times_spec import CURVES, TimeSpec
 from ergosde.plots.catalogue import FIGURES
 from ergosde.schemes import find_scheme
 from ergosde.schemes.choice import Method
@@ -79,7 +80,7 @@ class StudyGraph:
         return self._task(key, function, model=self.sde, **arguments)
 
     def _groups(self) -> Iterator[list[Task | None]]:
-        yield [self.model, *self.early, self.learned]
+        yield [self.model, *self.early, self.learned, self.wells, *self.times]
         yield [self.rates]
         for each in self.attempts():
             yield [each.verdict, *each.twin]
@@ -131,6 +132,31 @@ class StudyGraph:
         keys = {"starts": self.study.starts, "seed": (self.study.seeds or [1])[0]}
         task = self._of_model("learned.nc", "learning:record_learned", pilot=self.pilot, **keys)
         return task if self.study.learn else None
+
+    @cached_property
+    def wells(self) -> Task:
+        keys = {"starts": self.study.starts, "budget": self.study.budget}
+        return self._of_model(
+            "wells.json", "wells:weigh_wells", exact=self.exact, pilot=self.pilot, **keys
+        )
+
+    @cached_property
+    def times(self) -> list[Task]:
+        def task(name: str, spec: TimeSpec) -> Task:
+            is_open = spec.kind in CURVES and not (spec.lags or spec.omega)
+            return self._of_model(
+                f"times/{name}.json",
+                "times:measure",
+                name=name,
+                question=spec.model_dump(exclude_none=True),
+                exact=self.exact if is_open else None,
+                pilot=self.pilot if is_open else None,
+                starts=self.study.starts,
+                seed=(self.study.seeds or [1])[0],
+                budget=self.study.budget,
+            )
+
+        return [task(*each) for each in (self.study.times or {}).items()]
 
     @property
     def early(self) -> list[Task]:
@@ -249,6 +275,7 @@ class StudyGraph:
             exact=self.exact,
             assumptions=None if self.brief else self.assumptions,
             pilot=self.pilot,
+            wells=self.wells,
             chosen=self.plan.chosen,
         )
         return LongRuns(starts, twin, chain, checks, tests, verdict)
@@ -286,7 +313,7 @@ class StudyGraph:
     @cached_property
     def means(self) -> Task:
         keys = {"starts": self.long_runs.starts, "pilot": self.pilot, **self._settled}
-        keys |= {"accuracy": self.study.accuracy, "budget": self.study.budget}
+        keys |= {"wells": self.wells, "accuracy": self.study.accuracy, "budget": self.study.budget}
         if not (n := self.parts):
             return self._of_model("means.json", "means:estimate", **keys)
         keys["pause"] = self.settings.shard_work
@@ -330,6 +357,7 @@ class StudyGraph:
             "summary:summarise",
             **{name: getattr(self, name) for name in names},
             threshold=self.threshold,
+            times=self.times,
             study=self.study.model_dump(exclude_none=True),
             settle_paths=self.settings.settle_paths,
         )

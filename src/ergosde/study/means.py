@@ -6,7 +6,6 @@ and ``finish``. The value does not depend on the number of parts.
 
 import math
 from collections.abc import Mapping, Sequence
-from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal, plain
 from ergosde.answers.first import Moments, Pilot, Verdict
+from ergosde.answers.times import Wells
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.means import averages, tuning
@@ -33,7 +33,7 @@ from ergosde.simulation.work import effort
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun.densities import by_regime, moments_of_parts
 from ergosde.study.longrun.times import Judged
-from ergosde.study.moments import from_law, from_means
+from ergosde.study.moments import from_law, from_means, wanted_moments
 from ergosde.study.part import (
     gaps_between_starts,
     of_a_part,
@@ -107,6 +107,7 @@ def prepare(
     pilot: Pilot | None,
     accuracy: float | None,
     budget: float | None,
+    wells: Wells | None = None,
     pause: float | None = None,
 ) -> dict[str, Any]:
     """Take what the law gives, and tune time averages for the rest.
@@ -135,15 +136,8 @@ def prepare(
         wanted[f"observable {name}"] = text
     wanted |= {f"event {e.name}": k for k, e in settled_events(model, verdict).items()}
     moving = [] if law or gibbs else spread_variables(model, tests, verdict)
-    pairs = combinations_with_replacement(moving, 2)
-    factors = [[i] for i in moving] + [
-        [i, j] for i, j in pairs if i == j or len(moving) <= MAX_PAIRED
-    ]
-    wanted |= {" ".join(map(str, each)): each for each in factors}
+    wanted |= wanted_moments(model, moving, paired=len(moving) <= MAX_PAIRED)
     shown = shown_of(model)
-    for i in (i for i in moving if shown.periods[i]):
-        angle = f"{float(2 * np.pi / shown.periods[i])!r}*{shown.variables[i]}"
-        wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
     scales, options = (
         settled_scales(settled, tests, verdict, pilot),
         RunOptions(available_threads()),
@@ -155,6 +149,8 @@ def prepare(
     state["circles"] = {str(i): list(shown.bounds[i]) for i in np.flatnonzero(shown.periods)}
     if not wanted:
         return state
+    if verdict.wells and verdict.stationary:
+        return state | _over_wells(state["ends"], list(wanted), wells.averages if wells else {})
     simulated, seed = settled.run.symbolic, settled.run.seed
     budget, reserve = (budget, 0.0) if budget else (BUDGET * effort(model), RESERVE * effort(model))
     try:
@@ -187,6 +183,14 @@ def prepare(
         state |= {"budget": budget, "reserve": reserve}
         state["design"] = _storable(design.to_dict())
     return state
+
+
+def _over_wells(ends: Any, names: list[str], averages: dict[str, Any]) -> dict[str, Any]:
+    """Time averages would stay in one well, so only those that splitting found will do."""
+    source = {"moments_from": {"method": "splitting", "h": 0.0, "paths": 0, "failed": 0}}
+    if averages:
+        return {"ends": ends and ends | source, "averages": averages}
+    return {"ends": None, "refused": dict.fromkeys(names, "the weights of the wells are unknown.")}
 
 
 def _storable(data: Any) -> Any:
@@ -234,7 +238,8 @@ def part(state: dict[str, Any], number: int, count: int) -> xr.Dataset:
 
 def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
     """Join the parts, and add what the moments and observables still need."""
-    result, found = dict(state["known"]), {}
+    result, pooled = dict(state["known"]), state.get("averages")
+    found = {name: tuning.Mean(**keys) for name, keys in pooled["means"].items()} if pooled else {}
     if "design" in state:
         design, tolerance = Design.from_dict(state["design"]), np.array(state["tolerance"])
         if design.pending:
@@ -254,7 +259,7 @@ def finish(state: dict[str, Any], parts: Sequence[xr.Dataset] = ()) -> Moments:
                 result[group][name] = refusal
     if state.get("ends"):
         refused, circles = state.get("refused", {}), state["circles"]
-        moments = from_means(state["ends"], state.get("design"), found, refused, circles)
+        moments = from_means(state["ends"], state.get("design", pooled), found, refused, circles)
         result |= of_a_part(moments, result, state["gaps"]) if "gaps" in state else moments
     return Moments(**result)
 
@@ -268,6 +273,7 @@ def estimate(
     pilot: Pilot | None,
     accuracy: float | None,
     budget: float | None,
+    wells: Wells | None = None,
 ) -> Moments:
     """Find the moments and observables: from the law if it is known, or else by time averages."""
-    return finish(prepare(model, starts, tests, verdict, exact, pilot, accuracy, budget))
+    return finish(prepare(model, starts, tests, verdict, exact, pilot, accuracy, budget, wells))

@@ -1,14 +1,18 @@
 """The keys of ``Moments`` on the mean and the covariance."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import Z95
+from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.tuning import Mean
 from ergosde.model.domain import mean_direction
+from ergosde.model.sde import Model
+from ergosde.model.sites import shown_of
 
 ROUNDING = 1e-9
 """No moment is claimed to a smaller share of the law's spread than this."""
@@ -26,6 +30,17 @@ def _keys(values: Mapping[str, Any], finite: int, evidence: str) -> dict[str, An
         for key in (name + end for end in ("", "_se", "_bias", "_bias_se")):
             result[key] = Refusal(Cause.INFINITE, reason)
     return result
+
+
+def wanted_moments(model: Model, variables: Sequence[int], paired: bool) -> dict[str, Quantity]:
+    """What ``from_means`` needs for these of the shown variables, under its names."""
+    pairs = [[i, j] for i, j in combinations_with_replacement(variables, 2) if i == j or paired]
+    factors, shown = [[i] for i in variables] + pairs, shown_of(model)
+    wanted: dict[str, Quantity] = {" ".join(map(str, each)): each for each in factors}
+    for i in (i for i in variables if shown.periods[i]):
+        angle = f"{float(2 * np.pi / shown.periods[i])!r}*{shown.variables[i]}"
+        wanted |= {f"{name} {i}": f"{name}({angle})" for name in ("cos", "sin")}
+    return wanted
 
 
 def from_law(record: Mapping[Any, Any]) -> dict[str, Any]:
@@ -103,8 +118,7 @@ def from_means(
     spread = np.sqrt(abs(values["covariance"].diagonal()))  # Exact controls leave only rounding.
     values["mean_se"] += ROUNDING * spread
     values["covariance_se"] += ROUNDING * np.outer(spread, spread)
-    if design and means:
-        batches = design["batches"]
+    if design and means and (batches := design.get("batches")):
         source = {
             "method": "time averages",
             "h": design["h"] / 2 ** max(batch["level"] for batch in batches),

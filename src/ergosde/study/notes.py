@@ -52,6 +52,8 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
             "the study spread its starts that way. From one start, that takes until about "
             f"t = {phase.horizon:.1g}."
         )
+    if verdict.wells_caveat:
+        yield f"A rare escape, or another well, may change this answer. {verdict.wells_caveat}"
     if verdict.settled_part:
         yield (
             "What settles had the same law from every start, and its errors cover the gaps between "

@@ -257,18 +257,22 @@ def swept_study(model: Model, study: StudySpec, settings: StudySpec) -> StudySpe
     given = {
         key: value for key, value in study if value is not None and value == getattr(settings, key)
     }
-    left_out = dict.fromkeys(["sweep", "threshold", "learn", "schemes"])
+    left_out = dict.fromkeys(["sweep", "threshold", "times", "learn", "schemes"])
     return model.study.model_copy(update=given | left_out)
 
 
 def checked_study(model: Model, settings: StudySpec) -> StudySpec:
     """The model's own study block under a run's settings, refused now if it cannot be run."""
     require_long_run(model)
-    overrides = settings.model_dump(include=set(StudySpec.model_fields), exclude_none=True)
+    overrides = {k: v for k, v in settings if k in StudySpec.model_fields and v is not None}
     study = model.checked_study(model.study.model_copy(update=overrides))
     for text in model.source().get("observables", {}).values():
         check_observable(model, text)
     _check_grid(model, study)
+    if study.times:
+        from ergosde.study.times import check_times  # It loads the solvers.
+
+        check_times(model, study.times)
     ends = [{name: end} for name, both in (study.threshold or {}).items() for end in both]
     for key, points in ("sweep", study.sweep_points), ("threshold", ends):
         for point in points:

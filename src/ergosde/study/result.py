@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 from ergosde import files
 from ergosde.answers.first import Advice, FirstAnswer, Moments, StepSize, VariableMoments, Verdict
 from ergosde.answers.summary import Summary
+from ergosde.answers.times import Timing, Well
 from ergosde.errors import ErgosdeError, listed, quote, suggest
 from ergosde.graph import results
 from ergosde.graph.jobs import call
@@ -93,6 +94,11 @@ class StudyResult:
             for i, name in enumerate(shown_of(self.model).variables)
         }
         return {name: shown[own] for name, own in stand_ins(self.model).items()}
+
+    @property
+    def wells(self) -> list[Well]:
+        """Those that no path crosses, each with its ``centre``, ``weight`` and mean ``stay``."""
+        return self._verdict.wells
 
     @cached_property
     def step(self) -> StepSize | None:
@@ -284,7 +290,9 @@ class _Finished:
 
     def __init__(self, model: Model, summary: dict[str, Any], data: Mapping[str, Any]) -> None:
         self.model, self._summary, self._data = model, summary, dict(data)
-        self.datasets, study = list(data), StudySpec.model_construct(**summary["settings"])
+        times = {name: Timing.from_stored(each) for name, each in summary.get("times", {}).items()}
+        keys = summary["settings"] | {"times": times}
+        self.datasets, study = list(data), StudySpec.model_construct(**keys)
         self.figures = [
             name
             for name, plot in FIGURES.items()

@@ -55,9 +55,9 @@ def run_study(
             False, a long wait is announced on stderr, and followed there if that is no terminal.
         settings: Keys of the model's ``study`` block, which they override: ``starts``, ``steps``,
             ``t_end``, ``paths``, ``seeds``, ``schemes``, ``scheme_laws``, ``theta``,
-            ``tolerance``, ``accuracy``, ``budget``, ``sweep``, ``threshold`` and ``learn``; and
-            ``settle_paths`` and ``exponents``. A pilot run chooses what is left out. ``schemes``
-            takes names, paths and ``Scheme`` objects. docs/config.md describes each.
+            ``tolerance``, ``accuracy``, ``budget``, ``sweep``, ``threshold``, ``times`` and
+            ``learn``; and ``settle_paths`` and ``exponents``. A pilot run chooses what is left out.
+            ``schemes`` takes names, paths and ``Scheme`` objects. docs/config.md describes each.
 
     Returns:
         A ``StudyResult``, which prints as its verdict, law, burn-in and step.

@@ -10,6 +10,7 @@ import xarray as xr
 from ergosde.answers.base import Cause, Refusal, interval
 from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, Pilot, Verdict
 from ergosde.answers.summary import Limit, Summary, SweepChange, SweepPoint
+from ergosde.answers.times import Timing
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of
 from ergosde.model.study_spec import StudySpec
@@ -56,6 +57,7 @@ def summarise(
     sweep: Sequence[SweepPoint] = (),
     learned: xr.Dataset | None = None,
     threshold: Limit | None = None,
+    times: Sequence[Timing] = (),
 ) -> Summary:
     """Add to the first answer the orders, the errors at each h, and what was run."""
     spec = StudySpec.checked(study or {})
@@ -93,6 +95,7 @@ def summarise(
         keys |= {"weak": {name: _biases(row) for name, row in rows.items()}} if is_settled else {}
     keys |= {"sweep": list(sweep), "sweep_changes": list(changes(sweep))} if sweep else {}
     keys |= threshold.to_keys() if threshold else {}
+    keys |= {"times": {each.name: each for each in times}} if times else {}
     keys |= {} if learned is None else {"learned": learned.attrs}
     keys["provenance"] = provenance()
     return Summary(**answer.to_keys(), **keys)

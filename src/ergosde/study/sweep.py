@@ -11,7 +11,7 @@ from ergosde.model.study_spec import StudySpec
 from ergosde.simulation.store import planned  # noqa: F401
 
 # The graph calls these by name. Importing them makes a change to them rerun a sweep.
-from ergosde.study import means, pilot  # noqa: F401
+from ergosde.study import means, pilot, wells  # noqa: F401
 from ergosde.study.graph import StudyGraph
 from ergosde.study.law_records import LawRecord
 from ergosde.study.longrun import checks, evidence, ks_tests  # noqa: F401

@@ -12,7 +12,7 @@ from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.request import Request
 from ergosde.estimates.scales.steps import allowed_step
 from ergosde.estimates.times.ladder import Ladder, Sampler
-from ergosde.estimates.times.network import Leg, Network, well_legs
+from ergosde.estimates.times.network import LENGTH, Leg, Network, well_legs
 from ergosde.estimates.times.stepping import RUNG, Stepping, resolving_step
 from ergosde.estimates.times.wells import Landscape, find_wells
 from ergosde.simulation.kernel.layout import ABSORBED, CAUSES
@@ -131,23 +131,24 @@ class _Split(Network):
     is_time: bool = True
 
     def read(self, means: Array) -> Array:
-        spent, chances = self.chain(means)
+        spent, chances, _ = self.chain(means)
         return spent[..., 0].sum(axis=2, keepdims=True) if self.is_time else chances[..., [1]]
 
     def lost(self, mean: Array) -> float:
         return float(self.chain(mean[None])[1][0, 0, 0])
 
 
-def _split(paths: _Paths, x0: Array, landscape: Landscape, is_time: bool) -> _Split:
+def _split(paths: _Paths, x0: Array, landscape: Landscape, is_time: bool, budget: float) -> _Split:
     stepping, wells = paths.stepping, landscape.wells
     aims = stepping.gaps if wells else stepping.gaps[:1]
     legs = well_legs(landscape, aims)
     if len(wells) == 1:  # With no other well to go to, the first leg can run through to the end.
         legs = [replace(legs[0], start=x0[None], home=0)]
     else:
-        span = max((well.time for well in wells), default=paths.times.max() / 4)
+        ended = np.quantile(paths.times.clip(max=paths.walk.time), 0.98) / LENGTH
+        span = max((well.time for well in wells), default=ended)
         legs.insert(0, Leg(x0[None], None, aims, span))
-    return _Split(stepping, landscape, legs, None, is_time).tuned()
+    return _Split(stepping, landscape, legs, budget, None, is_time).tuned()
 
 
 def _never(share: float, how: str) -> InfiniteTimeError:
@@ -184,7 +185,7 @@ def simulated(stepping: Stepping, x0: Array, is_time: bool, rtol: float, request
             )
         experiment: _Plain | _Split
         if landscape.wells or (not is_time and (paths.ends == 1).mean() < RARE):
-            experiment = _split(paths, x0, landscape, is_time)
+            experiment = _split(paths, x0, landscape, is_time, request.budget)
         else:
             experiment = _Plain(stepping, x0, paths.times.mean(), paths.times.max(), is_time)
         ladder = Ladder(experiment, rtol, True, request)

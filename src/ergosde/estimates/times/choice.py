@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
@@ -35,16 +36,20 @@ class Question(NamedTuple):
     tolerance: float
     is_relative: bool
 
+    @property
+    def title(self) -> str:
+        return self.subject[0].upper() + self.subject[1:]
+
     def is_met(self, found: Mean) -> bool:
         return found.error <= self.tolerance * (abs(found.value) if self.is_relative else 1)
 
 
-def answer(question: Question) -> list[Mean]:
-    """The warning, if any, points at the caller of the public function that calls this."""
-    subject, method, obstacle, by_law, by_simulation, *_ = question
+def resolved(question: Question) -> list[Mean]:
+    """An estimate that needs care has a ``warning``."""
+    _, method, obstacle, by_law, by_simulation, *_ = question
     found: list[Mean] = []
     if method == "law" and obstacle:
-        raise UnresolvedLawError(f"{subject} cannot be computed from the generator: {obstacle}")
+        raise UnresolvedLawError(f"The generator cannot give {question.subject}: {obstacle}")
     if method != "simulation" and not obstacle:
         with suppress(*[UnresolvedLawError] * (method == "auto")):
             found = by_law()
@@ -52,9 +57,18 @@ def answer(question: Question) -> list[Mean]:
         simulated = by_simulation()
         pairs = zip(simulated, found or simulated, strict=True)
         found = [min(pair, key=lambda each: each.error) for pair in pairs]
-    for each in found:
-        missed = f"Its error is {each.error:.2g}, which is more than the tolerance."
-        if text := each.warning or missed * (not question.is_met(each)):
-            warnings.warn(f"{subject} needs care. {text}", ErgosdeWarning, stacklevel=3)
-            break
+    missed = "Its error is {:.2g}, which is more than the tolerance."
+    return [
+        each
+        if each.warning or question.is_met(each)
+        else replace(each, warning=missed.format(each.error))
+        for each in found
+    ]
+
+
+def answer(question: Question) -> list[Mean]:
+    """The warning, if any, points at the caller of the public function that calls this."""
+    found = resolved(question)
+    if text := next((each.warning for each in found if each.warning), None):
+        warnings.warn(f"{question.title} needs care. {text}", ErgosdeWarning, stacklevel=3)
     return found

@@ -16,13 +16,14 @@ from ergosde.estimates.scales.steps import require_long_run
 from ergosde.estimates.times.choice import Question, answer, obstacle_in
 from ergosde.estimates.times.generator import correlations as generator
 from ergosde.estimates.times.ladder import Ladder
-from ergosde.estimates.times.series import Kind, series_of
+from ergosde.estimates.times.series import Kind, Series
 from ergosde.estimates.times.settled import settled_of
 from ergosde.model.checks import check_observable
 from ergosde.model.indexed import indices_in
 from ergosde.model.sde import Model
 from ergosde.model.survey import conserved_from, on_support
 from ergosde.simulation import arguments
+from ergosde.simulation.program import Sums
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -67,10 +68,8 @@ def autocorrelation(
         [1.0, 0.37]
     """
     request, points = Request.checked(model, method, seed, budget, threads), _points(lags, "lags")
-    tolerance = arguments.real(tolerance, "tolerance", 0, open_low=True)
-    found = answer(_question(model, formula, "autocorrelation", points, tolerance, starts, request))
-    exact = [replace(found[0], value=1.0, error=0.0)] * len(found)
-    return _dataset("lag", points, np.where(points == 0, exact, found).tolist(), formula)
+    found = answer(question(model, formula, "autocorrelation", points, tolerance, starts, request))
+    return _dataset("lag", points, found, formula)
 
 
 def correlation_time(
@@ -103,8 +102,9 @@ def correlation_time(
         16.9
     """
     request = Request.checked(model, method, seed, budget, threads)
-    rtol = arguments.real(rtol, "rtol", 0, 1, open_low=True)
-    return answer(_question(model, formula, "time", np.zeros(1), rtol, starts, request))[0]
+    return answer(question(model, formula, "correlation_time", np.zeros(1), rtol, starts, request))[
+        0
+    ]
 
 
 def spectrum(
@@ -142,8 +142,7 @@ def spectrum(
         [1.0, 0.5]
     """
     request, points = Request.checked(model, method, seed, budget, threads), _points(omega, "omega")
-    rtol = arguments.real(rtol, "rtol", 0, 1, open_low=True)
-    found = answer(_question(model, formula, "spectrum", points, rtol, starts, request))
+    found = answer(question(model, formula, "spectrum", points, rtol, starts, request))
     return _dataset("omega", points, found, formula)
 
 
@@ -163,7 +162,7 @@ def _dataset(name: str, points: Array, found: list[Mean], formula: str) -> "xr.D
     return xr.Dataset(values, {name: points}, attributes)
 
 
-def _question(
+def question(
     model: Model,
     name: str,
     kind: Kind,
@@ -187,24 +186,33 @@ def _question(
         )
     starts, points = checked_starts(model, given), abs(points)  # All three are even functions.
     is_relative = kind != "autocorrelation"
+    tolerance = arguments.real(
+        tolerance, "rtol" if is_relative else "tolerance", 0, 1, open_low=True
+    )
 
     def by_law() -> list[Mean]:
         own = on_support(model, starts)
-        if kind == "time":
+        if kind == "correlation_time":
             found = generator.correlation_time(own, formula, tolerance)
             return [Mean(found.value, found.error)]
         solve: Callable[..., tuple[Array, Array]] = getattr(generator, kind)
         return list(map(Mean, *(each.tolist() for each in solve(own, formula, points, tolerance))))
 
     def by_simulation() -> list[Mean]:
-        series = series_of(settled_of(model, starts, request.seed), formula, kind, points)
+        settled = settled_of(model, starts, request.seed)
+        own = settled.stepping.model.parse(formula)
+        sums = Sums(str(own), 1, lambda: [own])
+        with np.errstate(all="ignore"):
+            series = Series(settled, sums, kind, points, tolerance, request.budget).tuned(name)
         found = Ladder(series, tolerance, is_relative, request).climb()
+        for k in np.flatnonzero((points == 0) & (not is_relative)):
+            found[k] = Mean(1.0, 0.0, "simulation", work=found[k].work)
         text = f"The fourth moment of {name} seems infinite, so the error may be too small."
         return [
             replace(each, warning=each.warning or text * series.is_heavy or None) for each in found
         ]
 
-    what = f"The {'correlation time' if kind == 'time' else kind} of {name}"
+    what = f"the {kind.replace('_', ' ')} of {name}"
     obstacle = obstacle_in(model, expr)
     if not obstacle and request.method == "auto" and conserved_from(model, starts):
         obstacle = "it conserves a quantity."

@@ -23,6 +23,7 @@ from ergosde.model.indexed import Entry
 from ergosde.model.sde import Model
 from ergosde.model.survey import on_support, survey_of
 from ergosde.simulation import arguments
+from ergosde.simulation.kernel.layout import GROUP
 
 WITHOUT_TANGENT = {
     Feature.REFLECTION,
@@ -71,6 +72,12 @@ def lyapunov_exponents(
         -0.2
     """
     request = Request.checked(model, method, seed, budget, threads)
+    return answer(question(model, count, tolerance, starts, request))
+
+
+def question(
+    model: Model, count: int, tolerance: float, starts: ArrayLike | None, request: Request
+) -> Question:
     require_long_run(model)
     _require_tangent(model)
     count, given = arguments.whole(count, "count", 1, 16), checked_starts(model, starts)
@@ -78,8 +85,8 @@ def lyapunov_exponents(
     if count > model.dimension and not model.delays:
         raise ErgosdeError(f"{model.name} has {model.dimension} exponent(s), not {count}.")
     obstacle = obstacle_in(model) or "it has two variables." * (model.dimension > 1) or None
-    question = Question(
-        "A Lyapunov exponent",
+    return Question(
+        f"the top {count} Lyapunov exponents" if count > 1 else "the top Lyapunov exponent",
         request.method,
         obstacle,
         lambda: [_by_law(model, given)],
@@ -87,7 +94,6 @@ def lyapunov_exponents(
         tolerance,
         is_relative=False,
     )
-    return answer(question)
 
 
 def _require_tangent(model: Model) -> None:
@@ -139,8 +145,8 @@ def _simulated(
         settled = settled_of(model, starts, request.seed)
     tangents = Tangents(settled, count, 4 * settled.mixing_time, is_linear)
     if has_turning := model.dimension > 1 or bool(model.delays):
-        rate = 40 * tangents.paths * (1 + count) * model.dimension / settled.stepping.h
-        longest = min(1 / tolerance, request.budget / 8 / rate)
+        rate = 40 * GROUP * (1 + count) * model.dimension / settled.stepping.h
+        longest = min(4 * CLOSE / tolerance, request.budget / 8 / rate)
         tangents = replace(tangents, burn_in=max(tangents.burn_in, longest))
     hidden = CLOSE / tangents.burn_in * has_turning
     found = Ladder(tangents, max(tolerance - hidden, tolerance / 2), False, request).climb()

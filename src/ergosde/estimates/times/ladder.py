@@ -23,7 +23,7 @@ from ergosde.estimates.means.tuning import Mean
 from ergosde.estimates.request import Request
 from ergosde.estimates.times.stepping import RUNG, Stepping
 
-LEAST_ROWS, BLOCKS = 32, 256
+LEAST_ROWS, BLOCKS = 16, 256
 """The fewest repeats at a level, and the most blocks of them that the jackknife leaves out."""
 SIGMAS = 3
 """Standard errors by which a bias must show, since a false alarm costs a level or a restart."""
@@ -48,6 +48,14 @@ class LostPaths(ErgosdeError):
         super().__init__(
             "Some paths blow up, die out or leave the domain at every step tried, so there is no "
             "long run to measure. Ask for a passage_time to where they end."
+        )
+
+
+def require_affordable(work: float, budget: float) -> None:
+    if work > budget:
+        raise ErgosdeError(
+            f"The shortest run that could tell takes {work:.1g} path-steps, and the budget is "
+            f"{budget:.1g}. The time scales lie too far apart for it. Give a larger budget."
         )
 
 
@@ -111,7 +119,7 @@ class _Figures:
         self.step_bias = k * np.minimum(abs(bend), abs(self.change))
         self.step_noise = k * bend_noise
 
-        shares = np.array([len(each.units) for each in levels], float)
+        shares = np.array([len(each.units) * len(each.units[0]) for each in levels], float)
         shares /= shares.sum()
         self.lag = abs(shares @ -np.diff(readings, axis=1)[:, 0])
         spreads = [(np.diff(each, axis=1)[:, 0] ** 2).sum(axis=0) for each in deviations]

@@ -14,20 +14,22 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.estimates.scales.steps import allowed_step
-from ergosde.estimates.times.ladder import Sampler
+from ergosde.estimates.times.ladder import Sampler, require_affordable
 from ergosde.estimates.times.splitting import REPEATS, SIZE, Aim, Ensembles, looking_ahead
 from ergosde.estimates.times.stepping import RUNG, Stepping
 from ergosde.estimates.times.wells import Landscape, Well, embedded
 from ergosde.simulation.program import Program, Sums
 from ergosde.simulation.walk import Walk
 
-STRIDE = 1.0
+STRIDE = 2.0
 """The mean square change of a path's depth in a stage. Longer stages lose what splitting gains, and
 shorter ones spend their time on resampling."""
-STAGE_WORK = 25
+STAGE_WORK = 40
 """The measured work of resampling a path, and as much again for each aim."""
-LENGTH = 8
-"""A leg runs for so many spans. The first two are its burn-in, of which the second is checked."""
+BURN_IN, LENGTH = 4, 10
+"""A leg runs for so many spans. The last span of its burn-in gives the second reading."""
+DOUBLINGS = 4
+"""Of a pilot's length, in search of the time at which its flux has settled."""
 
 
 @dataclass(frozen=True)
@@ -67,48 +69,68 @@ def well_legs(landscape: Landscape, aims: Sequence[Aim]) -> list[Leg]:
 
 @dataclass(frozen=True)
 class Network:
-    """The ends of a leg are, in order: each well, an escape or a failure, and each stop."""
+    """The ends of a leg are, in order: each well, an escape or a failure, and each stop.
+
+    For each leg, a row has what ``_follow`` finds: in all, after the burn-in, and in its last span.
+    Then comes the weight that is left.
+    """
 
     stepping: Stepping
     landscape: Landscape
     legs: list[Leg]
     """The chain starts with the first."""
+    budget: float
     sums: Sums | None = None
     """Formulas to integrate along the way."""
-    remainder = 1 / (LENGTH - 2)
+    remainder = 1 / (LENGTH - BURN_IN)
 
     @property
     def _ends(self) -> int:
         return len(self.landscape.wells) + 1 + len(self.stepping.stops)
 
     def tuned(self) -> Self:
-        """With aims that look ahead, and each leg's stage. The step is no longer than any stage."""
-        legs, stepping = [], self.stepping
-        for leg in self.legs:
-            ahead = looking_ahead(stepping, leg.start, leg.span, leg.aims)
-            leg = replace(leg, aims=leg.aims + ahead, stage=max(stepping.h, leg.span / 16))
-            for _ in range(4):
-                step = allowed_step(stepping.model, min(stepping.h, leg.stage))
-                program, first = replace(stepping, h=step).program(), stepping.fresh_paths()
-                stride = self._follow(leg, program, first, leg.span / 2, 2)[1]
-                leg = replace(leg, stage=leg.stage * np.clip(STRIDE / (stride + 1e-9), 1 / 8, 1))
-                if stride < 2 * STRIDE:
-                    break
-            legs.append(leg)
-        h = allowed_step(stepping.model, min(stepping.h, 1.4 * min(leg.stage for leg in legs)))
-        return replace(self, stepping=replace(stepping, h=h), legs=legs)
+        """With each leg's aims, stage and span. The step is no longer than any stage."""
+        legs = list(map(self._tuned, self.legs))
+        h = self._step_within(min(leg.stage for leg in legs))
+        return replace(self, stepping=replace(self.stepping, h=h), legs=legs)
+
+    def _step_within(self, stage: float) -> float:
+        return allowed_step(self.stepping.model, min(self.stepping.h, 1.4 * stage))
+
+    def _tuned(self, leg: Leg) -> Leg:
+        def pilot() -> tuple[Array, float]:
+            stepping = replace(self.stepping, h=self._step_within(leg.stage))
+            return self._follow(leg, stepping.program(), stepping.fresh_paths(), leg.span, 2)[:2]
+
+        aims = leg.aims + looking_ahead(self.stepping, leg.start, 2 * leg.span, leg.aims)
+        leg = replace(leg, aims=aims, stage=max(self.stepping.h, leg.span / 8))
+        for _ in range(DOUBLINGS):
+            found, stride = pilot()
+            leg = replace(leg, stage=leg.stage * np.clip(STRIDE / (stride + 1e-9), 1 / 8, 1))
+            if stride < 1.5 * STRIDE:
+                break
+        # From a start that is no well, little weight lasts long enough for its flux to matter.
+        for _ in range(DOUBLINGS if leg.home is not None else 0):
+            rates = found[..., -self._ends :].sum(axis=0) / found[..., :1].sum(axis=0)
+            late = np.median(rates[BURN_IN:], axis=0)
+            is_low = (rates < late / 2).any(axis=1) if late.any() else np.ones(LENGTH, bool)
+            if not (found[:, -1, 0].any() and is_low[: BURN_IN + 2].all()):
+                # The second reading should start well after the flux has come up.
+                return replace(leg, span=leg.span * max(1, (np.argmin(is_low) + 1) / 2.5))
+            leg = replace(leg, span=2 * leg.span)
+            found, _ = pilot()
+        return leg
 
     def _follow(
         self, leg: Leg, program: Program, first: int, span: float, repeats: int, level: int = 0
-    ) -> tuple[Array, float, Walk]:
-        """A row for each repeat, the typical stride, and the walk.
-
-        A row has the time spent, the formulas' integrals and the weight that met each end: in all,
-        after the burn-in, and in its second half. Last comes the weight that is left.
-        """
+    ) -> tuple[Array, float, Array, Walk]:
+        """(repeat, span, column): the time spent, the formulas' integrals and the weight that met
+        each end. Then the typical stride, the weight that is left, and the walk."""
         h, period = program.run.h, self.stepping.model.period
         steps = max(1, round(leg.stage / h / RUNG**level)) * RUNG**level
         span = period * math.ceil(span / period) if period else span
+        work = program.run.step_work + STAGE_WORK * (1 + len(leg.aims)) / steps
+        require_affordable(REPEATS * SIZE * LENGTH * span / h * work, self.budget)
         walk = Walk(program, np.resize(leg.start, (repeats * SIZE, leg.start.shape[-1])), first)
         paths, count = Ensembles(walk, leg.aims, program.run.seed), program.fields["sums"]
         found, strides = np.zeros((repeats, LENGTH, 1 + count + self._ends)), []
@@ -132,9 +154,7 @@ class Network:
                 weights[gone] = 0
                 paths.resample()
                 strides.append(paths.stride)
-        left_over = paths.weights.sum(axis=1, keepdims=True)
-        parts = found.sum(axis=1), found[:, 2:].sum(axis=1), found[:, 1], left_over
-        return np.hstack(parts), float(np.median(strides)), walk
+        return found, float(np.median(strides)), paths.weights.sum(axis=1, keepdims=True), walk
 
     def sampler(self, level: int, doublings: int) -> Sampler:
         sums = self.sums and replace(self.sums, every=RUNG**level)
@@ -145,21 +165,22 @@ class Network:
             for leg, program in zip(self.legs, programs, strict=True):
                 span = self.stepping.h * math.ceil(leg.span * 2**doublings / self.stepping.h)
                 with np.errstate(all="ignore"):
-                    own, _, walk = self._follow(leg, program, first, span, REPEATS, level)
+                    own, _, left, walk = self._follow(leg, program, first, span, REPEATS, level)
                 resampled = (walk.next_path - first) * STAGE_WORK * (1 + len(leg.aims))
                 work += walk.path_steps * program.run.step_work + resampled
-                rows.append(own)
+                rows += [own.sum(axis=1), own[:, BURN_IN:].sum(axis=1), own[:, BURN_IN - 1], left]
                 first = walk.next_path
             return np.hstack(rows), work
 
         return sample
 
-    def chain(self, means: Array) -> tuple[Array, Array]:
+    def chain(self, means: Array) -> tuple[Array, Array, Array]:
         """For mean rows, from the first leg's start until a path ends or comes back there:
 
         Returns:
-            (n, reading, leg, 1 + formula), the mean time and integrals within each leg; and
-            (n, reading, 1 + stop), the chances of an escape and of each stop.
+            (n, reading, leg, 1 + formula), the mean time and integrals within each leg;
+            (n, reading, 1 + stop), the chances of an escape and of each stop; and
+            (n, reading, leg), the mean time of each leg by itself.
         """
         n, count, wells = len(means), len(self.legs), len(self.landscape.wells)
         rows = means.reshape(n, count, -1)
@@ -180,7 +201,7 @@ class Network:
             chances[:, :, :k] += _scaled(shares, chances[:, :, [k]])
             rewards[:, :, :k] += _scaled(shares, rewards[:, :, [k]])
             chances[:, :, :k, home] = 0
-        return rewards[:, :, 0], chances[:, :, 0, wells:]
+        return rewards[:, :, 0], chances[:, :, 0, wells:], own[..., 0]
 
 
 def _scaled(shares: Array, values: Array) -> Array:

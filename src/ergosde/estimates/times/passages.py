@@ -1,5 +1,7 @@
 """``passage_time`` and ``hitting_probability``."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -57,8 +59,7 @@ def passage_time(
         41.034
     """
     request = Request.checked(model, method, seed, budget, threads)
-    stops = (Region.read(model, target, "target"),)
-    return answer(_passage(model, x0, stops, regime0, rtol, request))[0]
+    return answer(question(model, x0, [target], regime0, rtol, request))[0]
 
 
 def hitting_probability(
@@ -95,18 +96,19 @@ def hitting_probability(
         0.25
     """
     request = Request.checked(model, method, seed, budget, threads)
-    stops = Region.read(model, target, "target"), Region.read(model, before, "before")
-    return answer(_passage(model, x0, stops, regime0, rtol, request))[0]
+    return answer(question(model, x0, [target, before], regime0, rtol, request))[0]
 
 
-def _passage(
+def question(
     model: Model,
     x0: ArrayLike,
-    stops: tuple[Region, ...],
+    texts: list[str],
     regime0: int | None,
     rtol: float,
     request: Request,
 ) -> Question:
+    """With one text it asks for the mean time, and with two for the chance of the first."""
+    stops = tuple(map(partial(Region.read, model), texts, ("target", "before")))
     x = arguments.starts(model, x0, 1, implicit=True).reshape(-1)
     regime, is_time = arguments.regime(model, regime0), len(stops) == 1
     rtol = arguments.real(rtol, "rtol", 0, 1, open_low=True)
@@ -124,7 +126,9 @@ def _passage(
         stepping = Stepping.around(fenced, x[None], request.seed, stops, regime)
         return [simulated(stepping, x, is_time, rtol, request)]
 
-    what = f"The {'time to reach' if is_time else 'chance of reaching'} {stops[0].text}"
+    what = f"the mean time to reach {texts[0]}"
+    what = what if is_time else f"the chance of reaching {texts[0]} before {texts[1]}"
+    what += f" from ({', '.join(f'{each:g}' for each in x)})" * (len(x) < 7)
     obstacle = obstacle_in(model, *(each.test for each in stops))
     if any(inside):
         at_once = [Mean(float(inside[0] and not is_time), 0.0)]

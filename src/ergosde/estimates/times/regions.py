@@ -52,9 +52,15 @@ def _gap(test: sp.Expr) -> sp.Expr | None:
         gap = None if isinstance(inverse, sp.Add) else _gap(inverse)
         return None if gap is None else -gap
     if isinstance(test, sp.Max):
-        parts = [e.args[0] if isinstance(e, sp.sign) else _gap(e) for e in test.args if e != 0]
+        parts = [_signed(each) for each in test.args if each != 0]
         return None if None in parts else sp.Max(*parts)
     if isinstance(test, sp.Mul | sp.Min):
         parts = [_gap(factor) for factor in test.args]
         return None if None in parts else sp.Min(*parts)
     return None
+
+
+def _signed(term: sp.Expr) -> sp.Expr | None:
+    """The gap of one term of a maximum. SymPy takes a factor such as −1 out of a sign."""
+    factor, rest = term.as_coeff_Mul()
+    return factor * rest.args[0] if isinstance(rest, sp.sign) else _gap(term)

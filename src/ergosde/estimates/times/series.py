@@ -12,18 +12,19 @@ from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
 from ergosde.estimates import tails
 from ergosde.estimates.scales.steps import allowed_step
-from ergosde.estimates.times.ladder import LostPaths, Sampler
+from ergosde.estimates.times.ladder import LostPaths, Sampler, require_affordable
 from ergosde.estimates.times.settled import Settled
-from ergosde.estimates.times.stepping import RUNG, Stepping, sums_of_formulas
+from ergosde.estimates.times.stepping import RUNG, Stepping
 from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.program import Sums
 from ergosde.simulation.walk import Walk
 
-Kind = Literal["autocorrelation", "spectrum", "time"]
-WINDOW = 8
-"""The longest lag that an integral starts with, in the times that the covariance takes to fade."""
-LENGTH = 12
-"""The length of a path after its burn-in, in windows."""
+Kind = Literal["autocorrelation", "spectrum", "correlation_time"]
+WINDOW, SHORTER = 2.8, 2 / 3
+"""The longest lag that an integral starts with, in fading times for each factor of e that the
+tolerance asks for; and the share of that lag at which the second reading ends."""
+LENGTH, STRETCHES = 12, 3
+"""The length of a path after its burn-in, in windows, and the parts in which it is read."""
 FALLEN = 0.85
 """At the coarsest level, values are read about when the autocorrelation falls to this."""
 VALUES = 2**14
@@ -67,20 +68,26 @@ def transform(omega: Array, count: int, share: float) -> Array:
 
 @dataclass(frozen=True)
 class Series:
-    """A row has, for each reading, a path's mean, mean square and sums of products."""
+    """A row has, for each reading, a path's mean, its mean square, and what the lags or the
+    frequencies make of its mean products, and of a constant."""
 
-    stepping: Stepping
     settled: Settled
     sums: Sums
     kind: Kind
     points: Array
     """The lags or the frequencies."""
+    tolerance: float
+    budget: float
     centre: float = 0.0
     stride: int = 1
     fading: float = 0.0
     """About the lag from which the covariance is small."""
     is_heavy: bool = False
-    remainder = 1 / 3
+    remainder = 0.5
+
+    @property
+    def stepping(self) -> Stepping:
+        return self.settled.stepping
 
     def tuned(self, name: str) -> Self:
         """With the spacing of the values and the window, from a pilot's autocorrelation."""
@@ -112,50 +119,53 @@ class Series:
         stride = 1 if model.period or model.lags else max(1, int(spacing / stepping.h))
         found = {"centre": centre, "stride": stride, "fading": max(fading, time / 2)}
         is_heavy = not tails.has_mean(squares**2, lenient=True)
-        return replace(self, stepping=stepping, is_heavy=is_heavy, **found)
+        return replace(
+            self, settled=replace(self.settled, stepping=stepping), is_heavy=is_heavy, **found
+        )
 
     def sampler(self, level: int, doublings: int) -> Sampler:
         program = self.stepping.program(level, replace(self.sums, every=self.stride), resumes=True)
-        spacing, window = self.stride * program.run.h, WINDOW * self.fading * 2**doublings
+        spacing, depth = self.stride * program.run.h, max(2, -math.log(self.tolerance))
+        window = WINDOW * depth * self.fading * 2**doublings
         coarse = spacing * RUNG**level  # Every level has the same window.
-        burn = math.ceil(max(window, 4 * self.settled.mixing_time) / 2 / spacing)
+        burn = math.ceil(max(window / 2, 4 * self.settled.mixing_time) / 2 / spacing)
         if self.kind == "autocorrelation":
             lags = 3 + math.ceil(self.points.max() / spacing)
             matrices = [interpolation(self.points / spacing, lags)] * 2
         else:
             lags = max(8, math.ceil(window / coarse)) * RUNG**level
-            matrices = [spacing * transform(self.points * spacing, lags, k) for k in (1, 0.5)]
-        length = LENGTH * max(lags, 2 * burn)
+            matrices = [spacing * transform(self.points * spacing, lags, k) for k in (1, SHORTER)]
+        length = max(lags, 2 * burn) * LENGTH // STRETCHES
+        work = GROUP * (self.stride * program.run.step_work + VALUE_WORK)
+        require_affordable(work := work * (2 * burn + lags + STRETCHES * length), self.budget)
 
         def sample(first: int) -> tuple[Array, float]:
             walk = Walk(program, self.settled.starts(GROUP, first), first)
             walk.advance([burn * self.stride])
-            values = _read(walk, burn + lags + length, self.stride) - self.centre
-            values, rows = values[np.isfinite(walk.states).all(axis=1)], []
-            if len(values) < GROUP:
+            values, sums = _read(walk, lags, self.stride) - self.centre, []
+            for count in burn, *[length] * STRETCHES:
+                more = _read(walk, count, self.stride) - self.centre
+                values = np.hstack([values[:, -lags:], more])
+                products = _products(values, lags)
+                own = [np.c_[more.sum(axis=1), products[:, 0], products @ m.T] for m in matrices]
+                sums.append(own)
+            if not np.isfinite(walk.states).all():
                 raise LostPaths
-            late, early = (
-                _products(values[:, burn:], lags),
-                _products(values[:, : burn + lags], lags),
-            )
-            readings = (late / length, burn + lags), ((late + early) / (length + burn), lags)
-            for matrix, (products, start) in zip(matrices, readings, strict=True):
-                mean, count = values[:, start:].mean(axis=1), len(self.points)
-                ones = np.broadcast_to(matrix @ np.ones(lags + 1), (GROUP, count))
-                rows += [mean[:, None], products[:, :1], (matrix @ products.T).T, ones]
-            work = walk.path_steps * (program.run.step_work + VALUE_WORK / self.stride)
-            return np.hstack(rows), work
+            late, whole = np.sum(sums[1:], axis=0)[0], np.sum(sums, axis=0)[1]
+            means = late / (STRETCHES * length), whole / (STRETCHES * length + burn)
+            ones = (np.tile(matrix @ np.ones(lags + 1), (GROUP, 1)) for matrix in matrices)
+            return np.hstack(
+                [part for pair in zip(means, ones, strict=True) for part in pair]
+            ), work
 
         return sample
 
     def read(self, means: Array) -> Array:
         cuts = [1, 2, 2 + len(self.points)]
         mean, square, products, ones = np.split(means.reshape(len(means), 2, -1), cuts, axis=2)
-        scale = {"spectrum": 1, "autocorrelation": square - mean**2, "time": 2 * (square - mean**2)}
+        scale = {
+            "spectrum": 1,
+            "autocorrelation": square - mean**2,
+            "correlation_time": 2 * (square - mean**2),
+        }
         return np.asarray((products - ones * mean**2) / scale[self.kind])
-
-
-def series_of(settled: Settled, formula: str, kind: Kind, points: Array) -> Series:
-    sums = sums_of_formulas(settled.stepping.model, [formula])
-    with np.errstate(all="ignore"):
-        return Series(settled.stepping, settled, sums, kind, points).tuned(formula)

@@ -18,7 +18,7 @@ from ergosde.simulation.walk import Walk
 
 Aim = Callable[[Array, Any], Array]
 """A function of states and regimes that rises to 0 at an exit."""
-REPEATS, SIZE = 16, 512
+REPEATS, SIZE = 8, 512
 """The independent ensembles that are stepped together, and the paths of each."""
 BINS = 64
 """The most for all aims together, so that each bin holds several paths."""

@@ -1,6 +1,6 @@
 """How a model is stepped, at each rung of a ladder of steps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import count
@@ -14,7 +14,6 @@ from ergosde.estimates.means.second_order import suits_second_order
 from ergosde.estimates.means.tuning import ROUGH
 from ergosde.estimates.scales.steps import Rates, allowed_step
 from ergosde.estimates.times.regions import Region, reader
-from ergosde.model.indexed import averaged
 from ergosde.model.sde import Model
 from ergosde.model.survey import survey_of
 from ergosde.schemes.choice import Method, method_for
@@ -116,9 +115,3 @@ def resolving_step(model: Model, x: Array) -> float:
     with np.errstate(all="ignore"):
         rates = Rates(model, x, x[:0])
         return min(rates.resolving_step(), rates.step_limit(False, np.inf))
-
-
-def sums_of_formulas(model: Model, formulas: Sequence[str]) -> Sums:
-    """What the kernel needs to read these along a path. An index that is left open is averaged."""
-    parsed = [averaged(model.parse(text)) for text in formulas]
-    return Sums(str(parsed), len(parsed), lambda: parsed)

@@ -17,25 +17,28 @@ from ergosde.estimates.times.settled import Settled
 from ergosde.estimates.times.stepping import Stepping
 from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.survey import survey_of
+from ergosde.simulation.kernel.layout import GROUP
 from ergosde.simulation.program import Program
 from ergosde.simulation.walk import Walk
 
 OFFSET = 1e-6
 """In spreads. The curvature of the step, and the rounding of its root, each leave about as much."""
-GROWTH = 0.75, 3
+GROWTH = 2, 5
 """A stage is doubled or halved to keep the largest logarithm of a stretch between these."""
 MERGED = 1e-9
 """An offset that shrinks by this factor in one stage is lost in rounding."""
-PATHS, STAGE_WORK = 128, 3e4
-"""The paths that are followed together, and the measured work of a stage beside its steps."""
+STAGE_WORK = 3e4
+"""The measured work of a stage, beside its steps."""
+UNIT_WORK, MOST_GROUPS = 2e7, 32
+"""As many paths are followed together as take about this work, up to so many groups."""
 
 
 class _Bundle:
     """Paths and their neighbours. If is_linear, each stage starts from the first states again,
     since the tangent does not depend on the path, which may well overflow."""
 
-    def __init__(self, tangents: "Tangents", program: Program, first: int) -> None:
-        model, x = tangents.stepping.model, tangents.settled.starts(tangents.paths, first)
+    def __init__(self, tangents: "Tangents", program: Program, paths: int, first: int) -> None:
+        model, x = tangents.stepping.model, tangents.settled.starts(paths, first)
         self.walks = [Walk(program, x, first) for _ in range(1 + tangents.count)]
         variables = [*range(model.dimension), *program.remembered * program.ring]
         centre, spread = centre_and_spread(tangents.settled.sample, model.periods)
@@ -91,19 +94,17 @@ class Tangents:
     def stepping(self) -> Stepping:
         return self.settled.stepping
 
-    @property
-    def paths(self) -> int:
-        return PATHS // 4 if self.stepping.model.is_large else PATHS
-
     def sampler(self, level: int, doublings: int) -> Sampler:
         program = self.stepping.program(level, resumes=True)
         unit = self.stepping.model.period or self.stepping.h
         half = unit * math.ceil(self.burn_in * 2**doublings / 2 / unit)
         edges = np.round(np.array([1, 2, 8]) * half / program.run.h).astype(int)
+        each = edges[-1] * program.run.step_work * (1 + self.count)
+        paths = GROUP * int(np.clip(UNIT_WORK / GROUP / each, 1, MOST_GROUPS))
 
         def sample(first: int) -> tuple[Array, float]:
-            bundle, steps, stages = _Bundle(self, program, first), 1, 0
-            walk, logs = bundle.walks[0], np.zeros((3, self.paths, self.count))
+            bundle, steps, stages = _Bundle(self, program, paths, first), 1, 0
+            walk, logs = bundle.walks[0], np.zeros((3, paths, self.count))
             for total, edge in zip(logs, edges.tolist(), strict=True):
                 while (left := edge - walk.step) > 0:
                     total += (own := bundle.stage(min(steps, left)))

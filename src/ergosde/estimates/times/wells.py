@@ -118,8 +118,9 @@ def _add(wells: list[Well], well: Well | None) -> None:
         for other in wells
         if max(other.holds(well.sample).mean(), well.holds(other.sample).mean()) > OVERLAP
     ]
+    place = wells.index(same[0]) if same else len(wells)
     wells[:] = [each for each in wells if each not in same]
-    wells.append(max([*same, well], key=lambda each: each.time))
+    wells.insert(place, max([*same, well], key=lambda each: each.time))
     if len(wells) > MOST_WELLS:
         raise ErgosdeError(
             f"{well.model.name} has more than {MOST_WELLS} wells that paths seldom leave, which is "
@@ -142,23 +143,30 @@ def _descend(stepping: Stepping, start: Array, found: Landscape) -> tuple[set[in
     return sides, walk.states
 
 
+def _usable(model: Model, points: Array) -> Array:
+    return np.asarray(points[model.contains(points) & inside_walls(model, points)])
+
+
+def passes_of(model: Model) -> Array:
+    """The zeros of the drift, if it has several. Paths leave a well through one of them."""
+    survey = survey_of(model)
+    points = np.vstack([survey.saddles, survey.equilibria])
+    points = _usable(model, points[: len(points) * (len(points) > 1)])
+    return points[:MOST_SADDLES]
+
+
 def find_wells(stepping: Stepping, starts: Iterable[Array] = ()) -> Landscape:
     """Try the starts and the equilibria, and then follow paths down from each saddle."""
     model, found = stepping.model, Landscape()
-    survey = survey_of(model)
-
-    def usable(points: Array) -> Array:
-        return np.asarray(points[model.contains(points) & inside_walls(model, points)])
 
     def explore(start: Array) -> None:
         if not found.wells or len(_descend(stepping, start, found)[1]) > PATHS // 16:
             _add(found.wells, settle(stepping, start))
 
     with np.errstate(all="ignore"):
-        for start in [*usable(survey.equilibria), *starts]:
+        for start in [*starts, *_usable(model, survey_of(model).equilibria)]:
             explore(start)
-        saddles = usable(np.vstack([survey.saddles, survey.equilibria]))[:MOST_SADDLES]
-        saddles = saddles[found.exits(saddles) < 0]
+        saddles = (passes := passes_of(model))[found.exits(passes) < 0]
         for saddle in saddles:
             for start in _descend(stepping, saddle, found)[1][:2]:
                 explore(start)

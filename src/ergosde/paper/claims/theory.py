@@ -9,7 +9,7 @@ import xarray as xr
 
 from ergosde.answers.base import interval
 from ergosde.answers.claims import Claim
-from ergosde.estimate import with_error
+from ergosde.estimate import to_digits, with_error
 from ergosde.paper.claims.table import Study, claim
 from ergosde.report.answers import with_interval
 
@@ -121,6 +121,22 @@ def _order_row(row: Row, order: dict[str, float] | None, least: float, sound: An
     return row(criterion, f"order {with_interval(order)}{caveat}", sound and holds, **order)
 
 
+def _exponent(row: Row, summary: dict[str, Any], xi1: float) -> Claim:
+    """By Jensen's inequality, a mean square that falls at the rate 2ξ₁ bounds the exponent."""
+    asked = [e for e in summary.get("times", {}).values() if e["kind"] == "lyapunov_exponents"]
+    words = (
+        "lemma4.2-exponent",
+        "Lemma 4.2",
+        "in its sharp form, nearby paths merge exponentially.",
+        f"the top Lyapunov exponent is at most −ξ₁ = {-xi1:.3g}",
+    )
+    if not (asked and asked[0]["value"] and asked[0]["error"][0] is not None):
+        return row(*words, "the exponent was not found", None)
+    value, error = asked[0]["value"][0], asked[0]["error"][0]
+    holds = value < -xi1 if abs(value + xi1) > error else None
+    return row(*words, f"exponent {to_digits(value, error)}", holds, exponent=value, error=error)
+
+
 def _long_run(row: Row, study: Study) -> Iterator[Claim]:
     summary, settling = study.summary, study.settling
     settled = summary["verdict"] == "stationary"
@@ -154,6 +170,8 @@ def _long_run(row: Row, study: Study) -> Iterator[Claim]:
             rate=rate,
             xi1=xi1,
         )
+
+    yield _exponent(row, summary, xi1)
 
     second = settling.sel(power=2)
     resolved = settling["separation"] > 1e-9

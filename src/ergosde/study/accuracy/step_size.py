@@ -69,6 +69,9 @@ def find_step(
     """
     if not (verdict.stationary or verdict.settled_part):
         return Advice(step=Refusal(Cause.NO_LAW, verdict.verdict_text))
+    if verdict.wells:
+        reason = "No step was checked, since plain paths do not show the weights of the wells."
+        return Advice(step=Refusal(Cause.UNSUPPORTED, reason))
     run, scales = settled.run, settled_scales(settled, tests, verdict, pilot)
     method = Method(run.scheme, run.theta)
     if verdict.verdict == "point":  # There is no spread, and the long runs reach the point.

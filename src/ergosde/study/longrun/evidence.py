@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from ergosde.answers.base import Cause, Refusal
 from ergosde.answers.first import SETTLED, Attempt, Conditions, Pilot, RelaxationRate
+from ergosde.answers.times import Wells
 from ergosde.arrays import Array
 from ergosde.errors import listed
 from ergosde.estimates.scales import Scales
@@ -29,6 +30,9 @@ FEWEST_ESCAPES = 10
 """With fewer lost paths, the SDE's own escapes cannot be told from the scheme's."""
 NO_ESCAPE = 1e-6
 """A law that loses a smaller share of its mass within the horizon is as good as invariant."""
+CROSSINGS = 8
+"""Steady ensembles have weighed the wells if the horizon is so many of their mixing times."""
+SPLITTING = "splitting between its wells"
 
 
 @dataclass(frozen=True)
@@ -42,6 +46,18 @@ class Evidence:
     scales: Scales | None
     chosen: list[str]
     assumptions: Conditions | None
+    wells: Wells = field(default_factory=Wells)
+
+    @property
+    def has_uncrossed_wells(self) -> bool:
+        is_steady, horizon = self.tests.attrs["finding"] in SETTLED, float(self.tests["time"][-1])
+        return self.wells.mixing_time > is_steady * horizon / CROSSINGS
+
+    @property
+    def finding(self) -> str:
+        """What the long runs show, with the wells that they missed."""
+        found = str(self.tests.attrs["finding"])
+        return "trapped" if found == "stationary" and self.has_uncrossed_wells else found
 
     @cached_property
     def conserved(self) -> Sequence[Invariant]:
@@ -61,6 +77,8 @@ class Evidence:
     def law_evidence(self) -> str | None:
         if self.exact.refusal is None and not self.exact.leak:
             return "the Fokker–Planck equation"
+        if self.has_uncrossed_wells and self.wells.are_weighed and not self.wells.escapes:
+            return SPLITTING
         found = self.assumptions
         return "the theorems" if found and found.holds and found.evidence == "proved" else None
 
@@ -75,7 +93,7 @@ class Evidence:
             return self.exact.leak > 0
         absorbs = any("absorb" in (box.below, box.above) for box in self.model.intervals)
         # On a line or a point, the solver's mass runs off for lack of noise, and no path does.
-        if absorbs or (self.exact.escapes and not self.tests["degenerate"]):
+        if absorbs or self.wells.escapes or (self.exact.escapes and not self.tests["degenerate"]):
             return True
         coarse, fine = np.asarray(self.checks.get("lost", [0, 0]))
         return bool(fine >= FEWEST_ESCAPES and fine > coarse / 2)
@@ -85,6 +103,8 @@ class Evidence:
         leak = self.exact.leak
         if leak and "leak_is_bound" not in self.exact.data.attrs:
             return 1 / leak, float(self.exact.data["lifetime_error"])
+        if self.wells.lifetime:
+            return self.wells.lifetime, self.wells.lifetime_error
         late = self.tests.sel(time=slice(float(self.tests["time"][-1]) / 2, None))
         alive = (late.attrs["paths"] - late["failed"]).sum("start")
         lost, exposure = float(alive[0] - alive[-1]), float(np.trapezoid(alive, late["time"]))
@@ -93,10 +113,10 @@ class Evidence:
         return exposure / lost, 2 * exposure / lost**1.5
 
     def gather(self) -> set[Fact]:
-        tests, regimes, finding = self.tests, self.model.regimes, self.tests.attrs["finding"]
+        tests, regimes, finding = self.tests, self.model.regimes, self.finding
         status, solved = self.scales and self.scales.status, self.exact.refusal is None
         lasts = solved and self.exact.leak * tests["time"][-1] < NO_ESCAPE
-        x0 = tests["x0"].values
+        x0, is_weighed = tests["x0"].values, self.has_uncrossed_wells and self.wells.are_weighed
         holds = {
             Fact.FORCED: self.model.period,
             Fact.REDUCIBLE: regimes and len(regimes.closed_classes) > 1,
@@ -109,7 +129,8 @@ class Evidence:
             Fact.ESCAPES: self.escapes,
             Fact.SHORT_LIVED: self.escapes and self.lifetime()[0] < RARE * tests["burn_in"].max(),
             Fact.RUNS_AWAY: status == "diverges" or (status == "spreads" and not solved),
-            Fact.SETTLES_LATER: self.law_evidence or lasts or status == "settled",
+            Fact.SETTLES_LATER: is_weighed or self.law_evidence or lasts or status == "settled",
+            Fact.WELLS_UNWEIGHED: self.has_uncrossed_wells and not is_weighed,
             Fact.STEPS_CHOSEN: "steps" in self.chosen,
             Fact.HORIZON_CHOSEN: "t_end" in self.chosen,
             Fact.STEADY: finding == "stationary",
@@ -127,6 +148,7 @@ class Evidence:
     def words(self) -> dict[str, object]:
         """The fields of a verdict's text."""
         source = "the Fokker–Planck equation" if self.exact.refusal is None else self.law_evidence
+        source = SPLITTING if self.has_uncrossed_wells and self.wells.are_weighed else source
         open_keys = {"starts": "study.starts near where they should settle", "steps": "study.steps"}
         advice = [text for key, text in open_keys.items() if key in self.chosen]
         return {
@@ -136,6 +158,7 @@ class Evidence:
             "source": source or "a smaller and longer pilot run",
             "classes": self.model.regimes and self.model.regimes.closed_classes,
             "pilot": self.scales and self.scales.reason,
+            "wells": len(self.wells.wells),
         }
 
     def settled_part(self) -> dict[str, Any]:
@@ -157,6 +180,8 @@ class Evidence:
         """How to redo runs that fail, though the pilot that planned them saw its paths settle."""
         if not self.scales or self.scales.status not in ("settled", "point"):
             return None
+        if self.has_uncrossed_wells:
+            return None
         if self.loses_paths and not self.escapes:
             return "finer" if "steps" in self.chosen else None
         is_short = self.tests.attrs["finding"] not in SETTLED and "t_end" in self.chosen
@@ -171,6 +196,7 @@ def judge(
     assumptions: Conditions | None,
     pilot: Pilot | None,
     chosen: list[str],
+    wells: Wells | None = None,
 ) -> Attempt:
     """Give the verdict and the burn-in, or ask for the long runs to be redone.
 
@@ -180,14 +206,14 @@ def judge(
         chosen: The settings that the pilot chose, and that may therefore be corrected.
     """
     scales = Scales.from_dict(pilot.scales) if pilot else None
-    found = Evidence(model, tests, exact, checks, scales, chosen, assumptions)
+    found = Evidence(model, tests, exact, checks, scales, chosen, assumptions, wells or Wells())
     name, text = decide(found.gather())
     keys: dict[str, Any] = {
         "stationary": name in SETTLED,
         "verdict": name,
         "verdict_text": (text := text.format(**found.words())),
         "law_evidence": found.law_evidence,
-        "simulation_settled": tests.attrs["finding"] in SETTLED and name in SETTLED,
+        "simulation_settled": found.finding in SETTLED and name in SETTLED,
         "method": tests.attrs["method"],
         "verdict_paths": tests.attrs["paths"] * tests.sizes["start"],
         "verdict_failed_paths": tests["failed"][:, -1].sum(),
@@ -197,6 +223,8 @@ def judge(
     rate = exact.relaxation_rate
     keys |= {} if rate is None else {"relaxation_rate": rate}
     keys |= {"conserved": [each.text for each in found.conserved]}
+    keys |= {"wells": found.wells.wells} if found.has_uncrossed_wells else {}
+    keys |= {"wells_caveat": found.wells.refusal} if found.wells.refusal else {}
     keys |= found.settled_part() if name in ("unsettled", "undecided") else {}
     if scales and scales.rotates:
         moved = sorted({i for each in rotations_of(model) for i in each.variables})
@@ -213,6 +241,10 @@ def judge(
             keys["burn_in"] = tests["burn_in"].max()
         elif isinstance(rate, RelaxationRate) and rate.value:
             keys["burn_in"] = -np.log(tests["resolution"]) / rate.value
+        elif found.has_uncrossed_wells and found.wells.are_weighed:
+            time = found.wells.mixing_time
+            text = f"Several times t = {time:.1g}, for paths to pass between the wells."
+            keys["burn_in"] = Refusal(Cause.UNRESOLVED, text)
         elif scales and scales.settled and scales.forgetting_time > tests["time"][-1] / 2:
             text = f"At least about t = {scales.forgetting_time:.2g}, going by the pilot run."
             keys["burn_in"] = Refusal(Cause.UNRESOLVED, text)

@@ -61,6 +61,8 @@ class Fact(Enum):
     """The SDE itself loses paths, and not only the scheme."""
     SHORT_LIVED = auto()
     """It does so within a few burn-ins."""
+    WELLS_UNWEIGHED = auto()
+    """There are wells that the ensembles do not cross, and splitting did not weigh them."""
     # From the pilot.
     RUNS_AWAY = auto()
     """Its paths spread without bound, or grow from far starts."""
@@ -75,7 +77,7 @@ class Fact(Enum):
     COLLAPSED = auto()
     STARTS_DIFFER = auto()
     TRAPPED = auto()
-    """They are steady, but differ from the scheme's computed law."""
+    """They are steady, but differ from the scheme's computed law, or have missed a well."""
     DEGENERATE = auto()
     """Some direction has shrunk to a point."""
     LOSES_PATHS = auto()
@@ -148,6 +150,12 @@ TABLE = [
     Row("step_dependent", {F.STEADY, F.STEP_DEPENDENT}),
     Row("failed", {F.STEADY, F.SHORT_LIVED}),
     Row("stationary", {F.STEADY}),
+    Row(
+        "undecided",
+        {F.WELLS_UNWEIGHED, F.HORIZON_CHOSEN},
+        {F.LAW_EXISTS, F.LAW_RULED_OUT},
+        "There are {wells} wells that no path crosses, and their weights were not found.",
+    ),
     Row(
         "stationary",
         {F.HORIZON_CHOSEN, F.SETTLES_LATER},
