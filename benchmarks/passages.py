@@ -20,8 +20,8 @@ import ergosde as es
 from benchmarks.table import section, spread
 from benchmarks.time_cases import integral, wells_passage
 
-TOLERANCES = 1e-2, 1e-3
-REPEATS = 9
+TOLERANCES = 1e-2, 1e-3, 1e-4
+REPEATS = 5
 SOLVERS = {"backward Euler in C": "solve_numerical_c", "Crank–Nicolson": "solve_numerical_cn"}
 """PyDDM's explicit solver is left out: stability would hold its step near dx²."""
 SPACINGS = [1 / n for n in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)]
@@ -141,7 +141,7 @@ def rows_of(title: str, problem: Problem, rtol: float) -> list[list[str]]:
     for name, solve in runs.items():
         seconds, value = timed(solve)
         error = f"{abs(value / problem.truth - 1):.1e}"
-        rows.append([title, f"{rtol:.1%}", name, error, spread(seconds, 1e3)])
+        rows.append([title, f"{rtol:g}", name, error, spread(seconds, 1e3)])
     return rows
 
 

@@ -21,6 +21,9 @@ def crossing(holds: Callable[[Array], Any], inside: Array, outside: Array) -> tu
     ``holds`` gives one flag for a point, or one for each of several numbers.
     """
     for _ in range(HALVINGS):
-        flag = holds(middle := (inside + outside) / 2)
+        middle = (inside + outside) / 2
+        if np.all((middle == inside) | (middle == outside)):
+            break
+        flag = holds(middle)
         inside, outside = np.where(flag, middle, inside), np.where(flag, outside, middle)
     return inside, outside

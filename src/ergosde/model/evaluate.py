@@ -74,9 +74,9 @@ class Field:
             rows = np.broadcast_to(points, (*shape, model.dimension)).reshape(-1, model.dimension)
             with np.errstate(all="ignore"):
                 return self.loops(rows, others).reshape(shape + self._shape)
-        result = np.zeros(shape + self._shape)
+        result, own = np.zeros(shape + self._shape), points.transpose(-1, *range(points.ndim - 1))
         with np.errstate(all="ignore"):
-            computed = self._function(*np.moveaxis(points, -1, 0), *values, time, *past)
+            computed = self._function(*own, *values, time, *past)
         for (i, j), value in zip(self._places, computed, strict=True):
             result[..., i, j] = value
         return result

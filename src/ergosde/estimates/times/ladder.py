@@ -25,13 +25,14 @@ from ergosde.estimates.times.stepping import RUNG, Stepping
 
 LEAST_ROWS, BLOCKS = 16, 256
 """The fewest repeats at a level, and the most blocks of them that the jackknife leaves out."""
-SIGMAS = 3
-"""Standard errors by which a bias must show, since a false alarm costs a level or a restart."""
+SIGMAS, FIRST_SIGMAS = 3, 2
+"""Standard errors by which a bias must show, since a false alarm costs a level or a restart. After
+the first round a restart loses little, unless there are many quantities to raise one."""
 STEP_SHARE, HORIZON_SHARE = 0.35, 0.25
 """The shares of the tolerance above which a bias that shows is reduced, rather than put up with."""
 UNSETTLED, UNRESOLVED = 0.15, 0.5
 """A relative change with the horizon, or with the step, beyond which nothing bounds the rest."""
-GROWTH = 12
+GROWTH = 8
 """A round does at most this many times the work so far, on whose variances it is planned."""
 COARSEST = 2
 """The level from which paths that fail are the SDE's own."""
@@ -176,9 +177,8 @@ class Ladder:
 
     def _more(self, found: _Figures, wanted: Array) -> dict[int, int]:
         """The units that meet the tolerance with the least work, or as many as can be afforded."""
-        shown = (found.step_bias - found.step_noise).clip(0) + (
-            found.burn_in - found.burn_noise
-        ).clip(0)
+        biases = found.step_bias - 1.5 * found.step_noise, found.burn_in - 1.5 * found.burn_noise
+        shown = np.clip(biases, 0, None).sum(axis=0)
         room = np.maximum(0.95 * wanted - shown, 0.3 * wanted)
         factors = ((found.noise + 0.8 * (found.step_noise + found.burn_noise)) / room) ** 2
         worst = int(np.argmax(np.nan_to_num(factors)))
@@ -208,7 +208,9 @@ class Ladder:
             coarse, short = found.unbounded(self.is_relative)
             if np.all(found.error <= wanted) and not (coarse | short).any():
                 break
-            short |= found.burn_in - SIGMAS * found.burn_noise > HORIZON_SHARE * wanted
+            is_first = len(wanted) < 8 and all(len(e.units) < 2 for e in self.levels.values())
+            sigmas = FIRST_SIGMAS if is_first else SIGMAS
+            short |= found.burn_in - sigmas * found.burn_noise > HORIZON_SHARE * wanted
             coarse |= found.step_bias - SIGMAS * found.step_noise > STEP_SHARE * wanted
             finest, left = self.levels[top], self.request.budget - self.work
             least = finest.unit_work * math.ceil(LEAST_ROWS / len(finest.units[0]))

@@ -6,6 +6,7 @@ path forgets its past in each well, so the legs join into a Markov chain.
 """
 
 import math
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
@@ -15,10 +16,13 @@ import numpy as np
 from ergosde.arrays import Array
 from ergosde.estimates.scales.steps import allowed_step
 from ergosde.estimates.times.ladder import Sampler, require_affordable
-from ergosde.estimates.times.splitting import REPEATS, SIZE, Aim, Ensembles, looking_ahead
+from ergosde.estimates.times.splitting import REPEATS, SIZE, Aim, Ensembles, best_aims
 from ergosde.estimates.times.stepping import RUNG, Stepping
-from ergosde.estimates.times.wells import Landscape, Well, embedded
+from ergosde.estimates.times.wells import Landscape, Well
+from ergosde.model.domain import centre_and_spread, wrapped
+from ergosde.simulation.engine import Paths
 from ergosde.simulation.program import Program, Sums
+from ergosde.simulation.uniqueness import slopes_at
 from ergosde.simulation.walk import Walk
 
 STRIDE = 2.0
@@ -30,6 +34,9 @@ BURN_IN, LENGTH = 4, 10
 """A leg runs for so many spans. The last span of its burn-in gives the second reading."""
 DOUBLINGS = 4
 """Of a pilot's length, in search of the time at which its flux has settled."""
+_TURNS = threading.Lock()
+"""Threads that make many short NumPy calls at once lose more than they gain, so they take turns at
+resampling, and only their steps run side by side."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +49,22 @@ class Leg:
     stage: float = 0.0
 
 
-def _towards(well: Well, saddle: Array) -> Aim:
-    """Across the contour of the well's Gaussian law through the saddle."""
-    z = (embedded(well.model, well.sample) - well.mean) / well.spread
-    end, covariance = embedded(well.model, saddle), z.T @ z / len(z)
-    ridge = (1e-3 + z.shape[1] / len(z)) * np.eye(z.shape[1])
-    normal = np.linalg.solve(covariance + ridge, (end - well.mean) / well.spread) / well.spread
-    return lambda x, regime: (embedded(well.model, x) - end) @ normal
+def _towards(well: Well, saddle: Array) -> list[Aim]:
+    """The plane that touches the edge of the basin at the saddle. Where that edge is curved, paths
+    may meet the plane far from any exit, so a ball around the saddle is an aim too."""
+    model, (centre, spread) = well.model, centre_and_spread(well.sample, well.model.periods)
+    rates, vectors = np.linalg.eig(slopes_at(model.frozen(), saddle[None])[0].T)
+    normal, way = vectors[:, rates.real.argmax()].real, wrapped(saddle - centre, model.periods)
+    normal, radius = normal * np.sign(normal @ way), 1 + model.dimension**0.5
+
+    def plane(x: Array, regime: object) -> Array:
+        return np.asarray((wrapped(x - centre, model.periods) - way) @ normal)
+
+    def ball(x: Array, regime: object) -> Array:
+        z = wrapped(x - saddle, model.periods) / np.maximum(spread, 1e-3 * abs(way))
+        return radius - np.sqrt(np.einsum("...i,...i", z, z))
+
+    return [plane, ball]
 
 
 def well_legs(landscape: Landscape, aims: Sequence[Aim]) -> list[Leg]:
@@ -61,7 +77,7 @@ def well_legs(landscape: Landscape, aims: Sequence[Aim]) -> list[Leg]:
             joined = joined.union(
                 *(sides for _, sides in landscape.saddles if sides & joined - {-1})
             )
-        own = [_towards(well, x) for x, _ in near]
+        own = [aim for x, _ in near for aim in _towards(well, x)]
         own += [other.gap for j, other in enumerate(wells) if j not in joined]
         legs.append(Leg(well.sample[well.holds(well.sample)], k, [*aims, *own], well.time))
     return legs
@@ -102,8 +118,8 @@ class Network:
             stepping = replace(self.stepping, h=self._step_within(leg.stage))
             return self._follow(leg, stepping.program(), stepping.fresh_paths(), leg.span, 2)[:2]
 
-        aims = leg.aims + looking_ahead(self.stepping, leg.start, 2 * leg.span, leg.aims)
-        leg = replace(leg, aims=aims, stage=max(self.stepping.h, leg.span / 8))
+        aims = best_aims(self.stepping, leg.start, 2 * leg.span, leg.aims)
+        leg = replace(leg, aims=aims, stage=max(self.stepping.h, leg.span / 16))
         for _ in range(DOUBLINGS):
             found, stride = pilot()
             leg = replace(leg, stage=leg.stage * np.clip(STRIDE / (stride + 1e-9), 1 / 8, 1))
@@ -116,7 +132,7 @@ class Network:
             is_low = (rates < late / 2).any(axis=1) if late.any() else np.ones(LENGTH, bool)
             if not (found[:, -1, 0].any() and is_low[: BURN_IN + 2].all()):
                 # The second reading should start well after the flux has come up.
-                return replace(leg, span=leg.span * max(1, (np.argmin(is_low) + 1) / 2.5))
+                return replace(leg, span=leg.span * max(0.75, (np.argmin(is_low) + 1) / 2.5))
             leg = replace(leg, span=2 * leg.span)
             found, _ = pilot()
         return leg
@@ -137,24 +153,26 @@ class Network:
         for k in range(LENGTH):
             while (left := round((k + 1) * span / h) - walk.step) > 0 and paths.weights.any():
                 began, result = walk.step, walk.advance([min(steps, left)])
-                ends = self.landscape.exits(walk.states)
-                ends[ends == leg.home] = -1
-                times, lost = np.full(len(walk), float(walk.step - began)), result.cause > 0
-                if lost.any():
-                    ends[lost] = len(self.landscape.wells) + self.stepping.ends(result, lost)
-                    times[lost] = result.failed_step[lost] + 0.5 - began
-                weights = paths.weights.ravel()
-                found[:, k, 0] += h * (weights * times).reshape(repeats, SIZE).sum(axis=1)
-                if count:
-                    sums = np.where(lost[:, None], 0, result.sums[0]).reshape(repeats, SIZE, count)
-                    every = program.fields["sum_every"]
-                    found[:, k, 1 : 1 + count] += h * every * (paths.weights[:, None] @ sums)[:, 0]
-                gone = np.flatnonzero(ends >= 0)
-                np.add.at(found[:, k], (gone // SIZE, 1 + count + ends[gone]), weights[gone])
-                weights[gone] = 0
-                paths.resample()
+                with _TURNS:
+                    found[:, k] += self._tally(leg, paths, result, began)
+                    paths.resample()
                 strides.append(paths.stride)
         return found, float(np.median(strides)), paths.weights.sum(axis=1, keepdims=True), walk
+
+    def _tally(self, leg: Leg, paths: Ensembles, result: Paths, began: int) -> Array:
+        """What a stage adds to each repeat's row. The paths that met an end lose their weight."""
+        walk, weights = paths.walk, paths.weights.ravel()
+        ends, lost = self.landscape.exits(walk.states, leg.home), np.flatnonzero(result.cause)
+        values = np.c_[np.full(len(walk), float(walk.step - began)), result.sums[0]]
+        values[:, 1:] *= walk.program.fields.get("sum_every", 0)
+        if len(lost):
+            ends[lost] = len(self.landscape.wells) + self.stepping.ends(result, result.cause > 0)
+            values[lost, 0], values[lost, 1:] = result.failed_step[lost] + 0.5 - began, 0
+        spent = paths.weights[:, None] @ values.reshape(*paths.weights.shape, -1)
+        gone, size = np.flatnonzero(ends >= 0), len(spent) * self._ends
+        met = np.bincount(gone // SIZE * self._ends + ends[gone], weights[gone], size)
+        weights[gone] = 0
+        return np.hstack([walk.program.run.h * spent[:, 0], met.reshape(len(spent), -1)])
 
     def sampler(self, level: int, doublings: int) -> Sampler:
         sums = self.sums and replace(self.sums, every=RUNG**level)

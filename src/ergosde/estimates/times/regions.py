@@ -2,8 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
+import numpy as np
 import sympy as sp
 
 from ergosde.arrays import Array
@@ -35,9 +37,12 @@ class Region:
 
     def holds(self, model: Model, x: Array, regime: int = 0) -> Array:
         """Whether each state, of shape (..., d), lies inside at time 0."""
+        if np.all(abs(gap := reader(model, self.gap)(x, regime)) > 0):
+            return gap > 0
         return reader(model, self.test)(x, regime) > 0
 
 
+@lru_cache(maxsize=16)
 def reader(model: Model, formula: sp.Expr) -> Callable[[Array, Any], Array]:
     """The formula at states and regimes, at time 0 and after a constant past."""
     field, lagged = model.numeric([formula]), [delay.variable for delay in model.delays]

@@ -18,38 +18,45 @@ from ergosde.simulation.walk import Walk
 
 Aim = Callable[[Array, Any], Array]
 """A function of states and regimes that rises to 0 at an exit."""
-REPEATS, SIZE = 8, 512
+REPEATS, SIZE = 16, 512
 """The independent ensembles that are stepped together, and the paths of each."""
-BINS = 64
-"""The most for all aims together, so that each bin holds several paths."""
+BINS, LEAST_BINS, MOST_AIMS = 96, 16, 16
+"""The most bins for all aims together, so that each holds several paths, and the fewest for one."""
 DEEPEST = 1e-100
 """The least share of the weight that is followed further."""
 AHEAD = np.array([1, 2, 3, 4, 6, 8, 12, 16, 24, 32])
 """How far an aim is forecast, in 64ths of the time that paths take to settle."""
 MOST_FEATURES = 64
+ALIKE = 0.95
+"""Two aims with this correlation of ranks are one."""
+BEYOND = 20
+"""An aim is followed until paths are this much rarer than those that have reached it."""
 
 
 def regimes_of(walk: Walk) -> Any:
     return walk.rows("regime")[0].astype(int) if len(walk.rows("regime")) else 0
 
 
-def looking_ahead(stepping: Stepping, start: Array, time: float, aims: Sequence[Aim]) -> list[Aim]:
-    """For each aim, how few standard deviations a linear forecast leaves it short of 0, at best.
+def best_aims(stepping: Stepping, start: Array, time: float, aims: Sequence[Aim]) -> list[Aim]:
+    """The aims and their forecasts, without any that ranks the paths as an earlier one does.
 
-    That is the best aim for a linear model. It sees a velocity, a slow variable that drives the
-    aim, and a regime, none of which the aim itself sees.
+    A forecast says how few standard deviations a linear fit leaves an aim short of 0, at best. For
+    a linear model that is the best aim. It sees a velocity, a slow variable that drives the aim,
+    and a regime, none of which the aim itself sees.
     """
     model = stepping.model
     count = model.regimes.count if model.regimes else 1
-    if not 2 < model.dimension + count < MOST_FEATURES:
-        return []
+    if model.dimension + count > MOST_FEATURES:
+        return list(aims)[:MOST_AIMS]
     stride = max(1, round(time / stepping.h / 64))
     paths = stepping.walk(start, 2 * SIZE).advance(stride * np.arange(1, 3 * AHEAD[-1] + 1))
     regimes = np.zeros(paths.state.shape[:2], int) if paths.regime is None else paths.regime
 
+    flags = np.eye(count)
+
     def forecast(aim: Aim) -> Aim | None:
         def features(x: Array, regime: Any) -> Array:
-            which = np.broadcast_to(np.eye(count)[regime], (*x.shape[:-1], count))
+            which = np.broadcast_to(flags[regime], (*x.shape[:-1], count))
             return np.concatenate([aim(x, regime)[..., None], embedded(model, x), which], axis=-1)
 
         z, fits = features(paths.state, regimes), []
@@ -63,7 +70,14 @@ def looking_ahead(stepping: Stepping, start: Array, time: float, aims: Sequence[
         matrix = np.array(fits)
         return (lambda x, regime: (matrix @ features(x, regime).T).max(axis=0)) if fits else None
 
-    return [each for each in map(forecast, aims) if each]
+    kept, ranks = list[Aim](), list[Array]()
+    x, regime = paths.state[::8], regimes[::8]
+    alive = np.isfinite(x).all(axis=2)
+    for aim in [*aims, *filter(None, map(forecast, aims))]:
+        own = aim(x[alive], regime[alive]).argsort().argsort()
+        if not any(np.corrcoef(own, other)[0, 1] > ALIKE for other in ranks):
+            kept, ranks = [*kept, aim], [*ranks, own]
+    return kept[:MOST_AIMS]
 
 
 class Ensembles:
@@ -76,29 +90,32 @@ class Ensembles:
         """−log of the share of the weight that is further on than each path."""
         self.stride = 0.0
         """The mean square change of the depths in the last stage."""
+        self._bins_of_each = max(LEAST_BINS, BINS // len(aims))
         self._random = np.random.default_rng([seed, walk.next_path])
         self._offsets = SIZE * np.arange(len(self.weights))[:, None]
 
     def _bins(self) -> NDArray[np.intp]:
         """Each path's bin, which belongs to the aim by which it is rarest."""
         x, regime, weights = self.walk.states, regimes_of(self.walk), self.weights.ravel()
-        tails, labels = np.full(len(x), np.inf), np.zeros(len(x), np.intp)
+        totals, count = self.weights.sum(axis=1, keepdims=True) + 1e-300, self._bins_of_each
+        depths, bins = np.zeros(self.weights.shape), np.zeros(self.weights.shape, np.intp)
         for k, aim in enumerate(self.aims):
             behind = np.where(weights > 0, -aim(x, regime), np.inf).reshape(self.weights.shape)
-            order, own = behind.argsort(axis=1) + self._offsets, np.empty(len(x))
-            own[order] = weights[order].cumsum(axis=1)
-            labels[own < tails], tails = k, np.minimum(tails, own)
-        totals = self.weights.sum(axis=1, keepdims=True)
-        depths = -np.log((tails.reshape(-1, SIZE) / (totals + 1e-300)).clip(DEEPEST, 1))
-        depths[self.weights == 0] = 0
+            order, tails = behind.argsort(axis=1) + self._offsets, np.empty(len(x))
+            tails[order] = weights[order].cumsum(axis=1)
+            least = (self.weights * (behind < 0)).sum(axis=1, keepdims=True) / BEYOND
+            own = -np.log((np.maximum(tails.reshape(-1, SIZE), least) / totals).clip(DEEPEST, 1))
+            own[self.weights == 0] = 0
+            width = max(0.7, 1.001 * own.max() / count)
+            bins = np.where(own > depths, k * count + (own / width).astype(np.intp), bins)
+            depths = np.maximum(depths, own)
         self.stride = float(np.mean((depths - self.depths) ** 2 * (self.weights > 0)))
-        self.depths, each = depths, max(1, BINS // len(self.aims))
-        width = max(0.7, 1.001 * depths.max() / each)
-        return labels.reshape(-1, SIZE) * each + (depths / width).astype(np.intp)
+        self.depths = depths
+        return bins
 
     def resample(self) -> None:
         """Give each bin an equal share of the paths. One with no weight has ended."""
-        repeats, count = len(self.weights), max(BINS, len(self.aims))
+        repeats, count = len(self.weights), self._bins_of_each * len(self.aims)
         bins = (self._bins() + count * np.arange(repeats)[:, None]).ravel()
         lives = self.weights.any(axis=1, keepdims=True)
         weights = np.where(lives, self.weights, 1).ravel()  # An ended ensemble keeps its places.

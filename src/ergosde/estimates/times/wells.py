@@ -48,8 +48,13 @@ class Well:
         self.centre, self.radius = centres[np.argmin(radii)], min(radii) + 1e-3
         self._fences: list[tuple[Array, float]] = []
 
+    @property
+    def middle(self) -> Array:
+        return np.asarray(self.sample[self.gap(self.sample).argmax()])
+
     def _distance(self, z: Array, centre: Array) -> Array:
-        return np.sqrt((((z - centre) / self.spread) ** 2).sum(axis=-1))
+        offsets = (z - centre) / self.spread
+        return np.asarray(np.sqrt(np.einsum("...i,...i", offsets, offsets)))
 
     def gap(self, x: Array, regime: object = None) -> Array:
         return self.radius - self._distance(embedded(self.model, x), self.centre)
@@ -78,13 +83,17 @@ class Landscape:
     def has_escape(self) -> bool:
         return any(-1 in sides for _, sides in self.saddles)
 
-    def exits(self, x: Array) -> NDArray[np.intp]:
-        """For each state: the well whose core holds it, their number if it has escaped, or −1."""
+    def exits(self, x: Array, home: int | None = None) -> NDArray[np.intp]:
+        """For each state: the well whose core holds it, their number if it has escaped, or −1.
+
+        The well that is home does not count.
+        """
         found = np.full(len(x), -1)
         if self.reach < np.inf:
             found[self.wells[0].gap(x) < -self.reach] = len(self.wells)
         for k, well in enumerate(self.wells):
-            found[well.holds(x)] = k
+            if k != home:
+                found[well.holds(x)] = k
         return found
 
 
@@ -161,7 +170,8 @@ def find_wells(stepping: Stepping, starts: Iterable[Array] = ()) -> Landscape:
 
     def explore(start: Array) -> None:
         if not found.wells or len(_descend(stepping, start, found)[1]) > PATHS // 16:
-            _add(found.wells, settle(stepping, start))
+            well = settle(stepping, start)  # Its time includes the way there, so it is redone.
+            _add(found.wells, well and (settle(stepping, well.middle) or well))
 
     with np.errstate(all="ignore"):
         for start in [*starts, *_usable(model, survey_of(model).equilibria)]:

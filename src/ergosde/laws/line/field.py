@@ -200,8 +200,8 @@ def field_of(model: Model) -> LineField:
 def minimise(function: Callable[[Array], Array], sign: int, low: Array, high: Array) -> Array:
     """Where sign · |function| is least in each bracket, to the last bit if it has a cusp."""
     rows, best = np.arange(len(low)), low
-    for _ in range(14):
+    for _ in range(14 if len(low) else 0):
         x = np.linspace(low, high, 33, axis=-1)
         at = np.argmin(sign * np.abs(function(x)), axis=-1)
-        low, best, high = (x[rows, np.clip(at + shift, 0, 32)] for shift in (-1, 0, 1))
+        low, best, high = x[rows, np.add.outer([-1, 0, 1], at).clip(0, 32)]
     return best

@@ -14,7 +14,7 @@ from ergosde.arrays import Array
 from ergosde.bisection import crossing
 from ergosde.errors import ErgosdeError, InfiniteTimeError, UnresolvedLawError
 from ergosde.estimate import Estimate
-from ergosde.estimates.times.regions import Region
+from ergosde.estimates.times.regions import Region, reader
 from ergosde.laws.line import exact, panels
 from ergosde.laws.line.field import MAX_LANDMARKS, End, LineField, field_of, minimise
 from ergosde.model.sde import Model
@@ -143,10 +143,10 @@ def _on_circle(model: Model, x: Array) -> Array:
 
 def _entry(model: Model, region: Region, x: Array) -> float | None:
     """The first point of the region, on the way along the points x."""
-    formula = model.numeric([region.gap])
+    formula = reader(model, region.gap)
 
     def shortfall(x: Array) -> Array:
-        return np.minimum(formula(_on_circle(model, x)[..., None])[..., 0, 0], 0)
+        return np.minimum(formula(_on_circle(model, x)[..., None], 0), 0)
 
     # A narrow region lies between two points, near a peak of the gap.
     gap = shortfall(x)
