@@ -37,6 +37,7 @@ bench: .venv-bench/ready .venv-fplanck/ready
 score: .venv/ready
 	$(BIN)/python -m benchmarks.models
 	$(BIN)/python -m benchmarks.coverage
+	$(BIN)/python -m benchmarks.times
 
 fuzz: .venv-bench/ready
 	.venv-bench/bin/python -m benchmarks.fuzz formulas -max_total_time=600

@@ -27,8 +27,10 @@ SOLVERS = {"backward Euler in C": "solve_numerical_c", "Crank–Nicolson": "solv
 SPACINGS = [1 / n for n in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)]
 """Each puts the start and the bounds on the grid."""
 STEPS = [n * 2**k for k in range(1, 15) for n in (2, 3)]
-DURATIONS = 4, 6, 8, 10, 12
+DURATIONS = 4, 6, 8, 10, 12, 14
 """T_dur, in units of the true mean time."""
+MOST_NODES = 3e5
+"""Steps for each unit of dx. The search ends there, and gives its most accurate grid."""
 
 
 class Problem(NamedTuple):
@@ -105,19 +107,24 @@ def coarsest(problem: Problem, solver: str, rtol: float) -> Grid:
     """
 
     @cache
-    def is_within(dx: float, dt: float, duration: float) -> bool:
+    def error(dx: float, dt: float, duration: float) -> float:
         with np.errstate(all="ignore"):  # The coarsest grids overflow.
             value = by_pyddm(problem, solver, Grid(dx, dt, duration))
-        return abs(value / problem.truth - 1) <= rtol
+        return np.nan_to_num(abs(value / problem.truth - 1), nan=math.inf)
 
-    choices = itertools.product(SPACINGS, STEPS, DURATIONS)
-    for dx, steps, times in sorted(choices, key=lambda choice: choice[1] / choice[0]):
-        duration = times * problem.truth
-        dt = duration / steps
+    choices = [(steps / dx, dx, steps) for dx, steps in itertools.product(SPACINGS, STEPS)]
+    durations = [times * problem.truth for times in DURATIONS if math.exp(-times) < 10 * rtol]
+    grids = [
+        Grid(dx, duration / steps, duration)
+        for nodes, dx, steps in sorted(choices)
+        for duration in durations
+        if nodes <= MOST_NODES
+    ]
+    for dx, dt, duration in grids:
         refined = (dx / 2, dt, duration), (dx, dt / 2, duration), (dx, dt, 2 * duration)
-        if is_within(dx, dt, duration) and all(itertools.starmap(is_within, refined)):
+        if all(error(*grid) <= rtol for grid in [(dx, dt, duration), *refined]):
             return Grid(dx, dt, duration)
-    raise RuntimeError(f"No grid brings {solver} within {rtol:g}. Add finer ones to the search.")
+    return min(grids[-len(grids) // 8 :], key=lambda grid: error(*grid))
 
 
 def timed(solve: Callable[[], float]) -> tuple[list[float], float]:
@@ -155,7 +162,8 @@ def main() -> None:
     note = (
         f"The median of {REPEATS} runs, and their range. PyDDM {pyddm.__version__} has the "
         "coarsest grid that meets the tolerance, and still does with any one setting refined. "
-        "It was found by comparing with the true value."
+        "It was found by comparing with the true value. An error above the tolerance means that "
+        "no grid tried meets it."
     )
     header = ["Problem", "Tolerance", "Solver", "Relative error", "Milliseconds"]
     print(section("Mean passage times", note, header, rows))

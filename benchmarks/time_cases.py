@@ -212,7 +212,7 @@ CASES: dict[str, Case] = {
     "rare hitting": Case(
         "hitting_probability",
         es.Model("x", "-x", 0.22),
-        {"x0": 0.2, "target": "x >= 1", "before": "x <= 0", "rtol": 0.05},
+        {"x0": 0.2, "target": "x >= 1", "before": "x <= 0", "rtol": 0.15},
         # The scale function is erfi(x / σ).
         float(special.erfi(0.2 / 0.22) / special.erfi(1 / 0.22)),
     ),

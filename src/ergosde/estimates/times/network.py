@@ -32,6 +32,8 @@ STAGE_WORK = 40
 """The measured work of resampling a path, and as much again for each aim."""
 BURN_IN, LENGTH = 4, 10
 """A leg runs for so many spans. The last span of its burn-in gives the second reading."""
+MOST_GROWTH = 100
+"""Of a flux between the windows. It stands in where the first has seen none."""
 DOUBLINGS = 4
 """Of a pilot's length, in search of the time at which its flux has settled."""
 _TURNS = threading.Lock()
@@ -208,6 +210,11 @@ class Network:
         # Where so little is left, a window may have seen none of it leave.
         is_over = left < 1e-12 * whole[:, 0, :, -self._ends :].max(axis=-1, keepdims=True)
         rest = np.where(is_over[:, None] & (flux == 0), 0, left[:, None] * windows / flux)
+        # The second reading lets the change between the two windows go on. A leg that is no well
+        # may end with its flux still rising, so there the whole of that change counts.
+        growth = np.nan_to_num(rest[:, 0] / rest[:, 1], nan=1).clip(0, MOST_GROWTH) - 1
+        share = np.array([[self.remainder if leg.home is None else 1] for leg in self.legs])
+        rest[:, 1] = rest[:, 0] * (1 + growth / share).clip(1 / MOST_GROWTH)
         own, chances = np.split(whole + rest, [-self._ends], axis=-1)
         rewards = np.where(np.eye(count, dtype=bool)[:, :, None], own[:, :, :, None], 0)
         # Legs are removed one by one, without a subtraction (Grassmann, Taksar and Heyman).

@@ -17,7 +17,7 @@ from ergosde.simulation.kernel.lanes import Lanes, Operand, Variable
 from ergosde.simulation.kernel.layout import ARRIVED, ENDLESS, MAX_FIRINGS, NEGATIVE_RATE
 from ergosde.simulation.kernel.task import Rows
 from ergosde.simulation.kernel.terms import Terms
-from ergosde.simulation.kernel.walls import NEVER
+from ergosde.simulation.kernel.walls import NEVER, crossing_number
 
 Values = Callable[[int, Lanes], Lanes]
 """The value of one of several formulas, at a site."""
@@ -188,23 +188,23 @@ class Events:
                 for k in range(len(crossings)):
                     is_near, twice, variance = bridge(k, i)
                     with code.when((is_near := is_near & (abs(otherwise(k, i)) > 0.0)).any()):
-                        owner, slot = self._threshold(own, k)
-                        word, _ = self._words(owner, i, noise.THRESHOLDS, slot, step.spread())
-                        crossed = is_near & (
-                            noise.uniform(word) < elementary.exp(-twice / variance)
-                        )
+                        chance = elementary.exp(-twice / variance)
+                        crossed = is_near & (self._uniform(own, i, k, step) < chance)
                         own.pending[i] = crossed.choose(1.0, own.pending[i])
                         found.set(found.get() | crossed)
 
-    def _threshold(self, own: _Own, k: int) -> tuple[_Own, int]:
-        """Whose random numbers decide a crossing. A stop at an event's threshold is met whenever
-        the event fires, or else the event would take paths away from it unseen."""
-        gap = own.event.crossings[k][0][0]
-        for other in self.own if own.event.stop is not None else ():
-            for slot, (gaps, _, _) in enumerate(other.event.crossings):
-                if gaps in ((gap,), (-gap,)):
-                    return other, slot
-        return own, k
+    def _uniform(self, own: _Own, site: Lanes, k: int, step: Lanes) -> Lanes:
+        """The number that decides a crossing. A stop shares that of an event with the same gap, or
+        else that of the absorbing walls, since one level must not be crossed by two chances."""
+        if own.event.stop is not None:
+            gap = own.event.crossings[k][0][0]
+            for other in (each for each in self.own if each.event.stop is None):
+                for slot, (gaps, _, _) in enumerate(other.event.crossings):
+                    if gaps in ((gap,), (-gap,)):
+                        return self._uniform(other, site, slot, step)
+            if any("absorb" in kinds for kinds in self.state.terms.equation.ends):
+                return 1.0 - crossing_number(self.task, step)
+        return noise.uniform(self._words(own, site, noise.THRESHOLDS, k, step.spread())[0])
 
     def _round(self, own: _Own, step: Lanes, alive: Lanes, cause: Variable) -> Lanes:
         """Fire each site that is due, once. Returns the lanes in which any was."""

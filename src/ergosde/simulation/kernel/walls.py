@@ -37,6 +37,11 @@ def folded(end: Point) -> Point:
     return end.moved_to([fold(y, ends, *map(end, bound_symbols(i))) for i, (y, ends) in pairs])
 
 
+def crossing_number(task: TaskRecord, step: Lanes) -> Lanes:
+    word, _ = noise.random_words(task.word("seed"), noise.CROSSINGS, step.spread(), task.paths())
+    return noise.uniform(word)
+
+
 def absorbed(task: TaskRecord, step: Lanes, start: Point, end: Point) -> Lanes:
     """Whether the path met an absorbing end in this step.
 
@@ -55,8 +60,5 @@ def absorbed(task: TaskRecord, step: Lanes, start: Point, end: Point) -> Lanes:
     if exponents:
         with task.code.when(reduce(operator.or_, (e < NEVER for e in exponents)).any()):
             survival = reduce(operator.mul, (-elementary.expm1(-e) for e in exponents))
-            word, _ = noise.random_words(
-                task.word("seed"), noise.CROSSINGS, step.spread(), task.paths()
-            )
-            hit.set(noise.uniform(word) > survival)
+            hit.set(crossing_number(task, step) > survival)
     return hit.get()
