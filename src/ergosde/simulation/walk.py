@@ -33,8 +33,8 @@ class Walk:
         """So far, with the spare lanes of the last group."""
         self._blocks = Blocks(program, x0, first_path, np.zeros(1, np.int64))
         groups = self._blocks.start(slice(None))
-        self._words = groups.view(float).reshape(len(groups), -1, GROUP)
-        self._words = np.hstack(self._words)[:, : len(x0)]  # type: ignore[call-overload]
+        rows = groups.view(float).reshape(len(groups), -1, GROUP)
+        self._words: Array = np.hstack(list(rows))[:, : len(x0)]
 
     def __len__(self) -> int:
         return int(self._words.shape[1])
@@ -45,7 +45,7 @@ class Walk:
 
     def rows(self, name: str) -> Array:
         """(row, path): an entry of ``layout.carried_rows``, which may be changed in place."""
-        kind, offset, *_ = (self._blocks.carried.fields or {})[name]
+        kind, offset, *_ = self._blocks.carried.fields[name]  # type: ignore[index]
         first = offset // layout.ROW
         return self._words[first : first + kind.shape[0]]
 
@@ -61,7 +61,7 @@ class Walk:
     def advance(self, saves: ArrayLike) -> Paths:
         """Step on, and save after so many further steps. The first sums start from here."""
         steps = self.step + np.append(0, saves).astype(np.int64)
-        count, (height, _) = len(self), self._words.shape
+        count, height = len(self), len(self._words)
         groups = layout.allocate(self._blocks.carried, -(-count // GROUP))
         words = groups.view(float).reshape(len(groups), height, GROUP).transpose(1, 0, 2)
         whole, rest = divmod(count, GROUP)

@@ -89,7 +89,8 @@ def weigh_wells(
     if not (escapes or _are_missed(stepping, found, scales)):
         return Wells()
     request = Request.checked(model, "simulation", 0, budget or BUDGET, None)
-    keys = {"wells": [{"centre": _centre(well)} for well in found.wells], "escapes": escapes}
+    wells = [{"centre": _centre(well)} for well in found.wells]
+    keys: dict[str, Any] = {"wells": wells, "escapes": escapes}
     if max(_nearest_exit(found, k) for k in range(len(found.wells))) > FURTHEST:
         text = f"The way out of a well lies over {FURTHEST} spreads away, too far for splitting."
         return Wells(**keys, refusal=text)

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import stdtrit
 
 from ergosde.arrays import Array
@@ -38,6 +39,7 @@ COARSEST = 2
 """The level from which paths that fail are the SDE's own."""
 ROUNDING = 1e-9
 
+Flags = NDArray[np.bool_]
 Sampler = Callable[[int], tuple[Array, float]]
 """From a first path number to some rows, and the work that they took. Threads call it."""
 
@@ -129,7 +131,7 @@ class _Figures:
         self.burn_noise = experiment.remainder * self.lag_noise
         self.error = self.noise + self.step_bias + self.burn_in
 
-    def unbounded(self, is_relative: Array) -> tuple[Array, Array]:
+    def unbounded(self, is_relative: Flags) -> tuple[Flags, Flags]:
         """Where the step, and where the horizon, changes too much for the rest to be bounded."""
         size = np.where(is_relative, abs(self.value), np.inf)
         unresolved = abs(self.change) - SIGMAS * self.change_noise > UNRESOLVED * size
@@ -144,7 +146,7 @@ class Ladder:
         self,
         experiment: Experiment,
         tolerance: Array | float,
-        is_relative: Array | bool,
+        is_relative: Flags | bool,
         request: Request,
     ) -> None:
         self.experiment, self.request = experiment, request

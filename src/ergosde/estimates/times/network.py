@@ -194,6 +194,7 @@ class Network:
 
         return sample
 
+    @np.errstate(all="ignore")
     def chain(self, means: Array) -> tuple[Array, Array, Array]:
         """For mean rows, from the first leg's start until a path ends or comes back there:
 

@@ -117,8 +117,10 @@ def question(
         raise ErgosdeError(f"x0 lies in both {stops[0].text} and {stops[1].text}.")
 
     def by_law() -> list[Mean]:
-        solve = generator.mean_time if is_time else generator.probability
-        found = solve(model, x, regime, *stops, rtol)  # type: ignore[operator]
+        if is_time:
+            found = generator.mean_time(model, x, regime, stops[0], rtol)
+        else:
+            found = generator.probability(model, x, regime, stops[0], stops[1], rtol)
         return [Mean(found.value, found.error)]
 
     def by_simulation() -> list[Mean]:

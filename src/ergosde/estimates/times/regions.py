@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import sympy as sp
+from numpy.typing import NDArray
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError, quote
@@ -35,7 +36,7 @@ class Region:
             )
         return cls(str(text), test, gap)
 
-    def holds(self, model: Model, x: Array, regime: int = 0) -> Array:
+    def holds(self, model: Model, x: Array, regime: int = 0) -> NDArray[np.bool_]:
         """Whether each state, of shape (..., d), lies inside at time 0."""
         if np.all(abs(gap := reader(model, self.gap)(x, regime)) > 0):
             return gap > 0

@@ -109,7 +109,7 @@ class Series:
             )
         shown = _products(values - centre, lags).mean(axis=0)
         shown /= shown[0]
-        spacing = stride * stepping.h * max(1, np.argmax(np.append(shown, 0) < FALLEN))
+        spacing = stride * stepping.h * max(1, int(np.argmax(np.append(shown, 0) < FALLEN)))
         fading = stride * stepping.h * (1 + np.flatnonzero(abs(shown) > 1 / math.e)[-1])
         if len(positive := self.points[self.points > 0]):
             needed = RUNG * positive.min() if self.kind == "autocorrelation" else 1 / positive.max()
@@ -163,9 +163,7 @@ class Series:
     def read(self, means: Array) -> Array:
         cuts = [1, 2, 2 + len(self.points)]
         mean, square, products, ones = np.split(means.reshape(len(means), 2, -1), cuts, axis=2)
-        scale = {
-            "spectrum": 1,
-            "autocorrelation": square - mean**2,
-            "correlation_time": 2 * (square - mean**2),
-        }
-        return np.asarray((products - ones * mean**2) / scale[self.kind])
+        variance = (square - mean**2) * (2 if self.kind == "correlation_time" else 1)
+        return np.asarray(
+            (products - ones * mean**2) / (1 if self.kind == "spectrum" else variance)
+        )

@@ -74,7 +74,7 @@ def best_aims(stepping: Stepping, start: Array, time: float, aims: Sequence[Aim]
     x, regime = paths.state[::8], regimes[::8]
     alive = np.isfinite(x).all(axis=2)
     for aim in [*aims, *filter(None, map(forecast, aims))]:
-        own = aim(x[alive], regime[alive]).argsort().argsort()
+        own = aim(x[alive], regime[alive]).argsort().argsort().astype(float)
         if not any(np.corrcoef(own, other)[0, 1] > ALIKE for other in ranks):
             kept, ranks = [*kept, aim], [*ranks, own]
     return kept[:MOST_AIMS]

@@ -113,7 +113,7 @@ class Tangents:
                     steps //= 2 if largest > GROWTH[1] and steps > 1 else 1
             rates = logs[1:] / (np.diff(edges) * program.run.h)[:, None, None]
             work = walk.path_steps * program.run.step_work + stages * STAGE_WORK
-            return np.hstack(rates[::-1]), work * len(bundle.walks)  # type: ignore[call-overload]
+            return np.hstack(rates[::-1]), work * len(bundle.walks)
 
         return sample
 
