@@ -73,6 +73,7 @@ def test_velocities_settle_while_their_common_angle_wanders():
 
 def test_a_slow_direction_that_is_no_symmetry_is_named_with_its_horizon(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 2e8)
+    monkeypatch.setattr("ergosde.study.wells.BUDGET", 1e4)
     observables = {"own": "y^2", "other": "x > 0"}
     drift, noise = ["x - x^3", "1 - y", "x - z"], [0.15, 1, 1]
     result = es.run_study(es.Model(list("xyz"), drift, noise, observables=observables), **SMALL)
@@ -85,7 +86,7 @@ def test_a_slow_direction_that_is_no_symmetry_is_named_with_its_horizon(monkeypa
 
 def test_advice_does_not_ask_for_what_was_given(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
-    model = es.Model(list("xyz"), ["x - x^3", "x - y", "y - z"], [0.1, 0.1, 0.1])
+    model = es.Model(list("xyz"), ["-1e-7*x", "x - y", "y - z"], [1e-4, 0.1, 0.1])
     result = es.run_study(model, starts=[[1, 1, 1], [-1, -1, -1]], **SMALL)
     text = result.answer["verdict_text"]
     assert result.verdict == "undecided" and "study.t_end" in text and "starts" not in text

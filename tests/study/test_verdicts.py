@@ -206,6 +206,7 @@ ROWS = [
     ("STEADY FORCED", "periodic", "period"),
     ("STEADY FORCED ESCAPES", "metastable", "escape"),
     ("STARTS_DIFFER HORIZON_CHOSEN SETTLES_LATER", "stationary", "too slowly"),
+    ("TRAPPED HORIZON_CHOSEN SETTLES_LATER WELLS_UNWEIGHED", "undecided", "no path crosses"),
     ("STARTS_DIFFER HORIZON_CHOSEN", "undecided", "budget"),
     ("STARTS_DIFFER HORIZON_CHOSEN LAW_RULED_OUT", "starts_differ", "different places"),
     ("TRAPPED LAW_EXISTS SETTLES_LATER", "trapped", "has an invariant law"),
