@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, special
 
 import ergosde as es
-from benchmarks.time_cases import CASES, wells_passage
+from benchmarks.time_cases import CASES, upward_passage, wells_passage
 
 SIMULATED = {"method": "simulation"}
 WELLS = es.Model("x", "x - x^3", 0.5)
@@ -131,6 +131,25 @@ def test_results_depend_on_the_seed_and_not_on_the_threads():
         ).value
 
     assert value(1, 1) == value(1, 2) != value(2, 2)
+
+
+def test_a_magnet_reverses_on_its_sphere():
+    """Brown's equation for the height z on the sphere is one-dimensional, with D = (1 − z²) / 2."""
+    drift = ["-s*z^2*x - x", "-s*z^2*y - y", "s*z*(1 - z^2) - z"]
+    noise = [[0, "z", "-y"], ["-z", 0, "x"], ["y", "-x", 0]]
+    magnet = es.Model(list("xyz"), drift, noise, {"s": 8})
+    truth = upward_passage(lambda z: math.exp(8 * z**2), lambda z: (1 - z**2) / 2, -1, -1, 0.8)
+    assert agrees(es.passage_time(magnet, [0, 0, -1], "z > 0.8", rtol=0.15), truth)
+
+
+@pytest.mark.slow
+def test_a_washboard_needs_a_target_on_both_sides():
+    board = es.Model("phi", "0.5 - sin(phi)", 0.5)
+    with pytest.raises(es.ErgosdeError, match=r"more than 8 wells.*encloses the start"):
+        es.passage_time(board, 0.5, "phi > 7", **SIMULATED)
+    slip = board, 0.5, "abs(phi) > 7"
+    found = es.passage_time(*slip, rtol=0.15, **SIMULATED)
+    assert agrees(found, es.passage_time(*slip, method="law").value)
 
 
 def test_a_small_budget_gives_a_warning_and_an_honest_error():

@@ -49,5 +49,5 @@ def test_the_chain_of_legs_solves_its_linear_system():
 )
 def test_wells_are_those_that_paths_stay_in(drift, noise, wells, escapes):
     model = es.Model(list("xyz"), [drift, "x - y", "y - z"], [noise] * 3)
-    found = find_wells(stepping_of(model, [-1, -1, -1]))
+    found = find_wells(stepping_of(model, [-1, -1, -1]), -np.ones((1, 3)))
     assert (len(found.wells), found.has_escape) == (wells, escapes)

@@ -13,6 +13,7 @@ from ergosde.estimates.request import Request
 from ergosde.estimates.scales.steps import allowed_step
 from ergosde.estimates.times.ladder import Ladder, Sampler
 from ergosde.estimates.times.network import LENGTH, Leg, Network, well_legs
+from ergosde.estimates.times.regions import branches, reader
 from ergosde.estimates.times.stepping import RUNG, Stepping, resolving_step
 from ergosde.estimates.times.wells import Landscape, find_wells
 from ergosde.simulation.kernel.layout import ABSORBED, CAUSES
@@ -140,7 +141,8 @@ class _Split(Network):
 
 def _split(paths: _Paths, x0: Array, landscape: Landscape, is_time: bool, budget: float) -> _Split:
     stepping, wells = paths.stepping, landscape.wells
-    aims = stepping.gaps if wells else stepping.gaps[:1]
+    stops = stepping.stops if wells else stepping.stops[:1]
+    aims = [reader(stepping.model, part) for stop in stops for part in branches(stop.gap)]
     legs = well_legs(landscape, aims)
     if len(wells) == 1:  # With no other well to go to, the first leg can run through to the end.
         legs = [replace(legs[0], start=x0[None], home=0)]
@@ -194,7 +196,8 @@ def simulated(stepping: Stepping, x0: Array, is_time: bool, rtol: float, request
             raise _never(share, "they blow up, or are absorbed elsewhere")
     if is_time and isinstance(experiment, _Plain):
         # Paths that arrive within one step all round their times in the same direction.
-        rounding = stepping.h / RUNG ** max(ladder.levels) / 2 * (paths.times.std() < stepping.h)
+        step = stepping.h / RUNG ** max(ladder.levels)
+        rounding = float(step / 2 * (paths.times.std() < stepping.h))
         found = replace(found, error=found.error + rounding, step_bias=found.step_bias + rounding)
         if paths.history and not tails.has_mean(paths.times**2, lenient=True):
             text = "The variance of the times seems infinite, so the error may be too small."

@@ -43,6 +43,17 @@ class Region:
         return reader(model, self.test)(x, regime) > 0
 
 
+def branches(gap: sp.Expr) -> list[sp.Expr]:
+    """The gaps of the parts of a region that is a union, such as the two sides of abs(x) > 1."""
+    if isinstance(gap, sp.Max):
+        return [part for each in gap.args for part in branches(each)]
+    for term in sp.Add.make_args(gap):
+        factor, rest = term.as_coeff_Mul()
+        if factor > 0 and isinstance(rest, sp.Abs):
+            return [gap - term + sign * factor * rest.args[0] for sign in (1, -1)]
+    return [gap]
+
+
 @lru_cache(maxsize=16)
 def reader(model: Model, formula: sp.Expr) -> Callable[[Array, Any], Array]:
     """The formula at states and regimes, at time 0 and after a constant past."""

@@ -1,6 +1,5 @@
 """The wells of a model: the sets in which paths settle and stay, and the saddles between them."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +10,7 @@ from ergosde.errors import ErgosdeError
 from ergosde.estimates.scales.steps import memory_of
 from ergosde.estimates.times.stepping import Stepping
 from ergosde.model.sde import Model
-from ergosde.model.survey import inside_walls, survey_of
+from ergosde.model.survey import conserved_from, inside_walls, survey_of
 from ergosde.simulation.kernel.layout import ARRIVED
 
 PATHS, WORK = 512, 1e8
@@ -118,7 +117,7 @@ def settle(stepping: Stepping, start: Array) -> Well | None:
     return None
 
 
-def _add(wells: list[Well], well: Well | None) -> None:
+def _add(wells: list[Well], well: Well | None, has_target: bool) -> None:
     """Of two samples that overlap, the longer run has seen more of the well."""
     if well is None:
         return
@@ -134,6 +133,8 @@ def _add(wells: list[Well], well: Well | None) -> None:
         raise ErgosdeError(
             f"{well.model.name} has more than {MOST_WELLS} wells that paths seldom leave, which is "
             "too many to find the rates between."
+            + " Give a target that encloses the start, such as 'abs(x) > 2*pi'."
+            * has_target
         )
 
 
@@ -164,19 +165,25 @@ def passes_of(model: Model) -> Array:
     return points[:MOST_SADDLES]
 
 
-def find_wells(stepping: Stepping, starts: Iterable[Array] = ()) -> Landscape:
+def find_wells(stepping: Stepping, starts: Array) -> Landscape:
     """Try the starts and the equilibria, and then follow paths down from each saddle."""
     model, found = stepping.model, Landscape()
 
     def explore(start: Array) -> None:
         if not found.wells or len(_descend(stepping, start, found)[1]) > PATHS // 16:
             well = settle(stepping, start)  # Its time includes the way there, so it is redone.
-            _add(found.wells, well and (settle(stepping, well.middle) or well))
+            well = well and (settle(stepping, well.middle) or well)
+            _add(found.wells, well, bool(stepping.stops))
+
+    def on_level(points: Array) -> Array:
+        for each in conserved_from(model, starts.tolist()):
+            points = points[each.agrees(points, starts[0])]
+        return points
 
     with np.errstate(all="ignore"):
-        for start in [*starts, *_usable(model, survey_of(model).equilibria)]:
+        for start in [*starts, *on_level(_usable(model, survey_of(model).equilibria))]:
             explore(start)
-        saddles = (passes := passes_of(model))[found.exits(passes) < 0]
+        saddles = (passes := on_level(passes_of(model)))[found.exits(passes) < 0]
         for saddle in saddles:
             for start in _descend(stepping, saddle, found)[1][:2]:
                 explore(start)

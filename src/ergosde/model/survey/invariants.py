@@ -85,7 +85,8 @@ class Invariant:
 @lru_cache(maxsize=64)
 def invariants_of(model: Model) -> tuple[Invariant, ...]:
     """Functionally independent conserved quantities, the linear ones first."""
-    if model.events:  # Their averages keep a linear quantity only if they do.
+    if any(list(event.changes) != list(model.symbols) for event in model.events):
+        # Their averages keep a linear quantity only if they do.
         kept = () if model.is_large else invariants_of(model.averaged(thresholds=True))
         return tuple(each for each in kept if each.is_linear and each.level is None)
     mu, g = ({}, {}) if model.is_large else _candidates(model)
