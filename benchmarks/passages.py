@@ -29,8 +29,8 @@ SPACINGS = [1 / n for n in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 
 STEPS = [n * 2**k for k in range(1, 15) for n in (2, 3)]
 DURATIONS = 4, 6, 8, 10, 12, 14
 """T_dur, in units of the true mean time."""
-MOST_NODES = 3e5
-"""Steps for each unit of dx. The search ends there, and gives its most accurate grid."""
+MOST_SECONDS = 10
+"""Of one search. It then gives the most accurate grid so far."""
 
 
 class Problem(NamedTuple):
@@ -116,15 +116,17 @@ def coarsest(problem: Problem, solver: str, rtol: float) -> Grid:
     durations = [times * problem.truth for times in DURATIONS if math.exp(-times) < 10 * rtol]
     grids = [
         Grid(dx, duration / steps, duration)
-        for nodes, dx, steps in sorted(choices)
+        for _, dx, steps in sorted(choices)
         for duration in durations
-        if nodes <= MOST_NODES
     ]
-    for dx, dt, duration in grids:
+    began = time.perf_counter()
+    for tried, (dx, dt, duration) in enumerate(grids):
+        if time.perf_counter() - began > MOST_SECONDS:
+            return min(grids[:tried], key=lambda grid: error(*grid))
         refined = (dx / 2, dt, duration), (dx, dt / 2, duration), (dx, dt, 2 * duration)
         if all(error(*grid) <= rtol for grid in [(dx, dt, duration), *refined]):
             return Grid(dx, dt, duration)
-    return min(grids[-len(grids) // 8 :], key=lambda grid: error(*grid))
+    return grids[-1]
 
 
 def timed(solve: Callable[[], float]) -> tuple[list[float], float]:

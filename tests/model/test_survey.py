@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import ergosde as es
+from benchmarks.time_cases import CASES
 from ergosde.estimates.scales import Scales
 from ergosde.model.survey import as_simulated, pole_warning, scales, survey_of
 from ergosde.model.survey.poles import PROBES, is_pole
@@ -80,3 +81,11 @@ def test_names_of_the_last_release_still_import():
     model = es.Model("x", "x*(1 - x)", "x/2")
     assert frame_of(model).equilibria.tolist() == [[1]] and inhabited(model).bounds[0][0] == 0
     assert ks_on_lines.__module__ == "ergosde.study.longrun.ks_tests"
+
+
+def test_rounding_adds_no_zero_to_a_turned_model():
+    """Sums of its variables cancel far out, and two of one zero's coordinates are 0."""
+    survey = survey_of(CASES["barrier of 20, d = 3"].model)
+    zeros = np.vstack([survey.equilibria, survey.saddles])
+    truth = [[0, 0, -1.5], [0, 0, 0], [4 / 3, 2 / 3, 1 / 6]]
+    np.testing.assert_allclose(zeros[zeros[:, 2].argsort()], truth, atol=1e-9)

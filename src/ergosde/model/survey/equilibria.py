@@ -172,8 +172,16 @@ def _zeros(model: Model, x: Array) -> Array:
     # Far out, large terms cancel to rounding where there is no zero, and Newton's step shows it.
     small &= ~((abs(_newton_step(model, x)) > 100 * PRECISION * abs(x)) & (x != 0))
     x = x[(small | (_crossings(model, x) != 0)).all(axis=1) & ~_at_poles(model, x)]
-    same = (abs(x[:, None] - x) <= 1e3 * PRECISION * abs(x)).all(axis=2)
+    z = np.where(_are_rounding(model, x), 0.0, x)
+    same = (abs(z[:, None] - z) <= 1e3 * PRECISION * abs(z)).all(axis=2)
     return x[~np.tril(same, -1).any(axis=1)]
+
+
+def _are_rounding(model: Model, x: Array) -> Mask:
+    """The coordinates that are lost in the rounding of every drift that uses them."""
+    terms = abs(finite_slopes(model, x) * x[:, None])
+    is_lost = terms <= 1e-13 * terms.sum(axis=2, keepdims=True)
+    return np.asarray(is_lost.all(axis=1) & terms.any(axis=1))
 
 
 def _are_spurious(model: Model, zeros: Array) -> Mask:
@@ -181,7 +189,9 @@ def _are_spurious(model: Model, zeros: Array) -> Mask:
 
     Such a zero is vastly further out than another, and vastly stiffer too.
     """
-    rates = abs(np.linalg.eigvals(finite_slopes(model, zeros))).max(axis=1, initial=0)
+    slopes = finite_slopes(model, zeros)
+    rates = np.hstack([np.linalg.eigvals(slopes), np.einsum("nii->ni", slopes)])
+    rates = abs(rates).max(axis=1, initial=0)
     further = ((PRECISION * abs(zeros)[:, None] > abs(zeros)) & (zeros != 0)).any(axis=2)
     return np.asarray((further & (PRECISION * rates[:, None] > rates) & (rates > 0)).any(axis=1))
 
