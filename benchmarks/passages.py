@@ -1,7 +1,7 @@
 """Mean passage times on the line, beside PyDDM at equal error: ``python -m benchmarks.passages``.
 
-PyDDM has no tolerance, so its solver and grid are chosen with the true value in hand, and that
-search is not timed. Each timed run builds its model anew.
+PyDDM has no tolerance, so it runs on a ladder of grids. The first is the coarsest that a search
+against the true values found to be within 1%. Each timed run builds its model anew.
 """
 
 import itertools
@@ -9,10 +9,9 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
-import numpy as np
 import pyddm
 from sympy.core.cache import clear_cache
 
@@ -20,17 +19,13 @@ import ergosde as es
 from benchmarks.table import section, spread
 from benchmarks.time_cases import integral, wells_passage
 
-TOLERANCES = 1e-2, 1e-3, 1e-4
-REPEATS = 5
-SOLVERS = {"backward Euler in C": "solve_numerical_c", "Crank–Nicolson": "solve_numerical_cn"}
-"""PyDDM's explicit solver is left out: stability would hold its step near dx²."""
-SPACINGS = [1 / n for n in (4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)]
-"""Each puts the start and the bounds on the grid."""
-STEPS = [n * 2**k for k in range(1, 15) for n in (2, 3)]
-DURATIONS = 4, 6, 8, 10, 12, 14
-"""T_dur, in units of the true mean time."""
-MOST_SECONDS = 10
-"""Of one search. It then gives the most accurate grid so far."""
+REPEATS, RUNGS = 5, 6
+SOLVERS = {
+    "backward Euler in C": ("solve_numerical_c", 24, 768),
+    "Crank–Nicolson": ("solve_numerical_cn", 24, 96),
+}
+"""The method, and its first grid's cells in unit length and steps. PyDDM's explicit solver is left
+out: stability would hold its step near dx²."""
 
 
 class Problem(NamedTuple):
@@ -72,9 +67,9 @@ PROBLEMS = {
 }
 
 
-def by_ergosde(problem: Problem, rtol: float) -> float:
+def by_ergosde(problem: Problem) -> float:
     model = es.Model("x", problem.formula, problem.noise)
-    return es.passage_time(model, problem.x0, problem.target, rtol=rtol).value
+    return es.passage_time(model, problem.x0, problem.target).value
 
 
 class _Drift(pyddm.Drift):
@@ -97,36 +92,7 @@ def by_pyddm(problem: Problem, solver: str, grid: Grid) -> float:
         dt=grid.dt,
         T_dur=grid.duration,
     )
-    return getattr(model, SOLVERS[solver])().mean_rt()
-
-
-def coarsest(problem: Problem, solver: str, rtol: float) -> Grid:
-    """The grid of fewest nodes within rtol, also once any one of its settings is refined.
-
-    Without that condition, errors of opposite signs that happen to cancel would pass for accuracy.
-    """
-
-    @cache
-    def error(dx: float, dt: float, duration: float) -> float:
-        with np.errstate(all="ignore"):  # The coarsest grids overflow.
-            value = by_pyddm(problem, solver, Grid(dx, dt, duration))
-        return np.nan_to_num(abs(value / problem.truth - 1), nan=math.inf)
-
-    choices = [(steps / dx, dx, steps) for dx, steps in itertools.product(SPACINGS, STEPS)]
-    durations = [times * problem.truth for times in DURATIONS if math.exp(-times) < 10 * rtol]
-    grids = [
-        Grid(dx, duration / steps, duration)
-        for _, dx, steps in sorted(choices)
-        for duration in durations
-    ]
-    began = time.perf_counter()
-    for tried, (dx, dt, duration) in enumerate(grids):
-        if time.perf_counter() - began > MOST_SECONDS:
-            return min(grids[:tried], key=lambda grid: error(*grid))
-        refined = (dx / 2, dt, duration), (dx, dt / 2, duration), (dx, dt, 2 * duration)
-        if all(error(*grid) <= rtol for grid in [(dx, dt, duration), *refined]):
-            return Grid(dx, dt, duration)
-    return grids[-1]
+    return getattr(model, solver)().mean_rt()
 
 
 def timed(solve: Callable[[], float]) -> tuple[list[float], float]:
@@ -140,34 +106,25 @@ def timed(solve: Callable[[], float]) -> tuple[list[float], float]:
     return seconds, value
 
 
-def rows_of(title: str, problem: Problem, rtol: float) -> list[list[str]]:
-    runs = {"ergosde": partial(by_ergosde, problem, rtol)}
-    for solver in SOLVERS:
-        grid = coarsest(problem, solver, rtol)
-        settings = f"dx = 1/{1 / grid.dx:.0f}, dt = {grid.dt:.3g}, T_dur = {grid.duration:.3g}"
-        runs[f"PyDDM, {solver}, {settings}"] = partial(by_pyddm, problem, solver, grid)
+def rows_of(title: str, problem: Problem) -> list[list[str]]:
+    runs = {"ergosde": partial(by_ergosde, problem)}
+    for (name, (solver, cells, steps)), k in itertools.product(SOLVERS.items(), range(RUNGS)):
+        duration = (6 + 2 * k) * problem.truth
+        grid = Grid(1 / cells / 2**k, duration / steps / 2**k, duration)
+        settings = f"dx = 1/{cells * 2**k}, dt = {grid.dt:.3g}, T_dur = {duration:.3g}"
+        runs[f"PyDDM, {name}, {settings}"] = partial(by_pyddm, problem, solver, grid)
     rows = []
     for name, solve in runs.items():
         seconds, value = timed(solve)
-        error = f"{abs(value / problem.truth - 1):.1e}"
-        rows.append([title, f"{rtol:g}", name, error, spread(seconds, 1e3)])
+        rows.append([title, name, f"{abs(value / problem.truth - 1):.1e}", spread(seconds, 1e3)])
     return rows
 
 
 def main() -> None:
     logging.getLogger("pyddm").setLevel(logging.ERROR)  # It warns of every coarse grid.
-    rows = [
-        row
-        for (title, problem), rtol in itertools.product(PROBLEMS.items(), TOLERANCES)
-        for row in rows_of(title, problem, rtol)
-    ]
-    note = (
-        f"The median of {REPEATS} runs, and their range. PyDDM {pyddm.__version__} has the "
-        "coarsest grid that meets the tolerance, and still does with any one setting refined. "
-        "It was found by comparing with the true value. An error above the tolerance means that "
-        "no grid tried meets it."
-    )
-    header = ["Problem", "Tolerance", "Solver", "Relative error", "Milliseconds"]
+    rows = [row for title, problem in PROBLEMS.items() for row in rows_of(title, problem)]
+    note = f"The median of {REPEATS} runs, and their range, with PyDDM {pyddm.__version__}."
+    header = ["Problem", "Solver", "Relative error", "Milliseconds"]
     print(section("Mean passage times", note, header, rows))
 
 

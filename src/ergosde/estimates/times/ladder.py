@@ -33,7 +33,7 @@ STEP_SHARE, HORIZON_SHARE = 0.35, 0.25
 """The shares of the tolerance above which a bias that shows is reduced, rather than put up with."""
 UNSETTLED, UNRESOLVED = 0.15, 0.5
 """A relative change with the horizon, or with the step, beyond which nothing bounds the rest."""
-GROWTH = 8
+GROWTH = 2
 """A round does at most this many times the work so far, on whose variances it is planned."""
 COARSEST = 2
 """The level from which paths that fail are the SDE's own."""
