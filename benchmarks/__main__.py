@@ -70,6 +70,7 @@ def main() -> None:
             with worker(cores[-2:], time.perf_counter, **cache) as two_cores:
                 rows.append(measures.threads(SUBJECT, two_cores, 3 * repeats))
         rows += [measures.few_paths(SUBJECT, ours, 3 * repeats)] if "paths" in wanted else []
+        rows += measures.long_paths(ours, 3 * repeats) if "paths" in wanted else []
         rows += [measures.sites(ours, 3 * repeats)] if "sites" in wanted else []
         rows += measures.features(ours, 3 * repeats) if "features" in wanted else []
         rows += measures.text(arguments.workloads, ours, 3 * repeats) if "text" in wanted else []

@@ -14,7 +14,7 @@ from benchmarks.timing import Worker, interleave
 from benchmarks.workloads import WORKLOADS
 
 Row = list[str]
-FEW, MANY = 1000, 65536
+FEW, MANY, LONG = 1000, 65536, 4 * 10**6
 JOB_PATHS, JOB_STEPS = 10**6, 1000
 
 
@@ -52,6 +52,17 @@ def few_paths(name: str, ours: Worker, repeats: int) -> Row:
     ratios = [ratio * MANY / FEW for ratio in timings[FEW].ratios_to(timings[MANY])]
     sizes = f"{workload.title}, {workload.steps:,} steps"
     return ratio_row(f"Cost of a path-step with {FEW:,} paths over {MANY:,} ({sizes})", ratios)
+
+
+def long_paths(ours: Worker, repeats: int) -> Iterator[Row]:
+    runs = {n: ours.timed(tasks.simulate, "example1", "bem", 1, n, LONG) for n in (1, 4, 8)}
+    timings = interleave({0: ours.timed(tasks.numba_loop, LONG)} | runs, repeats)
+    loop = timings.pop(0)
+    cost = spread(loop.seconds, 1e9 / LONG, " ns")
+    yield ["A step of one path in a plain Numba loop (Example 5.1)", cost]
+    for n, own in timings.items():
+        ratios = [ratio / n for ratio in own.ratios_to(loop)]
+        yield ratio_row(f"Cost of our path-step over that loop's, with {n} long path(s)", ratios)
 
 
 def sites(ours: Worker, repeats: int) -> Row:

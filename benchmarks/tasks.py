@@ -56,6 +56,11 @@ def simulate(
     return solve
 
 
+def numba_loop(steps: int) -> Task:
+    loop = import_module("benchmarks.peers.numba_path").path
+    return lambda seed: loop(1.0, WORKLOADS["example1"].h, steps, np.random.default_rng(seed))
+
+
 def noise(name: str) -> Task:
     """As many normals as the workload draws, without its steps.
 
@@ -67,11 +72,8 @@ def noise(name: str) -> Task:
     calls = max(1, workload.path_steps * workload.dimension // (2 * pairs * GROUP))
 
     def draw(seed: int) -> None:
-        task["seed"], task["variance"], addresses = (
-            seed,
-            workload.h,
-            (task.ctypes.data, rows.ctypes.data),
-        )
+        task["seed"], task["variance"], task["paths"] = seed, workload.h, GROUP
+        addresses = task.ctypes.data, rows.ctypes.data
         for call in range(calls):
             normals(*addresses, GROUP, 0, call * pairs, pairs)
 

@@ -97,6 +97,20 @@ def test_neighbouring_normals_are_uncorrelated_and_so_are_their_squares(normals,
         assert abs(products.mean()) < 4 / products.size**0.5
 
 
+@pytest.mark.parametrize("keys", [{}, {"noise_step": 0.01}, {"scheme": "postprocessed"}])
+def test_a_few_paths_are_those_of_a_whole_group(keys):
+    """They take narrower vectors, and their noise is made along the steps."""
+    model = es.Model(["x", "y"], ["sin(y) - x^3", "x - y"], ["1 + x/4", 1])
+
+    def paths(first, count):
+        found = es.simulate(model, [3, 0], 0.07, 14.07, count, 5, first_path=first, **keys)
+        return found["state"].values[-1]
+
+    whole = paths(0, 64)
+    for count in 1, 2, 4, 5, 8, 9, 12, 13, 16, 17, 33:
+        assert np.array_equal(paths(7, count), whole[7 : 7 + count]), count
+
+
 def test_one_column_is_one_shared_noise():
     shared = es.Model(variables=["x", "y"], drift=[0, 0], diffusion=[[1], [1]])
     x, y = es.simulate(shared, [0, 0], 0.1, 1, 50)["state"].values[-1].T

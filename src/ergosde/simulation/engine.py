@@ -182,7 +182,8 @@ def integrate(
     progress: Callable[[int], object] = lambda path_steps: None,
 ) -> Paths:
     """Step the paths that start at x0, of shape (paths, d), and save them at increasing steps."""
-    blocks = Blocks(Program(run, sums), x0, first_path, np.ascontiguousarray(save_steps, np.int64))
+    saves = np.ascontiguousarray(save_steps, np.int64)
+    blocks = Blocks(Program(run, sums, len(x0)), x0, first_path, saves)
     _spread(
         [blocks], threads, lambda block: blocks.run(block, increments, stop_on_failure, progress)
     )
@@ -239,8 +240,8 @@ def _spread(every: Sequence[Blocks], threads: int, work_on: Callable[[slice], No
     if first.program.remembered:
         size_held = workers * min(size // GROUP, groups) * first.carried.itemsize
         resources.require_memory(size_held, "The delays", "Use a longer step, or fewer threads.")
-    # A group's spare lanes cost as much as its paths.
-    resources.warn_if_long(count, run.steps, groups * GROUP * work, workers)
+    lanes = count + -count % first.program.fields["width"]  # Spare ones cost as much as paths.
+    resources.warn_if_long(count, run.steps, lanes * work, workers)
     if helpers < 1:
         return work_through()
     with ThreadPoolExecutor(helpers) as pool:

@@ -44,11 +44,13 @@ def _register_width() -> int:
     return 8 if "+avx512f" in native.host()[1] else 4
 
 
-def lane_width(run: Run) -> int:
+def lane_width(run: Run, paths: int = GROUP) -> int:
     """Enough paths in flight to hide the latency of a step, but no more, since registers spill."""
     if run.is_large:
         return LOOPING_WIDTH
-    if run.dimension > 2:
+    if paths <= _register_width():
+        return _register_width()
+    if run.dimension > 2 or paths <= 2 * _register_width():
         return 2 * _register_width()
     return 4 * _register_width() if run.costly_calls else GROUP
 
@@ -108,8 +110,8 @@ def _looping(
 class Program:
     """``fields`` has the part of the driver's task that is the same for all paths."""
 
-    def __init__(self, run: Run, sums: Sums | None = None) -> None:
-        self.run, width = run, lane_width(run)
+    def __init__(self, run: Run, sums: Sums | None = None, paths: int = GROUP) -> None:
+        self.run, width = run, lane_width(run, paths)
         self.fields: dict[str, Any] = {"dimension": run.dimension, "noises": run.draws}
         self.fields |= {"ratio": run.ratio, "seed": run.seed, "variance": run.h / run.ratio}
         self.fields |= {"h": run.h, "theta": run.implicit_weight, "radius": run.radius or np.inf}

@@ -189,6 +189,7 @@ def simulated(stepping: Stepping, x0: Array, is_time: bool, rtol: float, request
         if landscape.wells or (not is_time and (paths.ends == 1).mean() < RARE):
             experiment = _split(paths, x0, landscape, is_time, request.budget)
         else:
+            stepping = replace(stepping, most_order=1)  # The bridge at the target is of order 1.
             experiment = _Plain(stepping, x0, paths.times.mean(), paths.times.max(), is_time)
         ladder = Ladder(experiment, rtol, True, request)
         (found,) = ladder.climb()

@@ -38,6 +38,7 @@ class Stepping:
     seed: int
     stops: tuple[Region, ...] = ()
     regime0: int = 0
+    most_order: int = 2
     _walks: "count[int]" = field(default_factory=count, repr=False)
     """Shared with every copy, so that no two walks share their noise."""
 
@@ -53,7 +54,7 @@ class Stepping:
 
     @property
     def order(self) -> int:
-        return 2 if self.method.scheme == "weak2" else 1
+        return self.most_order if self.method.scheme == "weak2" else 1
 
     @property
     def is_rough(self) -> bool:

@@ -149,9 +149,7 @@ class Lanes:
 
     def first(self) -> "Lanes":
         """The first lane, as a vector of one."""
-        narrow = copy(self.code)
-        narrow.width = 1
-        return self.spread_in(narrow)
+        return self.spread_in(self.code.of_width(1))
 
     def spread_in(self, code: "Function") -> "Lanes":
         """The first lane, in every lane of that function."""
@@ -194,6 +192,12 @@ class Function:
         self.width = width
         self._exits: list[ir.Block] = []
         self.arguments = [Lanes(self, argument) for argument in function.args]
+
+    def of_width(self, width: int) -> "Function":
+        """The same function, writing vectors of another width."""
+        other = copy(self)
+        other.width = width
+        return other
 
     def real(self, value: Operand) -> Lanes:
         return Lanes(self, ir.Constant(ir.VectorType(REAL, self.width), None)).like(value)

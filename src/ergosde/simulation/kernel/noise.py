@@ -86,18 +86,39 @@ def _normals(code: Function) -> None:
     seed, first_path, variance = task.word("seed"), task.word("path"), task.real("variance")
     seed += (noise >> 8) * NEXT_KEY
 
-    def places(pair: Lanes, part: Lanes) -> list[Lanes]:
-        return [(pair * 2 + row) * stride + part * width for row in range(2)]
+    def places(pair: Lanes, lane: Lanes) -> list[Lanes]:
+        return [(pair * 2 + row) * stride + lane for row in range(2)]
 
-    with code.repeat(GROUP // width) as part:
-        path = (first_path + part * width).spread() + code.lane_numbers()
-        with code.repeat(pairs) as i:
-            words = random_words(seed, 0, ((first_pair + i) | (noise << 56)).spread(), path)
-            for place, word in zip(places(i, part), words, strict=True):
-                code.store(out, place, word)
-    with code.repeat(pairs) as i, code.repeat(GROUP // width) as part:
-        first, second = (code.load(out, place).bits() for place in places(i, part))
-        for place, normal in zip(places(i, part), box_muller(first, second, variance), strict=True):
+    def words_of(pair: Lanes, lane: Lanes) -> list[Lanes]:
+        count = pair | (noise << 56).spread()
+        return random_words(seed, 0, count, first_path.spread() + lane)
+
+    def along_steps(span: int) -> None:
+        """Each vector holds span paths, at several pairs of steps."""
+        lanes, many, room = code.lane_numbers(), width // span, code.on_stack(2)
+        narrow, lane, later = code.of_width(span), lanes & (span - 1), lanes / span
+        parts, rounds = TaskRecord(narrow).parts(), (pairs + (many - 1)) / many
+        with code.repeat(rounds) as i, code.repeat(parts) as part:
+            pair, first = (first_pair + i * many).spread() + later, part * span
+            for row, z in enumerate(box_muller(*words_of(pair, first.spread() + lane), variance)):
+                code.store(room, row * width, z)
+            with code.repeat(many) as k:
+                code.break_unless(i * many + k < pairs)
+                for row, place in enumerate(places(i * many + k, first)):
+                    code.store(out, place, narrow.load(room, row * width + k * span))
+        code.finish()
+
+    for most, span in (1, 1), (width - 4, 4):  # So few paths would leave much of a vector idle.
+        with code.when(task.count() <= most):
+            along_steps(span)
+    with code.repeat(parts := task.parts()) as part, code.repeat(pairs) as i:
+        words = words_of((first_pair + i).spread(), (part * width).spread() + code.lane_numbers())
+        for place, word in zip(places(i, part * width), words, strict=True):
+            code.store(out, place, word)
+    with code.repeat(pairs) as i, code.repeat(parts) as part:
+        own = places(i, part * width)
+        first, second = (code.load(out, place).bits() for place in own)
+        for place, normal in zip(own, box_muller(first, second, variance), strict=True):
             code.store(out, place, normal)
     code.finish()
 
@@ -106,7 +127,7 @@ def generate_stable(width: int) -> str:
     """``normals``, for symmetric stable increments, by Chambers, Mallows and Stuck's formula."""
     code = Function(module := ir.Module(), "normals", 6, width)
     _, out, stride, noise, first_pair, pairs = code.arguments
-    with code.repeat(GROUP // width) as part, code.repeat(pairs * 2) as row:
+    with code.repeat(TaskRecord(code).parts()) as part, code.repeat(pairs * 2) as row:
         task, count = TaskRecord(code, part * width), (first_pair * 2 + row) | (noise << 56)
         seed, alpha = task.word("seed") + (noise >> 8) * NEXT_KEY, task.real("alpha")
         u, v = map(uniform, random_words(seed, STABLE, count.spread(), task.paths()))

@@ -50,7 +50,7 @@ def check(library: Library) -> None:
 
     rows, normals = np.tile(_POINTS, (len(_FUNCTIONS), 1)), np.zeros((2, GROUP))
     task = np.zeros((), TASK)
-    task["variance"] = 1
+    task["variance"], task["paths"] = 1, GROUP
     call("functions", rows.ctypes.data)
     call("normals", task.ctypes.data, normals.ctypes.data, GROUP, 0, 0, 1)
     found = dict(zip(_FUNCTIONS, rows, strict=True)) | {"normal variates": normals[:, 0]}

@@ -226,7 +226,7 @@ def generate_sums(
     """observe(task, step): add each formula to the group's totals."""
     module = ir.Module()
     code = Function(module, "observe", 2, width)
-    with code.repeat(GROUP // width) as part:
+    with code.repeat(TaskRecord(code).parts()) as part:
         task = TaskRecord(code, part * width)
         values = dict(zip(coefficients, task.reals("coefficients", len(coefficients)), strict=True))
         state, totals = task.rows("shown").read(equation.dimension), task.rows("total")

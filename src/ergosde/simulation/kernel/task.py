@@ -59,11 +59,15 @@ class TaskRecord:
         place = self.word(name)
         return Rows(place + self.word("group") if name in carried_rows() else place, self.lane)
 
+    def count(self) -> Lanes:
+        """How many paths the group holds."""
+        left, code = self.word("first_path") + self.word("paths") - self.word("path"), self.code
+        fewer = code.builder.select((left < GROUP).value, left.value, code.word(GROUP).value)
+        return Lanes(code, fewer)
+
     def parts(self) -> Lanes:
         """How many of the group's vectors hold any path."""
-        left, code = self.word("first_path") + self.word("paths") - self.word("path"), self.code
-        count = code.builder.select((left < GROUP).value, left.value, code.word(GROUP).value)
-        return (Lanes(code, count) + (code.width - 1)) / code.width
+        return (self.count() + (self.code.width - 1)) / self.code.width
 
     def is_running(self) -> Lanes:
         """Whether each lane holds a path that has not ended."""
