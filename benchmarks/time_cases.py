@@ -189,6 +189,13 @@ CASES: dict[str, Case] = {
         {"x0": [0, 0, -1.5], "target": "x + 2*y + 2*z > 3", "rtol": 0.1},
         wells_passage(1 / 80),
     ),
+    "a neuron, rare passage": Case(
+        "passage_time",
+        es.Model("v", "(-58 - v)/20", "3/sqrt(20)"),
+        {"x0": -60, "target": "v > -50", "rtol": 0.08},
+        # Siegert's formula, in milliseconds.
+        20 * math.sqrt(math.pi) * integral(lambda u: special.erfcx(-u), -2 / 3, 8 / 3),
+    ),
     "regimes, passage": Case(
         "passage_time",
         es.Model("x", "a", 0.7, regimes=_SWITCHING),

@@ -100,7 +100,8 @@ def _normals(code: Function) -> None:
         parts, rounds = TaskRecord(narrow).parts(), (pairs + (many - 1)) / many
         with code.repeat(rounds) as i, code.repeat(parts) as part:
             pair, first = (first_pair + i * many).spread() + later, part * span
-            for row, z in enumerate(box_muller(*words_of(pair, first.spread() + lane), variance)):
+            one, other = words_of(pair, first.spread() + lane)
+            for row, z in enumerate(box_muller(one, other, variance)):
                 code.store(room, row * width, z)
             with code.repeat(many) as k:
                 code.break_unless(i * many + k < pairs)
