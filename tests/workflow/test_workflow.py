@@ -235,9 +235,9 @@ def test_the_rule_graph_in_the_docs_has_only_rules_and_edges_that_there_are(copy
 
 @pytest.mark.slow
 def test_every_rule_runs(tmp_path):
-    """The paper at a small size, and a model that learns its law and splits its means."""
+    """The paper at a small size, and a model with a learned law, shared means and times."""
     drift = "[1 - x, x - y, y - z]"
-    study = "{learn: true, budget: 4e8, accuracy: 1e-3}"
+    study = "{learn: true, budget: 4e8, accuracy: 1e-3, times: {c: {autocorrelation: x}}}"
     keys = f"variables: [x, y, z]\ndrift: {drift}\ndiffusion: [1, 1, 1]\nobservables: {{p: x > 1}}"
     (tmp_path / "own.yaml").write_text(f"{keys}\nstudy: {study}")
     settings = "steps=[1/8]", "paths=256", "exponents=1", "shard_work=1e8", "paper_paths=100"
