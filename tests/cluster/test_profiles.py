@@ -99,8 +99,8 @@ def test_a_cancelled_job_is_retried_and_the_results_are_the_local_ones(
         assert {job["name"] for job in jobs.values()} == set(shown)
     cancelled = jobs.pop(busy[0])
     assert cancelled["state"] == "CANCELLED"
-    # Two shards; a halving and a comparison for each of two steps; the checks, means and step.
-    assert [job["state"] for job in jobs.values()] == ["COMPLETED"] * 9
+    # Two shards; a halving and a comparison at two steps; the wells, checks, means and step.
+    assert [job["state"] for job in jobs.values()] == ["COMPLETED"] * 10
     assert tuple(2 * amount for amount in request(cancelled)) in map(request, jobs.values())
 
     remote = tmp_path / "the out" / "results" / NAME
