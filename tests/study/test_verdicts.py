@@ -126,7 +126,7 @@ def test_a_variable_may_collapse_while_another_keeps_a_law():
 @pytest.mark.slow
 def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
-    model = es.Model(list("xyz"), ["-1e-7*x", "-y", "-z"], [1e-4, 1, 1])
+    model = es.Model(list("xyz"), ["-1e-7*x", "x - y", "-z"], [1e-4, 1, 1])
     result = es.run_study(model, paths=64, settle_paths=8192)
     assert (result.verdict, result.summary["stationary"]) == ("undecided", False)
     assert answers(result.summary)["Does it settle?"][0].startswith("Could not tell.")
