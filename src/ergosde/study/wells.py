@@ -79,6 +79,8 @@ def weigh_wells(
     if model.is_large or model.dimension > MOST_VARIABLES:
         text = f"Wells and escapes are looked for in up to {MOST_VARIABLES} variables."
         return Wells(refusal=text)
+    if scales and scales.rotates:  # Each angle of the phase would pass for a well.
+        return Wells(refusal="Wells and escapes are not looked for beside a free phase.")
     x0 = np.array(list(map(model.state_from, starts)))
     stepping = Stepping.around(fenced, scales.sample if scales and scales.settled else x0, 0)
     try:

@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import ergosde as es
+from benchmarks.models.events import CASES
 from ergosde.estimates.times.network import Leg, Network
 from ergosde.estimates.times.splitting import SIZE, Ensembles
 from ergosde.estimates.times.stepping import Stepping
@@ -51,3 +52,9 @@ def test_wells_are_those_that_paths_stay_in(drift, noise, wells, escapes):
     model = es.Model(list("xyz"), [drift, "x - y", "y - z"], [noise] * 3)
     found = find_wells(stepping_of(model, [-1, -1, -1]), -np.ones((1, 3)))
     assert (len(found.wells), found.has_escape) == (wells, escapes)
+
+
+def test_a_count_starts_from_a_whole_number_and_so_does_not_seem_to_escape():
+    model = CASES["bursty_gene"].model("gene")
+    found = find_wells(stepping_of(model, [0, 10]), np.array([[0.0, 10.0]]))
+    assert len(found.wells) == 1 and not found.has_escape

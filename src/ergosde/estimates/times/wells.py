@@ -11,6 +11,7 @@ from ergosde.estimates.scales.steps import memory_of
 from ergosde.estimates.times.stepping import Stepping
 from ergosde.model.sde import Model
 from ergosde.model.survey import conserved_from, inside_walls, survey_of
+from ergosde.model.survey.counts import whole_valued
 from ergosde.simulation.kernel.layout import ARRIVED
 
 PATHS, WORK = 512, 1e8
@@ -148,12 +149,15 @@ def _descend(stepping: Stepping, start: Array, found: Landscape) -> tuple[set[in
         sides.update(k if k < len(found.wells) else -1 for k in exits[exits >= 0].tolist())
         sides.update(-1 for cause in causes if 0 < cause < ARRIVED)
         walk.keep(np.flatnonzero((exits < 0) & (causes == 0)))
-        if not len(walk):
+        if not len(walk) or walk.path_steps * walk.program.run.step_work > WORK:
             break
     return sides, walk.states
 
 
 def _usable(model: Model, points: Array) -> Array:
+    """Those in the domain, with whole numbers for the variables that count something."""
+    if not model.is_large:
+        points = np.where(whole_valued(model), points.round(), points)
     return np.asarray(points[model.contains(points) & inside_walls(model, points)])
 
 
