@@ -1,7 +1,7 @@
-"""Mean passage times on the line, beside PyDDM at equal error: ``python -m benchmarks.passages``.
+"""Mean passage times on the line, beside PyDDM: ``python -m benchmarks.passages``.
 
-PyDDM has no tolerance, so it runs on a ladder of grids. The first is the coarsest that a search
-against the true values found to be within 1%. Each timed run builds its model anew.
+PyDDM has no tolerance, so it runs on a ladder of grids. The first is about the coarsest that is
+within 1% of the true values. Each timed run builds its model anew.
 """
 
 import itertools

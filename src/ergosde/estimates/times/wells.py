@@ -118,7 +118,7 @@ def settle(stepping: Stepping, start: Array) -> Well | None:
     return None
 
 
-def _add(wells: list[Well], well: Well | None, has_target: bool) -> None:
+def _add(wells: list[Well], well: Well | None) -> None:
     """Of two samples that overlap, the longer run has seen more of the well."""
     if well is None:
         return
@@ -130,13 +130,6 @@ def _add(wells: list[Well], well: Well | None, has_target: bool) -> None:
     place = wells.index(same[0]) if same else len(wells)
     wells[:] = [each for each in wells if each not in same]
     wells.insert(place, max([*same, well], key=lambda each: each.time))
-    if len(wells) > MOST_WELLS:
-        raise ErgosdeError(
-            f"{well.model.name} has more than {MOST_WELLS} wells that paths seldom leave, which is "
-            "too many to find the rates between."
-            + " Give a target that encloses the start, such as 'abs(x) > 2*pi'."
-            * has_target
-        )
 
 
 def _descend(stepping: Stepping, start: Array, found: Landscape) -> tuple[set[int], Array]:
@@ -176,8 +169,13 @@ def find_wells(stepping: Stepping, starts: Array) -> Landscape:
     def explore(start: Array) -> None:
         if not found.wells or len(_descend(stepping, start, found)[1]) > PATHS // 16:
             well = settle(stepping, start)  # Its time includes the way there, so it is redone.
-            well = well and (settle(stepping, well.middle) or well)
-            _add(found.wells, well, bool(stepping.stops))
+            _add(found.wells, well and (settle(stepping, well.middle) or well))
+        if len(found.wells) > MOST_WELLS:
+            remedy = " Give a target that encloses the start, such as 'abs(x) > 2*pi'."
+            raise ErgosdeError(
+                f"{model.name} has more than {MOST_WELLS} wells that paths seldom leave, which is "
+                f"too many to find the rates between.{remedy if stepping.stops else ''}"
+            )
 
     def on_level(points: Array) -> Array:
         for each in conserved_from(model, starts.tolist()):
