@@ -1,7 +1,7 @@
 """Invariant laws in two dimensions, without sampling.
 
 A coarse grid is moved, sheared and widened until it fits the law, then refined until two
-successive grids agree. docs/laws-2d.md describes the method and its limits.
+successive grids agree. docs/laws.md describes the method and its limits.
 """
 
 import warnings
