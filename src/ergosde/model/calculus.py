@@ -1,11 +1,18 @@
 """Derivatives of real formulas, and the conversion from Stratonovich to Itô."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import sympy as sp
 
 from ergosde.model.functions import atan2, mod, where
 from ergosde.model.indexed import Earlier, Entry, Same, Total
+
+
+@lru_cache(maxsize=2**15)
+def symbols_in(expr: sp.Expr) -> frozenset[sp.Symbol]:
+    """``free_symbols``, which SymPy would find anew each time."""
+    return frozenset(expr.free_symbols)
 
 
 def derivative(expr: sp.Expr, x: sp.Expr, array: int = 0) -> sp.Expr:
@@ -17,7 +24,7 @@ def derivative(expr: sp.Expr, x: sp.Expr, array: int = 0) -> sp.Expr:
     if expr == x:
         return sp.S.One
     symbol = x.args[0] if isinstance(x, Entry) else x
-    if symbol not in expr.free_symbols or isinstance(expr, sp.sign | Earlier):
+    if symbol not in symbols_in(expr) or isinstance(expr, sp.sign | Earlier):
         return sp.S.Zero
     if isinstance(expr, Entry):
         return Same(array, *expr.args[1:], *x.args[1:])
@@ -28,12 +35,12 @@ def derivative(expr: sp.Expr, x: sp.Expr, array: int = 0) -> sp.Expr:
         return where(condition, *(derivative(branch, x, array) for branch in branches))
     terms = []
     for i, argument in enumerate(expr.args):
-        inner = derivative(argument, x, array)
-        if inner != 0:
+        if symbol in symbols_in(argument) and (inner := derivative(argument, x, array)) != 0:
             terms.append(_partial(expr, i) * inner)
     return sp.Add(*terms)
 
 
+@lru_cache(maxsize=256)
 def _partial(expr: sp.Expr, i: int) -> sp.Expr:
     if expr.is_Add:
         return sp.S.One
@@ -59,6 +66,17 @@ def switches(expr: sp.Expr | sp.Matrix) -> list[sp.Expr]:
 
 def jacobian(column: Sequence[sp.Expr], symbols: Sequence[sp.Symbol]) -> sp.ImmutableMatrix:
     return sp.ImmutableMatrix([[derivative(entry, x) for x in symbols] for entry in column])
+
+
+def elimination_work(pattern: Sequence[set[int]]) -> int:
+    """The products in a linear solve with these non-zeros in each row, shortest rows first."""
+    rows, count = dict(enumerate(pattern)), 0
+    while rows:
+        pivot = rows.pop(k := min(rows, key=lambda i: len(rows[i]))) - {k}
+        users = [i for i, row in rows.items() if k in row]
+        rows |= {i: (rows[i] | pivot) - {k} for i in users}
+        count += len(pivot) + len(users) * (len(pivot) + 2)
+    return count
 
 
 def noise_interaction(g: sp.Matrix, symbols: Sequence[sp.Symbol], j: int, k: int) -> sp.Matrix:

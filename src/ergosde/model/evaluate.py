@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 
 from ergosde.arrays import Array
 from ergosde.errors import ErgosdeError
+from ergosde.model.blocks import FEW_SITES
 from ergosde.model.exact import real
 from ergosde.model.loops import Loops, numpy_safe
+from ergosde.model.rolled import Rolled
 
 if TYPE_CHECKING:
     from ergosde.model.sde import Model
@@ -29,11 +31,14 @@ class Field:
         matrix, lagged = sp.Matrix(matrix), [delay.symbol for delay in model.delays]
         self._model, self._shape = model, matrix.shape
         self._others = [*model.parameter_symbols, model.time, *lagged]
+        self.loops: Loops | None = None
         if model.is_large:
             indices = [block.indices for block in model.arrays.variables.values()]
             pairs = zip(matrix, indices if by_site else [()] * len(matrix), strict=True)
             self.loops = Loops(model.arrays, list(pairs))
             self._shape = (model.dimension, 1) if by_site else matrix.shape
+        elif model.dimension > FEW_SITES and (rolled := Rolled(model.symbols, matrix.flat())).pays:
+            self.loops = rolled
         else:
             self._places = [index for index in np.ndindex(matrix.shape) if matrix[index] != 0]
             entries = [numpy_safe(real(matrix[index])) for index in self._places]
@@ -42,7 +47,8 @@ class Field:
         switched = model.regimes.switched if model.regimes else ()
         terms = {"t": [model.time], "delayed": lagged}
         terms["regime"] = [model.parameter_symbols[i] for i in switched]
-        self._needs = [key for key, used in terms.items() if matrix.free_symbols & set(used)]
+        used = set(self.loops.constants) if self.loops else matrix.free_symbols
+        self._needs = [key for key, symbols in terms.items() if used & set(symbols)]
 
     def __call__(
         self, x: ArrayLike, t: Any = None, delayed: Any = None, regime: Any = None
@@ -68,8 +74,8 @@ class Field:
             else:
                 values = np.moveaxis(model.parameter_table[given], -1, 0)
             shape = np.broadcast_shapes(shape, np.shape(given))
-        if model.is_large:
-            given = dict(zip(self._others, [*values, time], strict=True))
+        if self.loops:
+            given = dict(zip(self._others, [*values, time, *past], strict=True))
             others = [np.broadcast_to(given[key], shape).ravel() for key in self.loops.constants]
             rows = np.broadcast_to(points, (*shape, model.dimension)).reshape(-1, model.dimension)
             with np.errstate(all="ignore"):

@@ -7,6 +7,7 @@ this is a recursive-descent parser. No part of the text is ever executed.
 import math
 import re
 from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from typing import Any, NoReturn
 
 import sympy as sp
@@ -60,6 +61,12 @@ def parse_number(text: str) -> sp.Expr:
 
 def _constant(value: sp.Expr) -> sp.Expr:
     return value.evalf() if value.is_number else value.as_coeff_Mul()[0]
+
+
+@lru_cache(maxsize=2**14)
+def _called(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """SymPy takes milliseconds over each call, and a run reads its model's formulas again."""
+    return function(*arguments)
 
 
 class _Parser:
@@ -354,7 +361,7 @@ class _Parser:
                 if term.has(sp.log):
                     for value in [term, *(self.values(term) if term.free_symbols else [])]:
                         self.check_power(abs(float(value.as_coeff_Mul()[0])))
-        return self.apply(self.multiply if kind is sp.Mul else kind, arguments)
+        return self.apply(self.multiply if kind is sp.Mul else partial(_called, kind), arguments)
 
     def values(self, expr: sp.Expr) -> set[sp.Expr]:
         return {substitute(expr, case) for case in self.cases or [{}]}

@@ -11,7 +11,7 @@ import numpy as np
 
 from ergosde.schemes import find_scheme
 from ergosde.simulation.kernel import native
-from ergosde.simulation.kernel.layout import GENERATED, GROUP
+from ergosde.simulation.kernel.layout import DENSE, GENERATED, GROUP
 from ergosde.simulation.run import Run
 
 if TYPE_CHECKING:
@@ -107,6 +107,17 @@ def _looping(
     return native.load(native.digest(code), lambda: code, "simulation.kernel.native"), data
 
 
+@lru_cache(maxsize=8)
+def _dense(
+    equation: "Equation", scheme: str, draws: int, width: int
+) -> tuple[native.Library, "Data"]:
+    """The same for single variables whose implicit step is looped."""
+    from ergosde.simulation.kernel import stepper
+
+    code = stepper.generate(equation, find_scheme(scheme), draws, width, data := stepper.Data())
+    return native.load(native.digest(code), lambda: code, "simulation.kernel.native"), data
+
+
 class Program:
     """``fields`` has the part of the driver's task that is the same for all paths."""
 
@@ -125,7 +136,7 @@ class Program:
         self.events: list[int] = []
         """The sites of each."""
         self.work = 0
-        """The reals that a large model's kernel needs in each thread."""
+        """The reals that a looping kernel needs in each thread."""
         identity = self._read_keys() if run.is_simple else self._read_model()
 
         def generate() -> str:
@@ -150,10 +161,13 @@ class Program:
     def _load(
         self, content: str, generate: Callable[[], str], sums: Sums | None = None
     ) -> native.Library:
-        if not (run := self.run).is_large:
+        if (run := self.run).is_large:
+            keys = run.scheme, run.draws, run.jitters, len(run.stops)
+            library, data = _looping(run.stepped, *keys, sums)
+        elif not sums and run.dimension**3 > 2 * DENSE and self._equation()[0].is_dense:
+            library, data = _dense(self._equation()[0], run.scheme, run.draws, self.fields["width"])
+        else:
             return native.load(content, generate, "simulation.program")
-        keys = run.scheme, run.draws, run.jitters, len(run.stops)
-        library, data = _looping(run.stepped, *keys, sums)
         self._give("sum_tables" if sums else "tables", data.directory, np.int64)
         self._arrays += data.tables
         self.work = max(self.work, data.reals)

@@ -6,6 +6,7 @@ from functools import lru_cache
 import numpy as np
 import sympy as sp
 
+from ergosde.model.calculus import elimination_work
 from ergosde.model.indexed import averaged
 from ergosde.model.loops import Loops
 from ergosde.model.sde import Model
@@ -50,17 +51,6 @@ def _operations(formulas: Iterable[sp.Expr], constants: set[sp.Symbol]) -> int:
     for formula in formulas:
         visit(formula)
     return sum(_cost(node) for node, varies in varying.items() if varies and node.args)
-
-
-def _elimination(pattern: list[set[int]]) -> int:
-    """A linear solve with these non-zeros in each row, which takes the shortest rows first."""
-    rows, count = dict(enumerate(pattern)), 0
-    while rows:
-        pivot = rows.pop(k := min(rows, key=lambda i: len(rows[i]))) - {k}
-        users = [i for i, row in rows.items() if k in row]
-        rows |= {i: (rows[i] | pivot) - {k} for i in users}
-        count += DIVISION + len(pivot) + len(users) * (len(pivot) + 2)
-    return count
 
 
 def _loop_work(model: Model, drifts: int, noises: int, solves: int) -> float:
@@ -127,7 +117,8 @@ def extra_work(model: Model, scheme: Scheme, implicit: bool) -> float:
     if solves:
         jacobian = model.drift_jacobian
         pattern = [{j for j, e in enumerate(row) if e != 0} for row in jacobian.tolist()]
-        iteration = _operations([*drift, *jacobian], constants) + _elimination(pattern) + checks
+        iteration = _operations([*drift, *jacobian], constants) + checks
+        iteration += elimination_work(pattern) + DIVISION * model.dimension
         count += solves * iteration * (1 if state.isdisjoint(jacobian.free_symbols) else ITERATIONS)
     # Beside a solve, one more value of the drift hardly counts.
     plain = drifts - 2 * solves if solves else drifts - (scheme.theta is None)

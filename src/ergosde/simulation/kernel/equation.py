@@ -10,11 +10,16 @@ import sympy as sp
 from ergosde.model import calculus
 from ergosde.model.events import Event, with_values
 from ergosde.model.features import SIMULATED
-from ergosde.model.functions import above, where
+from ergosde.model.functions import above, acos, asin, log1p, where
 from ergosde.model.indexed import on_sites
-from ergosde.model.roots import natural_bounds, roots_in, wall_sides
+from ergosde.model.rolled import Rolled
+from ergosde.model.roots import natural_bounds, roots_in, unguarded, wall_sides
 from ergosde.model.sde import Model
 from ergosde.model.survey.invariants import Invariant, invariants_of
+from ergosde.simulation.kernel.layout import DENSE
+
+_MOST_UNKNOWNS = 512
+"""Of a looped step, with its sums. Its matrix then takes up to 32 MB in each thread."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,33 @@ class Equation:
 
     @property
     def is_linear(self) -> bool:
-        return not self.jumps and self.drift_jacobian.free_symbols.isdisjoint(self.symbols)
+        """Whether one step of Newton's method, written out, gives the root."""
+        if self.jumps or self.is_dense:
+            return False
+        return bool(self.drift_jacobian.free_symbols.isdisjoint(self.symbols))
+
+    @cached_property
+    def rolled(self) -> Rolled:
+        return Rolled(self.symbols, list(self.mu))
+
+    @cached_property
+    def is_dense(self) -> bool:
+        """Whether the implicit step is looped. A root on a jump needs it written out."""
+        used = map(calculus.symbols_in, self.mu)
+        pattern = [{j for j, x in enumerate(self.symbols) if x in own} for own in used]
+        is_long = not self.jumps and calculus.elimination_work(pattern) > DENSE
+        return is_long and self.rolled.size <= _MOST_UNKNOWNS
+
+    @cached_property
+    def partial_functions(self) -> list[sp.Expr]:
+        """The parts of the coefficients that may be undefined at a finite state."""
+        parts = (
+            part
+            for part in unguarded(sp.Tuple(*self.mu, *self.g))
+            if isinstance(part, sp.log | log1p | asin | acos | where)
+            or (part.is_Pow and not part.exp.is_Integer)
+        )
+        return sorted(parts, key=sp.default_sort_key)
 
     @cached_property
     def projection(self) -> dict[sp.Symbol, sp.Expr]:

@@ -21,6 +21,8 @@ TOLERANCE = 1e-12
 ROUNDING = 2.0**-49
 """The residual that rounding can explain, relative to the size of the drift's terms."""
 TINY = 1e-300
+DENSE = 5000
+"""An elimination of more products is looped. So many couple 24 variables, each to all others."""
 
 NO_ROOT, LEFT_DOMAIN, OVERFLOW, ABSORBED, OFF_LEVEL, NEGATIVE_RATE, ENDLESS = range(1, 8)
 ARRIVED = 8

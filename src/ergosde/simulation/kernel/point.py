@@ -8,7 +8,6 @@ from functools import partial, reduce
 import sympy as sp
 
 from ergosde.model.functions import acos, asin, log1p, where
-from ergosde.model.roots import unguarded
 from ergosde.model.scope import TIME
 from ergosde.model.tables import Lines, Slope
 from ergosde.simulation.kernel import elementary, lookup, nearby
@@ -181,8 +180,7 @@ class Point:
             low, high = map(self, bound_symbols(i))
             flags += [x > low] * (below == "open") + [x < high] * (above == "open")
             flags += [] if known_finite else [abs(x) < math.inf]
-        parts = set().union(*map(unguarded, [*self.model.mu, *self.model.g]))
-        for part in sorted((part for part in parts if part.args), key=sp.default_sort_key):
+        for part in self.model.partial_functions:
             argument = part.args[0]
             if isinstance(part, sp.log | log1p):
                 flags.append(self(argument) > -float(isinstance(part, log1p)))
@@ -190,6 +188,6 @@ class Point:
                 flags.append(abs(self(argument)) <= 1.0)
             elif isinstance(part, where):
                 flags.append(self(part).equals(self(part)))
-            elif part.is_Pow and not (part.exp.is_Integer or argument.is_nonnegative):
+            elif not argument.is_nonnegative:
                 flags.append((self(argument) >= 0.0) | elementary.is_whole(self(part.exp)))
         return reduce(operator.and_, flags)

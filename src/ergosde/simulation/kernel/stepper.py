@@ -12,6 +12,7 @@ from ergosde.schemes import Scheme
 from ergosde.schemes.language import Line
 from ergosde.schemes.terms import ONE, ZERO
 from ergosde.simulation.kernel import levels, newton, sliding, walls
+from ergosde.simulation.kernel.dense import DenseSystem
 from ergosde.simulation.kernel.equation import Equation
 from ergosde.simulation.kernel.events import Events
 from ergosde.simulation.kernel.lanes import Function, Lanes
@@ -24,22 +25,28 @@ from ergosde.simulation.kernel.layout import (
     OVERFLOW,
 )
 from ergosde.simulation.kernel.lines import Lines
+from ergosde.simulation.kernel.looping.memory import Data, Memory
 from ergosde.simulation.kernel.point import Point
 from ergosde.simulation.kernel.registers import Registers
 from ergosde.simulation.kernel.task import TaskRecord
 from ergosde.simulation.kernel.terms import Terms
 
 
-def generate(equation: Equation, scheme: Scheme, draws: int, width: int) -> str:
-    """``layout.GENERATED``, for a scheme that takes so many increments in each step."""
+def generate(
+    equation: Equation, scheme: Scheme, draws: int, width: int, data: Data | None = None
+) -> str:
+    """``layout.GENERATED``, for a scheme that takes so many increments in each step.
+
+    With data, the implicit steps are looped, and it receives their tables.
+    """
     module = ir.Module()
-    _advance(Function(module, "advance", 4, width), equation, scheme, draws)
-    _output(Function(module, "output", 2, width), equation, scheme.output_lines, draws)
+    _advance(Function(module, "advance", 4, width), equation, scheme, draws, data)
+    _output(Function(module, "output", 2, width), equation, scheme.output_lines, draws, data)
     _redo(Function(module, "redo", 3, 1), equation, scheme.step_lines, draws)
     _redo(Function(module, "redo_output", 3, 1), equation, scheme.output_lines, draws)
     _finish(Function(module, "finish", 3, 1), equation)
-    _evaluate(Function(module, "evaluate", 3, 1), equation, on_jumps=False)
-    _evaluate(Function(module, "slide", 3, 1), equation, on_jumps=True)
+    _evaluate(Function(module, "evaluate", 3, 1), equation, data, on_jumps=False)
+    _evaluate(Function(module, "slide", 3, 1), equation, data, on_jumps=True)
     return str(module)
 
 
@@ -50,14 +57,18 @@ def _ends_in_root(lines: Sequence[Line]) -> bool:
 
 
 def _on_lanes(
-    values: Lines, lines: Sequence[Line], alive: Lanes, check_last: bool
+    values: Lines, lines: Sequence[Line], alive: Lanes, data: Data | None, check_last: bool
 ) -> tuple[list[Lanes], Lanes, list[Lanes]]:
     """The result by Newton's method, whether every root was found, and the first solve's b."""
     solved, targets = [alive], list[list[Lanes]]()
     count = sum(bool(line.solve) for line in lines)
 
     def solve(point: Point, b: list[Lanes], weight: Lanes, stage: float) -> Point:
-        root, found = newton.solve(point, b, weight, solved[-1])
+        if data:
+            memory = Memory(values.terms.task, data, "tables")
+            root, found = DenseSystem(memory, point, b, weight).solve(solved[-1])
+        else:
+            root, found = newton.solve(point, b, weight, solved[-1])
         targets.append(b)
         if check_last or len(targets) < count:
             found &= walls.folded(root).inside(known_finite=True)
@@ -68,7 +79,9 @@ def _on_lanes(
     return result, solved[-1], targets[0] if targets else result
 
 
-def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> None:
+def _advance(
+    code: Function, equation: Equation, scheme: Scheme, draws: int, data: Data | None
+) -> None:
     """advance(task, lane, step, stop) → the step that it reached.
 
     If a lane is in trouble, it stops before that step and leaves it to the driver. A call from
@@ -94,7 +107,7 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
             alive = x.alive()
         start = x.at(step)
         values = Lines(terms, step, start, terms.increments(step, draws))
-        y, solved, b = _on_lanes(values, lines, alive, check_last=not is_root)
+        y, solved, b = _on_lanes(values, lines, alive, data, check_last=not is_root)
         root = terms.at(step + 1, y)
         end = walls.folded(root)
         good = solved & end.inside(known_finite=is_root)
@@ -119,7 +132,9 @@ def _advance(code: Function, equation: Equation, scheme: Scheme, draws: int) -> 
     code.finish(stop)
 
 
-def _output(code: Function, equation: Equation, lines: Sequence[Line], draws: int) -> None:
+def _output(
+    code: Function, equation: Equation, lines: Sequence[Line], draws: int, data: Data | None
+) -> None:
     """output(task, step): write the group's samples, and mark the lanes that are in trouble."""
     step = code.arguments[1]
     with code.repeat(GROUP // code.width) as part:
@@ -127,7 +142,8 @@ def _output(code: Function, equation: Equation, lines: Sequence[Line], draws: in
             task = TaskRecord(code, part * code.width)
             terms, x = Terms(task, equation), task.rows("state").read(equation.dimension)
             values = Lines(terms, step, terms.at(step, x), terms.increments(step, draws))
-            y, solved, _ = _on_lanes(values, lines, alive := x[0].equals(x[0]), check_last=True)
+            alive = x[0].equals(x[0])
+            y, solved, _ = _on_lanes(values, lines, alive, data, check_last=True)
             y = walls.folded(terms.at(step, y)).x
             cause = solved.choose(OVERFLOW, NO_ROOT)
             task.rows("sample").write([alive.choose(value, math.nan) for value in y])
@@ -192,7 +208,7 @@ def _finish(code: Function, equation: Equation) -> None:
     code.finish()
 
 
-def _evaluate(code: Function, equation: Equation, on_jumps: bool) -> None:
+def _evaluate(code: Function, equation: Equation, data: Data | None, on_jumps: bool) -> None:
     """evaluate(task, lane, step): one lane's implicit equation at the task's iterate.
 
     It writes the residual, its tolerance and the non-zero entries of its Jacobian, and returns
@@ -205,19 +221,26 @@ def _evaluate(code: Function, equation: Equation, on_jumps: bool) -> None:
     terms, size = Terms(task, equation), d + on_jumps * len(equation.jumps)
     y, b = task.reals("iterate", size), task.rows("target").read(d)
     point, weight = terms.within(step, task.real("stage"), y[:d]), task.real("weight")
-    if on_jumps:
-        residuals, limits, rows = sliding.system(point, y[d:], b, weight)
+    if data:
+        DenseSystem(Memory(task, data, "tables"), point, b, weight).export()
+    elif on_jumps:
+        _export(task, *sliding.system(point, y[d:], b, weight))
     else:
         residuals, limits = newton.residual(point, b, weight), newton.tolerance(point, b, weight)
-        rows = newton.jacobian_rows(point, weight)
-    for i in range(size):
-        code.store(task.word("residual"), i, residuals[i])
-        code.store(task.word("tolerance"), i, limits[i])
-        for j, value in rows[i].items():
-            code.store(task.word("jacobian"), i * size + j, value)
+        _export(task, residuals, limits, newton.jacobian_rows(point, weight))
     with code.when(walls.folded(point).inside().any()):
         code.finish(1)
     return code.finish()
+
+
+def _export(
+    task: TaskRecord, residuals: list[Lanes], limits: list[Lanes], rows: list[dict[int, Lanes]]
+) -> None:
+    for i, row in enumerate(rows):
+        task.code.store(task.word("residual"), i, residuals[i])
+        task.code.store(task.word("tolerance"), i, limits[i])
+        for j, value in row.items():
+            task.code.store(task.word("jacobian"), i * len(rows) + j, value)
 
 
 def generate_sums(

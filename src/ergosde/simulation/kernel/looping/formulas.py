@@ -1,6 +1,7 @@
 """A model's loops, and their Jacobian, evaluated on lanes."""
 
 from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import sympy as sp
@@ -9,12 +10,23 @@ from ergosde.model.arrays import Places
 from ergosde.model.calculus import derivative
 from ergosde.model.loops import Loop, Loops, Term
 from ergosde.simulation.kernel.lanes import Lanes, Variable
-from ergosde.simulation.kernel.looping.linear import Pattern, System
+from ergosde.simulation.kernel.looping.linear import Pattern
 from ergosde.simulation.kernel.looping.memory import Memory, Vector
 from ergosde.simulation.kernel.point import Point
 
 Addition = tuple[Vector, Places, sp.Expr, Lanes | None]
 """What each turn adds to its place in a vector: an expression, times any factor."""
+
+
+class Matrix(Protocol):
+    """A matrix on lanes, with a slot for each entry that may not be 0."""
+
+    matrix: Vector
+
+    def slot(self, rows: Places, columns: Places) -> Places: ...
+
+    def reset(self) -> None:
+        """To the identity."""
 
 
 def _slopes(loop: Loop) -> list[tuple[Term, Places, sp.Expr]]:
@@ -36,7 +48,7 @@ def evaluate(
     point: Point,
     z: Vector,
     results: Vector,
-    jacobian: tuple[System, Lanes] | None = None,
+    jacobian: tuple[Matrix, Lanes] | None = None,
 ) -> None:
     """Write the results at the state z, and the sums after it.
 
@@ -55,12 +67,7 @@ def evaluate(
         if jacobian:
             (system, weight), minus = jacobian, memory.code.real(-1)
             adds += [
-                (
-                    system.matrix,
-                    system.pattern.slot(t.places, at),
-                    e,
-                    minus if t.is_sum else -weight,
-                )
+                (system.matrix, system.slot(t.places, at), e, minus if t.is_sum else -weight)
                 for t, at, e in _slopes(loop)
             ]
         _run(memory, loop, point, z, adds)

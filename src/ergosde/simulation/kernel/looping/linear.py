@@ -80,8 +80,10 @@ class System:
         self._order, self._below = memory.table(pattern.order), memory.table(pattern.below)
         self._starts, self._count = memory.table(pattern.starts), memory.number(self.n)
 
+    def slot(self, rows: Places, columns: Places) -> Places:
+        return self.pattern.slot(rows, columns)
+
     def reset(self) -> None:
-        """To the identity."""
         self.memory.fill(self.matrix, self.n, lambda i: 1.0)
         self.memory.fill(self.matrix, slice(self.n, self.pattern.slots), lambda i: _NEARLY_ZERO)
 
