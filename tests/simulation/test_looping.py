@@ -156,3 +156,13 @@ def test_a_scheme_that_needs_a_full_matrix_is_refused(scheme, message):
     model = es.Model(**RING | {"indices": {"i": 70}, "diffusion": ["cos(u[i+1])"]})
     with pytest.raises(es.ErgosdeError, match=message):
         es.simulate(model, 0, 0.1, 1, 3, scheme=scheme)
+
+
+def test_the_gradient_of_a_lattice_energy_costs_in_proportion_to_its_sites():
+    """All pairs of these 6,400 sites would pass the limit on the terms of a sum."""
+    energy = "sum(i, sum(j, k/2*((u[i+1,j] - u[i,j])^2 + (u[i,j+1] - u[i,j])^2) + u[i,j]^4/4))"
+    keys = {"indices": {"i": 80, "j": 80}, "ends": {"u": "periodic"}, "definitions": {"E": energy}}
+    model = es.Model("u[i,j]", "-diff(E, u[i,j])", 1, {"k": 3}, **keys)
+    u = np.random.default_rng(0).normal(size=(80, 80))
+    laplacian = sum(np.roll(u, shift, axis) - u for shift in (1, -1) for axis in (0, 1))
+    assert model.drift_at(u.ravel()) == pytest.approx((3 * laplacian - u**3).ravel())

@@ -240,9 +240,14 @@ def _outermost_sums(expr: sp.Expr) -> list[Total]:
 
 
 def _with_links_apart(expr: sp.Expr) -> Iterator[sp.Expr]:
-    """The terms, with a product multiplied out if just one factor holds a sum for each site."""
+    """The terms, with a product multiplied out if just one factor holds links: a sum for each site,
+    or the ``Same`` of a derivative."""
     for term in sp.Add.make_args(expr):
-        holders = [f for f in sp.Mul.make_args(term) if any(map(indices_in, _outermost_sums(f)))]
+        holders = [
+            f
+            for f in sp.Mul.make_args(term)
+            if f.has(Same) or any(map(indices_in, _outermost_sums(f)))
+        ]
         if len(holders) == 1 and holders[0].is_Add:
             rest = sp.Mul(*(f for f in sp.Mul.make_args(term) if f is not holders[0]))
             for part in holders[0].args:
