@@ -35,6 +35,7 @@ PEERS = {
     "numpy": Peer("NumPy, BEM", "bem", "numpy_bem", "numpy", compiles=False),
     "jax": Peer("JAX, BEM", "bem", "jax_bem", "jax"),
     "jax-tuned": Peer("JAX, BEM, tuned noise", "bem", "jax_bem", "jax", tuned_noise=True),
+    "jax-euler": Peer("JAX, Euler, tuned noise", "euler", "jax_euler", "jax", tuned_noise=True),
     "diffrax": Peer("diffrax, Euler", "euler", "diffrax_euler", "diffrax"),
     "diffrax-tuned": Peer(
         "diffrax, Euler, tuned noise", "euler", "diffrax_euler", "diffrax", tuned_noise=True
