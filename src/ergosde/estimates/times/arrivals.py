@@ -29,6 +29,8 @@ RARE = 0.03
 """Below this chance of the target, splitting is the quicker."""
 RETRIES = 3
 """How often the step is cut because paths fail, before the failures count as the SDE's own."""
+PILOT_SHARE, FINISHING_SHARE = 0.01, 0.1
+"""Of the budget, for which the pilot follows its paths; and the same once most have ended."""
 HEAVY, SPREADING = 1.25, 1.2
 """A mean counts as infinite if the survivors fall no faster than this power of the time, while
 each doubling of the time takes them this much further from the target."""
@@ -171,7 +173,8 @@ def simulated(stepping: Stepping, x0: Array, is_time: bool, rtol: float, request
         if len(walk) and not paths.wander and (model.period or not model.depends_on_time):
             landscape = find_wells(stepping, walk.states[:2])
         while len(walk) and not landscape.wells:
-            if walk.path_steps * walk.program.run.step_work > request.budget / 100:
+            share = FINISHING_SHARE if len(walk) < PATHS / 2 and not paths.wander else PILOT_SHARE
+            if walk.path_steps * walk.program.run.step_work > share * request.budget:
                 break
             paths.double()
         if not landscape.wells and is_time and paths.wander:
@@ -182,8 +185,8 @@ def simulated(stepping: Stepping, x0: Array, is_time: bool, rtol: float, request
         if not landscape.wells and len(walk):
             raise ErgosdeError(
                 f"After a time of {walk.time:.3g}, {len(walk):,} of {PATHS:,} paths had neither "
-                "ended nor settled, so the answer cannot be told. If the model is stiff, give a "
-                "larger budget."
+                f"ended nor settled, so the answer cannot be told. They need steps of "
+                f"{stepping.h:.2g}. If the model is stiff, give a larger budget."
             )
         experiment: _Plain | _Split
         if landscape.wells or (not is_time and (paths.ends == 1).mean() < RARE):
