@@ -3,6 +3,11 @@
 import math
 from dataclasses import dataclass
 
+Z95 = 1.96
+"""A 95% half-width, in standard errors."""
+CENTRAL = 0.1587, 0.8413
+"""A spread is half the range between these quantiles: a normal law's standard deviation."""
+
 
 @dataclass(frozen=True)
 class Estimate:

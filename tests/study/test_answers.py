@@ -54,8 +54,9 @@ def test_each_answer_waits_only_for_what_it_needs(model, computed):
     assert result.summary["burn_in"] == result.burn_in
     assert len(computed[0]) == len(set(computed[0]))
 
-    rules = workflow_root() / "workflow/rules/simulation.smk"
-    assert computed[1] <= set(re.findall(r'JOB\s+\+ " (\S+:\w+)', rules.read_text()))
+    files = (workflow_root() / f"workflow/rules/{name}.smk" for name in ("simulation", "estimates"))
+    rules = "".join(file.read_text() for file in files)
+    assert computed[1] <= set(re.findall(r'JOB\s+\+ " (\S+:\w+)', rules))
 
 
 def test_a_grid_that_is_too_large_does_not_withhold_the_first_answer():

@@ -73,7 +73,7 @@ def test_velocities_settle_while_their_common_angle_wanders():
 
 def test_a_slow_direction_that_is_no_symmetry_is_named_with_its_horizon(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 2e8)
-    monkeypatch.setattr("ergosde.study.wells.BUDGET", 1e4)
+    monkeypatch.setattr("ergosde.study.wells.WELLS", 1e4)
     observables = {"own": "y^2", "other": "x > 0"}
     drift, noise = ["x - x^3", "1 - y", "x - z"], [0.15, 1, 1]
     result = es.run_study(es.Model(list("xyz"), drift, noise, observables=observables), **SMALL)

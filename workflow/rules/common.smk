@@ -18,12 +18,13 @@ from pathlib import Path
 
 from snakemake.exceptions import IncompleteCheckpointException
 
-from ergosde import ErgosdeError
+from ergosde import ErgosdeError, budgets
 from ergosde.graph import results, worker
 from ergosde.graph.task import FORMATS
 from ergosde.paper.config import PAPER_MODELS
 from ergosde.paper.pipeline import Pipeline
 from ergosde.plots.catalogue import Plot
+from ergosde.simulation.work import effort
 from ergosde.study.graph import TABLES
 from ergosde.study.project import hold_folder, stale_notice
 

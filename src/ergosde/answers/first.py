@@ -9,12 +9,10 @@ from pydantic import ConfigDict
 
 from ergosde.answers.base import Answer, Cause, Matrix, Number, Refusal, Vector
 from ergosde.answers.times import Well
-from ergosde.estimate import Estimate
+from ergosde.estimate import Z95, Estimate
 
 SETTLED = ("stationary", "metastable", "periodic", "point")
 """The verdicts under which a model has long-run means."""
-Z95 = 1.96
-"""A 95% half-width, in standard errors."""
 
 
 def bracket(low: Number, high: float) -> str:

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtri
 
 from ergosde.arrays import Array
+from ergosde.estimate import Z95
 
 FITTED = 4
 """A value joins a fit only if it is this many times its own error, and its sampling floor."""
@@ -63,7 +64,7 @@ def fit_order(h: Array, value: Array, error: Array, usable: ArrayLike) -> Slope 
     h, y, error = h[chosen], np.log(value[chosen]), _relative(value[chosen], error[chosen])
     order, spread = _weighted_slope([np.log(h)], y, error)
     bent, bent_spread = _weighted_slope([np.log(h), h / h.max()], y, error)
-    width = 1.96 * max(spread, bent_spread) + abs(bent - order)
+    width = Z95 * max(spread, bent_spread) + abs(bent - order)
     return Slope(order, order - width, order + width)
 
 
@@ -82,7 +83,7 @@ def fit_decay(
     chosen = late if len(late) >= MIN_POINTS else chosen[-MIN_POINTS:]
     t, y, error = t[chosen], np.log(value[chosen]), _relative(value[chosen], error[chosen])
     rate, spread = _weighted_slope([-t], y, error)
-    width = 1.96 * max(spread, (error[0] + error[-1]) / (t[-1] - t[0]))
+    width = Z95 * max(spread, (error[0] + error[-1]) / (t[-1] - t[0]))
     fitted[chosen] = np.exp(np.average(y + rate * t, weights=error**-2) - rate * t)
     return Slope(rate, rate - width, rate + width), fitted
 

@@ -2,14 +2,13 @@
 
 from typing import Any, NamedTuple, Self
 
+from ergosde.budgets import REQUEST
 from ergosde.errors import ErgosdeError, quote
 from ergosde.model.sde import Model
 from ergosde.simulation import arguments
 from ergosde.simulation.engine import available_threads
 from ergosde.simulation.work import effort
 
-BUDGET = 2e10
-"""The default work, in path-steps of a model with one variable: about a minute of one core."""
 METHODS = ("auto", "law", "simulation")
 
 
@@ -30,6 +29,6 @@ class Request(NamedTuple):
         return cls(
             method,
             arguments.whole(seed, "seed", 0, 64),
-            BUDGET * effort(model) if budget is None else arguments.real(budget, "budget", 1),
+            REQUEST * effort(model) if budget is None else arguments.real(budget, "budget", 1),
             available_threads() if threads is None else arguments.whole(threads, "threads", 1, 12),
         )

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ergosde.answers.first import Z95
+from ergosde.estimate import Z95
 from ergosde.paper.beyond import LINEAR_LIMIT
 from ergosde.plots.rates import COST, guides, scheme_look
 from ergosde.plots.style import (

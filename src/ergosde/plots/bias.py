@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ergosde.answers.first import Z95
+from ergosde.estimate import Z95
 from ergosde.plots.rates import each_scheme, finish, guides, with_legends
 from ergosde.plots.style import (
     error_bars,

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ergosde.answers.first import Z95
+from ergosde.estimate import Z95
 from ergosde.learned.law import LearnedLaw
 from ergosde.plots.evolution import UNMIXED, ensembles_text
 from ergosde.plots.learned import marginal_panels

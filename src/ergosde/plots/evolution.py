@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
-from ergosde.answers.first import Z95, bracket
+from ergosde.answers.first import bracket
+from ergosde.estimate import Z95
 from ergosde.plots.style import (
     COLOURS,
     GUIDE,

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from ergosde.answers.first import Z95
+from ergosde.estimate import Z95
 from ergosde.plots.evolution import UNMIXED, ensembles_text
 from ergosde.plots.style import (
     COLOURS,

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
-from ergosde.answers.first import Z95
 from ergosde.errors import listed
+from ergosde.estimate import Z95
 from ergosde.estimates.fits import local_slopes
 from ergosde.plots.style import (
     COLOURS,

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ergosde.answers.first import Z95
 from ergosde.answers.summary import SweepPoint
+from ergosde.estimate import Z95
 from ergosde.plots.style import (
     COLOURS,
     GUIDE,

@@ -177,7 +177,7 @@ def _of_the_summary(summary: Summary, tabulated: bool) -> dict[str, list[str]]:
 
 
 def _on_the_grid(summary: Summary) -> Iterator[str]:
-    yield f"On the grid of steps, the tolerance on W₁ is {summary.tolerance:.3g}."
+    yield f"The grid of steps is judged by W₁ alone, with the tolerance {summary.tolerance:.3g}."
     measures = {scheme.largest_step_method for scheme in summary.schemes.values()}
     if len(measures) == 1 and summary.largest_step_method:
         whom = "Every scheme" if len(summary.schemes) > 1 else "Each step"
@@ -192,9 +192,8 @@ def _on_the_grid(summary: Summary) -> Iterator[str]:
         lost, h = max(zip(scheme.lost_share, summary.settings.steps, strict=True))
         if lost:
             line += f"; its worst loss of paths is {100 * lost:.3g}%, at h = {h:.10g}"
-        yield f"{name}: {line}."
-    if isinstance(summary.largest_step, Refusal):
-        yield summary.largest_step.reason
+        refusal = summary.largest_step if name == next(iter(summary.schemes)) else None
+        yield f"{name}: {line}." + (f" {refusal.reason}" if isinstance(refusal, Refusal) else "")
 
 
 def _orders(summary: Summary) -> Iterator[str]:

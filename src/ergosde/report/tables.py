@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from itertools import groupby
 
-from ergosde.answers.first import Z95, FirstAnswer, Moments
+from ergosde.answers.first import FirstAnswer, Moments
 from ergosde.answers.summary import Summary, SweepPoint
-from ergosde.estimate import to_digits
+from ergosde.estimate import Z95, to_digits
 from ergosde.tokens import declared
 
 HALF_WIDTHS = "Each ± is a 95% half-width, or the numerical error of a computed law."

@@ -14,6 +14,7 @@ import xarray as xr
 from ergosde.answers.base import Cause, Refusal, plain
 from ergosde.answers.first import Moments, Pilot, Verdict
 from ergosde.answers.times import Wells
+from ergosde.budgets import MEANS, RESERVE
 from ergosde.distances.samples import survivors
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.means import averages, tuning
@@ -46,9 +47,6 @@ PRECISION = 5e-3
 """The 95% half-width that is sought for each quantity, as a share of its standard deviation."""
 SITE_PRECISION = 0.02
 """That for the moments of a large model's sites, in their own spreads."""
-BUDGET, RESERVE = 3e9, 7e9
-"""In path-steps of a 1-D model, unless the study gives a budget. The reserve is for errors that are
-far above their tolerance."""
 MAX_PAIRED = 12
 """With more variables, covariances between two of them come from the ends of the long runs."""
 
@@ -152,7 +150,7 @@ def prepare(
     if verdict.wells and verdict.stationary:
         return state | _over_wells(state["ends"], list(wanted), wells.averages if wells else {})
     simulated, seed = settled.run.symbolic, settled.run.seed
-    budget, reserve = (budget, 0.0) if budget else (BUDGET * effort(model), RESERVE * effort(model))
+    budget, reserve = (budget, 0.0) if budget else (MEANS * effort(model), RESERVE * effort(model))
     try:
         design, sample = tuning.first_design(
             simulated, list(wanted.values()), scales, seed, options, budget + reserve

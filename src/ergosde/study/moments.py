@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ergosde.answers.base import Cause, Refusal
-from ergosde.answers.first import Z95
+from ergosde.estimate import Z95
 from ergosde.estimates.means.columns import Quantity
 from ergosde.estimates.means.tuning import Mean
 from ergosde.model.domain import mean_direction

@@ -8,8 +8,9 @@ import numpy as np
 import xarray as xr
 
 from ergosde.answers.base import Cause
-from ergosde.answers.first import Z95, Advice, Conditions, FirstAnswer, Moments, StepSize, Verdict
+from ergosde.answers.first import Advice, Conditions, FirstAnswer, Moments, StepSize, Verdict
 from ergosde.errors import listed
+from ergosde.estimate import Z95
 from ergosde.model.sde import Model
 from ergosde.model.sites import shown_of, stand_ins
 from ergosde.model.survey import inside_walls, narrowed, pole_warning, slanted_walls, survey_of

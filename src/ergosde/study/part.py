@@ -7,9 +7,10 @@ import numpy as np
 import sympy as sp
 import xarray as xr
 
-from ergosde.answers.first import Z95, Part, Verdict
+from ergosde.answers.first import Part, Verdict
 from ergosde.arrays import Array
 from ergosde.distances.samples import survivors
+from ergosde.estimate import Z95
 from ergosde.estimates.scales.view import column_names, columns
 from ergosde.model.domain import centre_and_spread, wrapped
 from ergosde.model.events import Event

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from ergosde.answers.first import Z95, FirstAnswer
+from ergosde.answers.first import FirstAnswer
 from ergosde.answers.summary import Summary
 from ergosde.errors import listed
+from ergosde.estimate import Z95
 from ergosde.estimates.fits import FITTED, MIN_POINTS, local_slopes
 from ergosde.report.tables import moments_table
 from ergosde.report.typeset import BRACKETS, ResultTable, concise
@@ -130,10 +130,12 @@ def _column(records: list[dict[str, Any]]) -> Iterator[list[str]]:
     yield ["", "–" if fit is None else concise(fit, high - fit, places=2)]
 
 
-def _step(h: float) -> str:
-    short, exact = f"{h:.6g}", Fraction(h).limit_denominator(2**24)
-    is_unit = exact.numerator == 1 and math.isclose(exact, h, rel_tol=1e-12)
-    return str(exact) if is_unit and len(short) > len(str(exact)) - 1 else short
+def _steps(grid: list[float]) -> list[str]:
+    """All as decimals or, if each is 1/n and that is no longer in all, as fractions."""
+    decimals = [f"{h:.6g}" for h in grid]
+    units = [f"1/{n}" if math.isclose((n := round(1 / h)) * h, 1) else "" for h in grid]
+    units = ["1" if text == "1/1" else text for text in units]
+    return units if all(units) and len("".join(units)) <= len("".join(decimals)) else decimals
 
 
 def _cautions(rates: xr.Dataset, summary: Summary) -> Iterator[str]:
@@ -153,7 +155,7 @@ def errors(rates: xr.Dataset, summary: Summary, chosen: bool = False) -> ResultT
     reference, own = rates["reference_h"].values, rates.drop_sel(scheme="reference")
     measures, sections, records = list(_measures(own, summary, chosen)), [], []
     for scheme, label in zip(own["scheme"].values.tolist(), own["label"].values, strict=True):
-        rows = [[_step(h)] for h in own["h"].values] + [["Fit"]]
+        rows = [[text] for text in (*_steps(own["h"].values.tolist()), "Fit")]
         for measure, _ in measures:
             records += (found := list(_records(own, scheme, measure)))
             for row, cells in zip(rows, _column(found) if measure.is_shown else [], strict=False):

@@ -9,6 +9,7 @@ import numpy as np
 from ergosde.answers.first import Pilot
 from ergosde.answers.times import Wells
 from ergosde.arrays import Array
+from ergosde.budgets import WELLS
 from ergosde.errors import ErgosdeError
 from ergosde.estimates.means.columns import Quantity, sums_of
 from ergosde.estimates.request import Request
@@ -23,8 +24,6 @@ from ergosde.model.survey import as_simulated, conserved_from
 from ergosde.study.law_records import LawRecord
 from ergosde.study.moments import wanted_moments
 
-BUDGET = 8e9
-"""In path-steps of a 1-D model, unless the study gives a budget."""
 MOST_VARIABLES = 24
 """Each pair of them is averaged along each path."""
 FURTHEST = 30
@@ -90,7 +89,7 @@ def weigh_wells(
     escapes = bool(found.wells) and (absorbs or found.has_escape)
     if not (escapes or _are_missed(stepping, found, scales)):
         return Wells()
-    request = Request.checked(model, "simulation", 0, budget or BUDGET, None)
+    request = Request.checked(model, "simulation", 0, budget or WELLS, None)
     wells = [{"centre": _centre(well)} for well in found.wells]
     keys: dict[str, Any] = {"wells": wells, "escapes": escapes}
     if max(_nearest_exit(found, k) for k in range(len(found.wells))) > FURTHEST:

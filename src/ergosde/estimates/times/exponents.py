@@ -80,7 +80,7 @@ def question(
 ) -> Question:
     require_long_run(model)
     _require_tangent(model)
-    count, given = arguments.whole(count, "count", 1, 16), checked_starts(model, starts)
+    count, given = arguments.whole(count, "count", 1, bits=16), checked_starts(model, starts)
     tolerance = arguments.real(tolerance, "tolerance", 0, open_low=True)
     if count > model.dimension and not model.delays:
         raise ErgosdeError(f"{model.name} has {model.dimension} exponent(s), not {count}.")

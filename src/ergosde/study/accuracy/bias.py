@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from ergosde.answers.first import Z95
 from ergosde.arrays import Array
+from ergosde.estimate import Z95
 from ergosde.estimates.fits import FITTED, Slope, as_array, fit_order
 from ergosde.schemes import SCHEMES
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ergosde.arrays import Array
 from ergosde.distances.wasserstein import wasserstein_estimate
+from ergosde.estimate import CENTRAL
 from ergosde.estimates.means import halving, tuning
 from ergosde.estimates.means.averages import RunOptions
 from ergosde.estimates.means.by_law import mean_under
@@ -30,8 +31,6 @@ from ergosde.study.means import PRECISION
 
 TOLERANCE = 0.01
 """On W₁, as a share of the law's spread."""
-CENTRAL = 0.1587, 0.8413
-"""The spread is half the range between these quantiles: a normal law's standard deviation."""
 BANDS = 8
 """W₁ is summed over so many bands of equal mass. It is exact if the two distribution functions
 cross only between bands, and more bands would add noise."""

@@ -9,7 +9,7 @@ from scipy.special import kolmogi, kolmogorov
 
 from ergosde.arrays import Array
 from ergosde.distances.samples import ks_distance, survivors
-from ergosde.estimate import Estimate
+from ergosde.estimate import CENTRAL, Estimate
 from ergosde.estimates.batches import directions
 from ergosde.estimates.scales.view import column_names, columns
 from ergosde.estimates.tails import outer_index
@@ -57,7 +57,7 @@ def _scale(sample: Array) -> float:
     if not len(sample):
         return np.nan
     with np.errstate(all="ignore"):
-        widths = np.diff(np.quantile(sample, [0.1587, 0.8413], axis=0), axis=0) / 2
+        widths = np.diff(np.quantile(sample, CENTRAL, axis=0), axis=0) / 2
         return float(np.linalg.norm(widths) or np.linalg.norm(sample.std(axis=0)))
 
 
