@@ -33,6 +33,7 @@ bench: .venv-bench/ready .venv-fplanck/ready
 	.venv-bench/bin/python -m benchmarks.large
 	.venv-bench/bin/python -m benchmarks.laws .venv-fplanck/bin/python
 	.venv-bench/bin/python -m benchmarks.passages
+	.venv-bench/bin/python -m benchmarks.release --parts kernels
 
 score: .venv/ready
 	$(BIN)/python -m benchmarks.models

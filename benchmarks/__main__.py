@@ -72,6 +72,7 @@ def main() -> None:
         rows += [measures.few_paths(SUBJECT, ours, 3 * repeats)] if "paths" in wanted else []
         rows += measures.long_paths(ours, 3 * repeats) if "paths" in wanted else []
         rows += [measures.sites(ours, 3 * repeats)] if "sites" in wanted else []
+        rows += measures.coupled(ours) if "sites" in wanted else []
         rows += measures.features(ours, 3 * repeats) if "features" in wanted else []
         rows += measures.text(arguments.workloads, ours, 3 * repeats) if "text" in wanted else []
         rows += measures.waiting(SUBJECT, ours, 3 * repeats) if "waiting" in wanted else []

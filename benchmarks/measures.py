@@ -11,7 +11,7 @@ from benchmarks.comparison import Comparison
 from benchmarks.peers import PEERS
 from benchmarks.table import figure, section, spread
 from benchmarks.timing import Worker, interleave
-from benchmarks.workloads import WORKLOADS
+from benchmarks.workloads import COUPLINGS, WORKLOADS
 
 Row = list[str]
 FEW, MANY, LONG = 1000, 65536, 4 * 10**6
@@ -70,6 +70,13 @@ def sites(ours: Worker, repeats: int) -> Row:
     return ratio_row(
         "Cost of a site in a chain of 60 over one of 6", timings[60].ratios_to(timings[6])
     )
+
+
+def coupled(ours: Worker) -> Iterator[Row]:
+    """Measured once, with only the code that all models share in the cache."""
+    for coupling in COUPLINGS[:2]:
+        seconds, _ = ours.timed(tasks.first_call, coupling, 64)(0)
+        yield [f"The first `simulate` of 64 variables with {coupling}", f"{figure(seconds)} s"]
 
 
 def features(ours: Worker, repeats: int) -> Iterator[Row]:

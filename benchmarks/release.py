@@ -26,12 +26,16 @@ drift: [1 - x - x^3]
 diffusion: [sigma*(1 + x^2/2)]
 """
 KERNEL = """
-import sys, time, ergosde as es
-from benchmarks.workloads import WORKLOADS
-models = {name: w.model() for name, w in WORKLOADS.items()}
+import sys, time, numpy as np, ergosde as es
+from functools import cache
+from benchmarks.workloads import coupled
+model_of = cache(lambda name: es.load_model(name) if name.endswith(".yaml") else coupled(name, 28))
 for line in sys.stdin:
-    w, began = WORKLOADS[name := line.strip()], time.process_time()
-    es.simulate(models[name], w.x0, w.h, w.h * w.steps, w.paths, threads=1)
+    model = model_of(line.strip())
+    x0 = (model.study.starts or model.into_domain(np.full((1, model.dimension), 0.5)))[0]
+    scheme = "confined" if "sqrt" in str(model.to_dict()["diffusion"]) else "bem"
+    paths, began = 32 * max(2, 1024 // model.dimension**2), time.process_time()
+    es.simulate(model, x0, 0.01, 10, paths, scheme=scheme, on_failure="mark", threads=1)
     print(time.process_time() - began, flush=True)
 """
 MEAN = """
@@ -100,8 +104,10 @@ def means(old: Path, scratch: Path, repeats: int) -> list[list[str]]:
 
 
 def kernels(old: Path, repeats: int) -> list[list[str]]:
-    from benchmarks.workloads import WORKLOADS
+    """BEM on each model of the release's gallery, and on 28 variables that are all coupled."""
+    from benchmarks.workloads import COUPLINGS
 
+    gallery = {path.stem: str(path) for path in sorted(old.glob("config/models/*.yaml"))}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
     command, rows = [sys.executable, "-W", "ignore", "-c", KERNEL], []
     with (
@@ -113,11 +119,9 @@ def kernels(old: Path, repeats: int) -> list[list[str]]:
             print(name, file=process.stdin)
             return float(process.stdout.readline())
 
-        for name, workload in WORKLOADS.items():
-            a, b = np.array([[ask(p, name) for p in (before, now)] for _ in range(repeats + 1)])[
-                1:
-            ].T
-            rows.append(row(f"`simulate`, on {workload.title}", a, b))
+        for title, name in (gallery | {name: name for name in COUPLINGS}).items():
+            rounds = [[ask(process, name) for process in (before, now)] for _ in range(repeats + 1)]
+            rows.append(row(f"`simulate`, on {title}", *np.transpose(rounds[1:])))
     return rows
 
 

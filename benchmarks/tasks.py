@@ -12,7 +12,7 @@ import numpy as np
 import ergosde as es
 from benchmarks.peers import PEERS, Solver
 from benchmarks.timing import Task
-from benchmarks.workloads import WORKLOADS
+from benchmarks.workloads import WORKLOADS, coupled
 from ergosde.arrays import Array
 from ergosde.graph import results
 from ergosde.simulation import engine, program
@@ -90,6 +90,10 @@ def chain(sites: int) -> Task:
     u = ["0", *(f"u{i}" for i in range(sites)), "0"]
     drift = [f"{u[i - 1]} + {u[i + 1]} - {u[i]} - {u[i]}^3" for i in range(1, sites + 1)]
     return _timed(es.Model(u[1:-1], drift, [1] * sites), 0, 250, 32 * 1920 // sites)
+
+
+def first_call(coupling: str, d: int) -> Task:
+    return _timed(coupled(coupling, d), 0, 10, 32)
 
 
 def feature(key: str) -> Task:

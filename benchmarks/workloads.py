@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import ergosde as es
 
 MODELS = Path(__file__).parents[1] / "config" / "models"
@@ -107,6 +109,20 @@ def _chain_whole(y: State, h: float, xp: Any) -> tuple[State, State]:
     square, padded = u * u, xp.pad(u, ((1, 1), (0, 0)))
     image = u * (h * square + (1 + h)) - h * (padded[2:] + padded[:-2])
     return (image,), (3 * h * square + (1 + h),)
+
+
+COUPLINGS = "a mean field", "random links", "stiff random links"
+
+
+def coupled(coupling: str, d: int) -> "es.Model":
+    """Single variables with a cubic drift, each of which depends on all the others."""
+    names, rng = [f"x{i}" for i in range(d)], np.random.default_rng(0)
+    drift = []
+    for x in names:
+        links = " ".join(f"{rng.normal(0, 0.5 / d**0.5):+.4f}*{y}" for y in names)
+        pull = f"({' + '.join(names)})/{d}" if coupling == "a mean field" else links
+        drift.append(f"k*({pull} - {x}) - {x}^3")
+    return es.Model(names, drift, [1] * d, {"k": 300 if "stiff" in coupling else 1})
 
 
 WORKLOADS = {

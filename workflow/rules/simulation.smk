@@ -171,4 +171,4 @@ rule simulate_halving:
         reference=by_ensemble("reference"),
     shell:
         JOB + " study.accuracy.weak:measure_halving --runs {params.runs:q}"
-        " --reference {params.reference:q}" + OUT
+        " --reference {params.reference:q} --paths {params.plan[paths]:q}" + OUT

@@ -18,8 +18,8 @@ from ergosde.model.loops import Loop, Loops, Term
 
 LONG_SUM = 8
 """A sum of more terms than this gets a loop of its own, even inside another term."""
-MANY_TERMS, MANY_TURNS = 256, 16
-"""Loops pay from so many terms on, if they take so many turns on average."""
+MANY_TURNS, TURNS_EACH = 64, 8
+"""Loops pay from so many turns in all, if each shape takes so many on average."""
 
 
 class Rolled(Loops):
@@ -43,19 +43,29 @@ class Rolled(Loops):
 
     @property
     def pays(self) -> bool:
-        terms = sum(map(len, self._alike.values()))
-        return terms >= max(MANY_TERMS, MANY_TURNS * len(self._alike))
+        turns = sum(map(len, self._alike.values()))
+        return turns >= max(MANY_TURNS, TURNS_EACH * len(self._alike))
 
     def _sort_terms(self, expr: sp.Expr, place: int, is_sum: bool) -> int:
         """File each term under its shape, and return the depth of the last of their loops."""
         deepest = 0
-        for term in sp.Add.make_args(expr) if expr != 0 else ():
+        for term in self._joined(expr):
             reads, numbers = list[sp.Expr](), list[sp.Expr]()
             shape = self._shape(term, reads, numbers)
             depth = 1 + max((self._known[each][1] for each in reads), default=-1)
             self._alike[depth, is_sum, shape].append((place, reads, numbers))
             deepest = max(deepest, depth)
         return deepest
+
+    def _joined(self, expr: sp.Expr) -> Iterator[sp.Expr]:
+        """The terms of expr. Many of one shape go several to a turn, to save loads and stores."""
+        terms = sp.Add.make_args(expr) if expr != 0 else ()
+        for alike in sp.sift(terms, lambda term: self._shape(term, [], [])).values():
+            whole = len(alike) - len(alike) % LONG_SUM
+            yield from (
+                sp.Add(*alike[k : k + LONG_SUM], evaluate=False) for k in range(0, whole, LONG_SUM)
+            )
+            yield from alike[whole:]
 
     def _shape(self, expr: sp.Expr, reads: list[sp.Expr], numbers: list[sp.Expr]) -> Hashable:
         """expr as nested tuples, with its operands and its numbers moved to the two lists."""

@@ -217,11 +217,12 @@ class StudyGraph:
 
     def _comparison(self, h: float) -> Task:
         inputs = {"reference": self.plan.reference(h), "runs": self.plan.coarse(h)}
+        halving = f"halving/h{h}.nc", "accuracy.weak:measure_halving"
         return self._task(
             f"steps/h{h}.nc",
             "accuracy.one_step:compare",
             **inputs,
-            halving=self._task(f"halving/h{h}.nc", "accuracy.weak:measure_halving", **inputs),
+            halving=self._task(*halving, **inputs, paths=self.study.paths),
             exact=self.exact,
             exponents=self.exponents,
         )

@@ -18,6 +18,8 @@ from ergosde.study.accuracy.coupling import MAX_LOST
 
 WORK = 2**24
 """For one scheme and step, in steps of all variables together, and at most 8 times this."""
+FULL_PATHS, LEAST_SHARE = 2048, 1 / 8
+"""A study that asks for fewer paths gets less of that work in proportion, down to this share."""
 FEWEST_STATES, MOST_STATES = 32, 2048
 """Of the reference's last states, from which the paths go on."""
 SPREADING = 100
@@ -32,7 +34,9 @@ def _is_spreading(reference: Ensemble, last: Array) -> bool:
     return bool(np.any((now > SPREADING * then) & ~reference.run.symbolic.periods.astype(bool)))
 
 
-def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> xr.Dataset:
+def measure_halving(
+    runs: Sequence[Ensemble], reference: Sequence[Ensemble], paths: int | None = None
+) -> xr.Dataset:
     """Find each quantity's long-run mean at h less the same at h/2, as ``halving``, by scheme.
 
     Paths go on from the first reference's last states. They get a quarter of its horizon to adapt,
@@ -40,6 +44,7 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
 
     Args:
         runs: For each scheme, one ensemble for each seed.
+        paths: The study's own number of paths, if it gives one.
     """
     first, schemes = reference[0], [each.run for each in runs[:: len(reference)]]
     model = first.run.symbolic
@@ -49,7 +54,9 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
     rates = {f"rate of {e.name}": k for k, e in enumerate(model.events) if e.trigger == "when"}
     quantities += rates.values()
     table = np.full((3, len(schemes), len(quantities)), np.nan)
+    # Where no law gives an order, this one gets more work.
     share = 32 if model.events else d if model.dimension <= 2 else min(32, 3 * model.dimension)
+    work = WORK * share * max(LEAST_SHARE, min(1, (paths or FULL_PATHS) / FULL_PATHS))
     last = survivors(first.read(first.paths[:MOST_STATES], -1))
     is_usable = len(last) >= FEWEST_STATES and not _is_spreading(first, last)
     for k, run in enumerate(schemes if is_usable else []):
@@ -57,8 +64,7 @@ def measure_halving(runs: Sequence[Ensemble], reference: Sequence[Ensemble]) -> 
         with np.errstate(all="ignore"):
             scales = Scales("settled", method, run.h, forgetting_time, [], last)
             design = bare_design(model, quantities, scales, run.seed)
-            # Where no law gives an order, this one gets more work.
-            found = halve(design, WORK * share)
+            found = halve(design, work)
             # The variance is E z² − (E z)², where z is the standardised variable.
             rows, means = np.array([found.change, found.aliasing, found.error]), found.fine[:d]
             rows[:2, d : 2 * d] -= rows[:2, :d] * (2 * means + rows[:2, :d])
