@@ -3,15 +3,19 @@ CORES ?= all
 BIN := .venv/bin
 UV := .tools/bin/uv
 
-.PHONY: all test lint test-wheel test-cluster bench score fuzz lock schema
+.PHONY: all test test-slow lint test-wheel test-cluster bench score fuzz lock schema
 
 # The jobs of `snakemake --cores all`, with one display of progress in place of its account of each.
 all: .venv/ready
 	$(BIN)/ergosde run --configfile config/config.yaml --cores $(CORES)
 
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+
 test: .venv/ready
-	OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder \
-		-m "not slow"
+	$(PYTEST) -m "not slow"
+
+test-slow: .venv/ready
+	$(PYTEST) -m slow
 
 lint: .venv/ready
 	$(BIN)/ruff check .

@@ -68,6 +68,7 @@ def test_a_rate_is_right_if_it_is_near_and_its_error_is_small(rates, right):
     assert (not faults(case, {"verdict": "stationary", "event_rates": rates})) == right
 
 
+@pytest.mark.slow
 def test_an_infinite_variance_must_be_withheld():
     """The law is Student's, with 1.5 degrees of freedom."""
     case = Case("", sde(["x"], ["-x/4"], ["sqrt(1 + x^2)"]), lambda: {"variance": [np.inf]})

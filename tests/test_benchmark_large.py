@@ -79,6 +79,7 @@ def test_an_observable_with_a_wide_error_is_not_right():
     assert faults(case, summary(0.1)) and not faults(replace(case, relative=False), summary(0.1))
 
 
+@pytest.mark.slow
 def test_eulers_bias_is_that_of_a_simulation():
     n, dx, h, paths = 32, 20 / 64, 0.02, 1000
     rng, u, total = np.random.default_rng(0), np.zeros((n, paths)), np.zeros(paths)

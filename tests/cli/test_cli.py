@@ -85,6 +85,7 @@ def test_a_study_key_at_the_top_level_is_sent_to_its_block(tmp_path, capsys):
     assert main(["check", "a.yaml"]) == 2 and "in the block 'study'" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_gives_no_traceback():
     command = [sys.executable, "-m", "ergosde", "check", "ou.yaml"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
@@ -108,6 +109,7 @@ def test_every_setting_can_be_given_as_text():
     assert (plan.schemes, plan.theta, plan.chosen) == (["bem", "theta"], 0.75, [])
 
 
+@pytest.mark.slow
 def test_the_locks_of_another_workflow_are_left_alone(tmp_path):
     lock = tmp_path / ".snakemake/locks/0.output.lock"
     lock.parent.mkdir(parents=True)

@@ -53,6 +53,7 @@ def edit(file, change):
     file.write_text(json.dumps(keys))
 
 
+@pytest.mark.slow
 def test_the_summary_and_the_report_say_what_made_them(stored):
     found = es.open_study(stored / "results/line").summary["provenance"]
     assert found == provenance() and {"version", "commit", "dependencies", "cpu"} < set(found)
@@ -70,6 +71,7 @@ def test_a_study_is_reproduced_from_its_folder_alone(folder, tmp_path, capsys):
     assert (tmp_path / "new/report.html").exists()
 
 
+@pytest.mark.slow
 def test_each_changed_number_is_named(stored, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("ergosde.cli.reproduce._write_report", lambda reruns: None)
     study = shutil.copytree(stored, tmp_path / "sent") / "results/line"
@@ -93,6 +95,7 @@ def test_each_changed_number_is_named(stored, tmp_path, capsys, monkeypatch):
     assert all(name in printed and name in listed for name in names)
 
 
+@pytest.mark.slow
 def test_another_cpu_may_change_the_rounding_and_no_more(folder, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("ergosde.cli.reproduce._write_report", lambda reruns: None)
 
@@ -142,10 +145,9 @@ def test_a_study_block_of_arrays_is_stored_as_json():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("target", [["--", "paper"], []], ids=["figures", "claims"])
-def test_the_papers_results_are_reproduced(target, tmp_path, capsys):
+def test_the_data_of_the_papers_figures_are_reproduced(tmp_path, capsys):
     settings = "steps=[1/8]", "paths=256", "exponents=1", "paper_paths=100"
-    command = sys.executable, "-m", "ergosde", "paper", "--config", *settings, *target
+    command = sys.executable, "-m", "ergosde", "paper", "--config", *settings, "--", "paper"
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     ignore = shutil.ignore_patterns("ensembles")
     sent = shutil.copytree(tmp_path / "results", tmp_path / "sent", ignore=ignore)

@@ -64,6 +64,7 @@ sys.exit(main(["run", "ou.yaml", "--cores", "1"]))"""
     assert subprocess.run([sys.executable, "-c", code], timeout=PATIENCE).returncode == 143
 
 
+@pytest.mark.slow
 def test_no_job_runs_a_module_that_lies_beside_the_model(tmp_path):
     for name in "signal", "socket", "json":
         (tmp_path / f"{name}.py").write_text("open('ran', 'w'); raise SystemExit(1)")
@@ -102,6 +103,7 @@ def test_every_rule_is_one_python_command_that_needs_no_posix_shell():
     assert not re.search(r"[|&;<>$`'*~\\]", "".join(commands + shared))
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has a worker.")
 def test_the_worker_takes_the_jobs_of_its_own_user_only():
     code = """import os; from ergosde.graph import worker

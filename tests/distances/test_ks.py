@@ -89,6 +89,7 @@ def null_pvalue(kind, rng):
     return ks_test(a, b, permutations=99, seed=int(rng.integers(2**32))).pvalue
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "runs"), [("law", 1000), (1, 1000), (2, 1000), (10, 400)])
 def test_rejects_at_the_nominal_rate_under_the_null(kind, runs):
     rng = np.random.default_rng(0)

@@ -22,6 +22,7 @@ def covers(found, truth, tolerance):
     return abs(found.value - truth) <= 2 * found.error <= 2 * tolerance
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "formula", "truth", "tolerance"),
     [
@@ -103,6 +104,7 @@ def rare(rate):
     return es.Model(["x", "y"], ["m - x", "-y"], [0.3, 1], regimes=regimes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", [1e-2, 1e-4])
 def test_a_rare_regime_is_waited_for(rate):
     assert covers(es.expectation(rare(rate), "x", 0.02), 1 / (10 + rate), 0.02)
@@ -126,6 +128,7 @@ WINDOWS = "x + (abs(x - 0.3) < W)/(2*W)", "exp(-((x - 0.3)/W)^2)/W/sqrt(pi)"
 DENSITY = np.exp(-0.09) / np.pi**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", WINDOWS)
 def test_a_narrow_observable(window):
     assert es.expectation(OU, window.replace("W", "1e-7")).value == pytest.approx(DENSITY, 1e-6)
@@ -148,6 +151,7 @@ def well(width):
     return f"-x - 6*(x - 0.7)/{width**2}*exp(-((x - 0.7)/{width})^2)", mean
 
 
+@pytest.mark.slow
 def test_a_narrow_well_is_found_or_named():
     drift, mean = well(1e-6)
     assert es.expectation(es.Model("x", drift, 1), "x").value == pytest.approx(mean, rel=1e-4)
@@ -159,6 +163,7 @@ def test_a_narrow_well_is_found_or_named():
         assert es.expectation(switched, "x", 0.01).error == np.inf
 
 
+@pytest.mark.slow
 def test_a_wide_force_with_a_pole_is_no_narrow_well():
     """Two particles that repel as eigenvalues do: E (x − y)² = 3."""
     model = es.Model(["x", "y"], ["-x + 1/(x - y)", "-y - 1/(x - y)"], [1, 1])
@@ -174,6 +179,7 @@ def test_the_survivors_mean_where_paths_are_soon_absorbed():
     assert covers(found, np.pi / 4, 0.01) and found.method == "simulation"
 
 
+@pytest.mark.slow
 def test_auto_simulates_where_that_is_far_the_quicker():
     wall = {"domain": {"x": [0, "inf"]}, "boundary": {"x": "reflect"}}
     model = es.Model(["x", "y"], [-1, "-y"], [1, 1], correlation=[[1, 0.8], [0.8, 1]], **wall)

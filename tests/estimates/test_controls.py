@@ -3,6 +3,7 @@
 import tracemalloc
 
 import numpy as np
+import pytest
 
 import ergosde as es
 from benchmarks.memory import chain
@@ -10,6 +11,7 @@ from ergosde.estimates.means.controls import fit_controls
 from ergosde.estimates.means.design import Design
 
 
+@pytest.mark.slow
 def test_fitting_60_variables_takes_little_memory_and_finds_the_known_control():
     """L x₀ is the drift of x₀, so the control for that drift is x₀ with the weight 1."""
     keys = chain(60)

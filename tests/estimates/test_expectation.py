@@ -19,6 +19,7 @@ def test_the_observables_to_a_tolerance(method):
         assert found[name].method == method
 
 
+@pytest.mark.slow
 def test_the_intervals_cover_the_truth():
     """If each covers 95% of the time, under 80% of 60 do so less than once in 10,000 runs."""
     covered = []
@@ -31,6 +32,7 @@ def test_the_intervals_cover_the_truth():
     assert np.mean(covered) >= 0.8
 
 
+@pytest.mark.slow
 def test_control_variates_reach_what_plain_averages_could_not(example2):
     found, law = (
         es.expectation(example2, "x2", 1e-6, method="simulation"),
@@ -39,6 +41,7 @@ def test_control_variates_reach_what_plain_averages_could_not(example2):
     assert abs(found.value - law.mean()[1]) < 2e-6 + law.error.mean[1] and found.work < 1e8
 
 
+@pytest.mark.slow
 def test_a_value_does_not_depend_on_the_threads():
     one, two = (
         es.expectation(CUBIC, "x > 1", 1e-3, method="simulation", threads=n) for n in (1, 2)
@@ -90,6 +93,7 @@ def test_bad_input(keys, message):
         es.expectation(**{"model": CUBIC, "formula": "x", "tolerance": 0.1} | keys)
 
 
+@pytest.mark.slow
 def test_intervals_cover_where_paths_reach_a_square_roots_wall():
     model, formula, truth, _ = CASES["square root"]
     found = [es.expectation(model, formula, 0.02, k, method="simulation") for k in range(20)]

@@ -139,6 +139,7 @@ def test_mirroring_has_order_one():
     assert np.log2(gaps[0] / gaps[1]) == pytest.approx(1, abs=0.05)
 
 
+@pytest.mark.slow
 def test_survivors_in_two_dimensions():
     model = es.Model(["x", "y"], [0, "-y"], [1, 1], domain={"x": [0, 1]}, boundary={"x": "absorb"})
     law = es.stationary_law(model, quasi=True)
@@ -165,6 +166,7 @@ def test_relaxation_rates(model, rate):
     assert abs(found.value - rate) < found.error + 4e-6 * rate and found.error < 1e-3 * rate
 
 
+@pytest.mark.slow
 def test_a_continuous_spectrum_is_named():
     friction = es.relaxation_rate(es.Model("x", "-sign(x)/2", 1))
     assert friction.continuous and abs(friction.value - 1 / 8) <= friction.error < 1e-3
@@ -194,6 +196,7 @@ def test_a_law_draws_itself():
     assert total == pytest.approx(sum(parts), rel=1e-6) and axis.get_xlabel() == "x"
 
 
+@pytest.mark.slow
 def test_the_schemes_law_under_switching_to_an_unstable_regime():
     """A step with one regime's x² noise and the other's drift reaches far beyond π's own tails."""
     model, h = es.load_model(bundled_model("example1_hybrid")), 1 / 8

@@ -139,6 +139,7 @@ def test_moment_that_diverges_logarithmically_is_not_finite():
         result.moment(2)
 
 
+@pytest.mark.slow
 def test_linear_noise_gives_the_chain_its_own_power_law():
     h = 0.5
     chain = law("-x", "sqrt(1 + x^2)", h=h)
@@ -161,6 +162,7 @@ def test_trapezoidal_rule_keeps_a_power_law():
     assert chain.moment(8) == np.inf
 
 
+@pytest.mark.slow
 def test_wells_behind_a_barrier_of_exp_1250():
     model = ("x - x^3 + 1e-4", "0.02")
     x = np.linspace(-1.2, 1.2, 20_001)

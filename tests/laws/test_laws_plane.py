@@ -91,6 +91,7 @@ def test_linear_sde_matches_lyapunov_equation(name: str, h: float | None, theta:
         np.testing.assert_allclose(marginal * spread[i], stats.norm.pdf(z), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_unequal_wells_get_their_weights() -> None:
     law = solve_plane(model(["x - x^3 + 0.05", "-y"], [0.3, 1]))
     pdf, mean, variance = normalised(lambda x: np.exp((x**2 - x**4 / 2 + 0.1 * x) / 0.09))
@@ -121,6 +122,7 @@ def test_interval_and_half_line() -> None:
     assert law.pdf([1.5, 1]) == law.pdf([0.5, -1]) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "freedom", "mean", "variance"),
     [("-x", 3, 0, 1), ("-x/2", 2, 0, INF), ("0", 1, np.nan, INF)],
@@ -141,12 +143,14 @@ def test_lognormal_variance_is_finite() -> None:
     assert_moments(law, [exact.mean(), 0], np.diag([exact.var(), 0.5]), 1e-4)
 
 
+@pytest.mark.slow
 def test_heavy_tail_that_diffusion_fills_slowly() -> None:
     law = solve_plane(model(["-1.25*x/(1 + x^2)", "-y"], [1, 1]))
     assert law.cov()[0, 0] == INF
     assert abs(law.mean()[0]) <= law.error.mean[0] < INF
 
 
+@pytest.mark.slow
 def test_scheme_that_leaves_the_domain_reports_its_leak() -> None:
     h = 0.02
     law = solve_plane(model(["1.5 - x", "-y"], ["sqrt(x)", 1], domain={"x": [0, INF]}), h)
@@ -172,6 +176,7 @@ def test_example2_matches_reference(
     np.testing.assert_allclose(example2(h).cov(), cov, rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_example2_bias_is_resolved_at_a_small_step() -> None:
     exact, chain = example2(None), example2(2**-7)
     # No coupling moves the mean further than W₁.

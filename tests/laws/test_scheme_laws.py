@@ -160,6 +160,7 @@ def test_ornstein_uhlenbeck_has_its_normal_law(scheme, h, variance):
     assert (found.leak, found.tail_index) == (0, np.inf)
 
 
+@pytest.mark.slow
 def test_a_heavy_tail_has_its_index_and_no_moment_beyond_it():
     """The step is x′ = (1 − h) x + √(h (1 + x²)) Z, whose variance is 1 / (1 − h)."""
     h = 1 / 8
@@ -206,6 +207,7 @@ def test_ait_sahalia_rates_match_simulation_and_not_the_sde():
     assert abs(x.mean() - found.mean()[0]) < 4 * stats.sem(x)
 
 
+@pytest.mark.slow
 def test_an_explicit_scheme_warns_of_its_leak_or_is_refused():
     with pytest.warns(es.ErgosdeWarning, match="strictly it has no invariant law"):
         found = es.stationary_law(EXAMPLE1, 1 / 1024, scheme="tamed")
@@ -215,6 +217,7 @@ def test_an_explicit_scheme_warns_of_its_leak_or_is_refused():
             es.stationary_law(model, h, scheme=scheme)
 
 
+@pytest.mark.slow
 def test_paths_that_leave_the_domain_are_counted():
     model = es.Model("x", "1 - x", "sqrt(x)")
     with pytest.warns(es.ErgosdeWarning, match="loses paths"):

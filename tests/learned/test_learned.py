@@ -7,6 +7,7 @@ from ergosde import files
 from ergosde.learned.law import LearnedLaw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case", [learned_cases.ring(2), learned_cases.food_cycle(3)], ids=["ring", "food"]
 )
@@ -23,6 +24,7 @@ def test_the_error_is_small_and_covered(case, tmp_path):
     assert np.array_equal(stored.pdf(x[:9]), law.pdf(x[:9])) and stored.plot().axes
 
 
+@pytest.mark.slow
 def test_a_poor_fit_says_so():
     with pytest.warns(es.ErgosdeWarning, match="poor"):
         law = es.learn_law(learned_cases.ring(1).model, tolerance=1e-9)

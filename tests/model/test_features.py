@@ -82,6 +82,7 @@ def test_an_unknown_feature_is_declined(method, monkeypatch):
         method(model)
 
 
+@pytest.mark.slow
 def test_a_model_without_features_simulates_without_sympy_on_a_warm_cache():
     keys = model_with(drift="a - x^3 - tanh(x)", parameters={"a": 1}).to_dict()
     code = f"""

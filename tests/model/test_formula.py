@@ -113,6 +113,7 @@ def test_random_formulas_agree_with_plain_evaluation(seed):
     assert compiled["state"].values[-1, :, 0] == pytest.approx(x + expected, abs=1e-11)
 
 
+@pytest.mark.slow
 def test_fuzzed_text_is_either_a_model_or_a_clear_error():
     rng = random.Random(0)
     pieces = [*"xxxa0129()+-*/^,.e ²⁻½'[_", "**", "sqrt(", "log(", "max(", "abs(", "exp(", "1e308"]
@@ -187,6 +188,7 @@ def test_hidden_divisions_by_zero_are_refused(formula):
         es.Model("x", formula, 1)
 
 
+@pytest.mark.slow
 def test_comparisons_that_would_double_at_each_level_are_refused():
     with pytest.raises(es.ErgosdeError, match="nested too deeply"):
         es.Model("x", "(x != " * 12 + "1" + ")" * 12, 1)

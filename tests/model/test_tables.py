@@ -87,6 +87,7 @@ def test_an_undefined_argument_ends_the_path():
     assert es.simulate(model, [1, 0], 0.3, 3, 4, on_failure="mark").failed.all()
 
 
+@pytest.mark.slow
 def test_an_implicit_step_may_end_on_a_corner_of_a_potential():
     """Between the slopes −1 and 2, the step is a soft threshold."""
     table = {"xs": [-99, -50, 0.5, 99.5], "ys": [150, 50.5, 0, 198]}

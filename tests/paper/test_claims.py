@@ -51,10 +51,12 @@ def verdicts(example1):
     return judge
 
 
+@pytest.mark.slow
 def test_a_sound_solver_fails_only_the_assumptions(verdicts):
     assert [key for key, word in verdicts().items() if word == "not supported"] == ["assumptions.x"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "red"),
     [
@@ -78,6 +80,7 @@ def test_a_broken_solver_turns_claims_red(verdicts, monkeypatch, fault, red):
     assert {key: found[f"{key}.x"] for key in red} == dict.fromkeys(red, "not supported")
 
 
+@pytest.mark.slow
 def test_jitter_and_creep_in_the_paths_turn_claims_red(verdicts, monkeypatch):
     def spoil(run, x, saves):
         creep = (run.ratio > 1) * 0.05 * (run.h * saves[:, None, None]) ** 2
@@ -94,6 +97,7 @@ def small_study(name, **keys):
     return found, Study(found.summary, found.data("settling"), found.data("rates"))
 
 
+@pytest.mark.slow
 def test_an_infinite_moment_does_not_pass_for_a_bounded_one_in_two_dimensions(monkeypatch):
     break_solver(monkeypatch, lambda run: changed(run, ["3 - x1", "1 - x2"], ["x1", "0.3"]))
     rows = theory_claims("x", "Example", small_study("example2", steps=[1 / 8])[1])
@@ -131,6 +135,7 @@ def test_the_claims_on_control_can_fail(monkeypatch):
     assert {row["verdict"] for row in examples.control_claims(*studies)} == {"not supported"}
 
 
+@pytest.mark.slow
 def test_the_claims_on_implicit_steps_can_fail(monkeypatch):
     break_solver(
         monkeypatch,

@@ -32,6 +32,7 @@ def test_paths_off_the_one_level_are_not_projected():
     assert states(DIPOLE, [0, 0, 2], 0.01, 0.1, 5) == pytest.approx(free)
 
 
+@pytest.mark.slow
 def test_the_bias_on_the_sphere_has_order_one():
     exact = 1 / np.tanh(2) - 1 / 2
     runs = (states(SPHERE, [0, 0, 1], h, 400, 4000, save_every=32) for h in (1 / 32, 1 / 64))

@@ -85,6 +85,7 @@ def test_a_stabilised_scheme_survives_a_far_start(scheme, example1):
     assert paths.mean() == pytest.approx(es.stationary_law(example1).mean()[0], abs=0.03)
 
 
+@pytest.mark.slow
 def test_a_mean_takes_the_second_order_only_where_it_is_safe(monkeypatch):
     used, results = [], tuning.results
     monkeypatch.setattr(tuning, "results", lambda d, t: used.append(d.scheme) or results(d, t))

@@ -120,6 +120,7 @@ ALL_AT_ONCE = {
 }
 
 
+@pytest.mark.slow
 def test_paths_do_not_depend_on_neighbours_that_need_the_safeguarded_solver():
     model = es.Model(**ALL_AT_ONCE)
     whole = final(model, [0, 0], 0.125, 8, 70, threads=2)
@@ -136,6 +137,7 @@ def test_every_scheme_takes_events(scheme):
     assert x.mean() == pytest.approx(2, abs=0.04)
 
 
+@pytest.mark.slow
 def test_a_threshold_has_weak_order_1():
     """Brownian motion with drift 1 takes a mean time of 1 from 0 to 1."""
     spike = {"when": "v > 1", "set": {"v": 0, "n": "n + 1"}}
@@ -154,6 +156,7 @@ def test_a_start_beyond_a_threshold_fires_and_a_jump_can_set_one_off():
     assert not v.any() and np.array_equal(n, kicks + 1) and kicks.max() > 8
 
 
+@pytest.mark.slow
 def test_events_with_indices_give_the_same_paths_written_out_and_in_loops(monkeypatch):
     spike = {"when": "v[i] > 1", "set": {"v[i]": 0, "v[j]": "v[j] + W[j, i]", "z": "z + 0.1"}}
     kick = {"rate": "1 + z", "draw": {"a": "normal(0, 0.3)"}, "set": {"v[j]": "v[j] + a"}}
@@ -171,6 +174,7 @@ def test_events_with_indices_give_the_same_paths_written_out_and_in_loops(monkey
     assert np.allclose(*found, 0, 1e-10) and found[0][:, 3].min() > 0
 
 
+@pytest.mark.slow
 def test_a_spike_reaches_the_sites_that_the_matrix_names():
     spike = {"when": "v[i] > 1", "set": {"v[i]": 0, "v[j]": "v[j] + W[j, i]"}}
     keys = {"indices": {"i": 70, "j": 70}, "parameters": {"W": np.diag([2] * 3 + [0.5] * 66, -1)}}
@@ -208,6 +212,7 @@ def test_a_jump_past_an_absorbing_wall_ends_the_path():
     assert (causes == 0).mean() == pytest.approx(math.exp(-1), abs=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.6, 1, 1.5, 2])
 def test_stable_noise_has_its_characteristic_function(alpha):
     model = es.Model(["x", "y"], [0, 0], [1, 1], noise=f"stable({alpha})")

@@ -132,6 +132,7 @@ def test_an_endless_study_says_what_it_costs_first(settings, capsys, monkeypatch
     assert "the planned simulations will take" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux enforces this limit.")
 def test_too_many_paths_for_the_process_are_refused():
     code = """

@@ -104,6 +104,7 @@ def test_each_site_has_a_noise_of_its_own():
     assert abs(np.cov(x.T) - np.eye(1100)).max() < 6.5 / 64
 
 
+@pytest.mark.slow
 def test_a_sparse_linear_network_matches_its_lyapunov_equation():
     n, h, paths = 1000, 0.5, 256
     links = sparse.random_array((n, n), density=4 / n, rng=3)
@@ -117,6 +118,7 @@ def test_a_sparse_linear_network_matches_its_lyapunov_equation():
     assert np.mean(white**2) == pytest.approx(1, abs=4 * (2 / white.size) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_lattice_of_100_000_sites_matches_its_closed_form():
     drift = "u[i-1, j] + u[i+1, j] + u[i, j-1] + u[i, j+1] - 5*u[i, j]"
     keys = {"indices": {"i": 320, "j": 320}, "ends": {"u": "periodic"}}

@@ -28,6 +28,7 @@ def python(code, *arguments, **environment):
     return done.returncode, done.stdout + done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("opener", ["es.open_ensemble", "xarray.open_dataset"])
 def test_one_file_can_be_opened_again_and_again(opener, tmp_path):
     code = f"import xarray; o = {opener}\nfor f in sys.argv[1:]:\n a = o(f)\n"
@@ -36,6 +37,7 @@ def test_one_file_can_be_opened_again_and_again(opener, tmp_path):
     assert python(code, *old, *stored(tmp_path, ensemble())) == (0, "")
 
 
+@pytest.mark.slow
 def test_threads_can_open_ensembles_at_once(tmp_path):
     code = """from concurrent.futures import ThreadPoolExecutor
 mean = lambda f: float(es.open_ensemble(f).state.mean())
@@ -43,6 +45,7 @@ print(len(set(ThreadPoolExecutor(4).map(mean, sys.argv[1:] * 30))))"""
     assert python(code, FORMAT1 / "ensemble", stored(tmp_path, ensemble())[0]) == (0, "2\n")
 
 
+@pytest.mark.slow
 def test_a_rerun_never_mixes_its_paths_into_an_open_ensemble(tmp_path):
     old = ensemble(paths=6400)
     opened = es.open_ensemble(stored(tmp_path, old, 1)[0].parent)
@@ -51,6 +54,7 @@ def test_a_rerun_never_mixes_its_paths_into_an_open_ensemble(tmp_path):
         opened["state"].load()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("errno", [524, 37, 38])
 def test_a_file_system_without_locks(errno, tmp_path):
     (tmp_path / "shim.c").write_text(
@@ -134,12 +138,14 @@ def test_a_seed_gives_the_paths_of_the_first_release():
         np.testing.assert_allclose(found, expected, rtol=1e-9)
 
 
+@pytest.mark.slow
 def test_numba_switched_off_on_an_empty_cache(tmp_path):
     code = "es.simulate(es.Model('x', '-x', 1), 0, 1, 1, 1)"
     status, text = python(code, NUMBA_DISABLE_JIT="1", ERGOSDE_CACHE_DIR=str(tmp_path))
     assert status == 1 and "ErgosdeError: NUMBA_DISABLE_JIT is set" in text
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_dense_model_between_short_calls():
     """One call of the driver that took the whole of a block would report once, at its end."""
     code = """import numpy as np

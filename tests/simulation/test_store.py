@@ -106,6 +106,7 @@ def test_a_rerun_leaves_an_open_file_readable(tmp_path):
     assert xr.load_dataset(path).sizes["path"] == 70
 
 
+@pytest.mark.slow
 def test_a_write_that_runs_out_of_space_keeps_the_old_file(tmp_path, monkeypatch):
     path = stored(tmp_path, ensemble())[0]
     before, limits = path.read_bytes(), resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -38,6 +38,7 @@ def computed(monkeypatch):
     return keys, simulating
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [es.Model("x", "1 - x", 1), CHAIN], ids=["law", "no law"])
 def test_each_answer_waits_only_for_what_it_needs(model, computed):
     def has_run(*words):
@@ -66,6 +67,7 @@ def test_a_grid_that_is_too_large_does_not_withhold_the_first_answer():
         _ = result.summary
 
 
+@pytest.mark.slow
 def test_a_refusal_has_a_kind_and_withholds_nothing_else():
     result = es.run_study(es.Model("x", "-x/4", "sqrt(1 + x^2)"), steps=[1 / 16], **SMALL)
     assert result.moments["x"].variance is None and abs(result.moments["x"].mean.value) < 1e-6
@@ -75,12 +77,14 @@ def test_a_refusal_has_a_kind_and_withholds_nothing_else():
     assert typed.to_keys().items() <= result.summary.items()
 
 
+@pytest.mark.slow
 def test_a_model_that_does_not_settle_has_no_moments_burn_in_or_step():
     result = es.run_study(es.Model("x", 0, 1), **SMALL)
     assert (result.moments, result.burn_in, result.step) == ({"x": None}, None, None)
     assert result.summary["step_refusal"] == "no_law"
 
 
+@pytest.mark.slow
 def test_a_result_can_be_sent_to_another_process():
     result = es.run_study(CHAIN, **SMALL)
     copy = pickle.loads(pickle.dumps(result))
@@ -88,6 +92,7 @@ def test_a_result_can_be_sent_to_another_process():
     assert copy.moments == result.moments and copy.data("rates").equals(result.data("rates"))
 
 
+@pytest.mark.slow
 def test_long_runs_that_are_redone_are_the_stored_ones(tmp_path, monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.HORIZON", 0.5)
     model = es.Model(list("xyz"), ["y - x/8", "-y", "-z"], [1, 1, 1], name="slow")

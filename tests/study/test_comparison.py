@@ -89,6 +89,7 @@ def compared():
         return es.run_study(ou(), schemes=schemes, exponents=[1], **GRID)
 
 
+@pytest.mark.slow
 def test_an_inconsistent_scheme_gets_a_note_and_no_order(compared):
     summary = compared.summary
     assert sum("not consistent" in note for note in summary["notes"]) == 1
@@ -133,6 +134,7 @@ def test_a_figure_shows_any_subset_of_the_schemes(compared, name):
     assert legend.get_window_extent().width > 0  # As mathtext, the label would not parse.
 
 
+@pytest.mark.slow
 def test_the_uniform_error_catches_the_transient():
     """Far out the noise is nothing, and the error peaks at t = 1, before the first even save."""
     keys = GRID | {"starts": [[1000]], "t_end": 128, "steps": STEPS[:1], "paths": 64}
@@ -142,6 +144,7 @@ def test_the_uniform_error_catches_the_transient():
     assert found.values == pytest.approx(exact, rel=0.02)
 
 
+@pytest.mark.slow
 def test_no_order_is_fitted_where_the_reference_hides_it():
     """Milstein's scheme has order 1 and the reference ½, and no one declares that of this one."""
     milstein = es.define_scheme("mine", [f"{EULER[0]} + milstein(x)"])

@@ -25,6 +25,7 @@ def has_rate(result, name, truth):
     return holds(found["value"], found["error"], truth)
 
 
+@pytest.mark.slow
 def test_a_model_that_settles_only_by_its_resets():
     """The density is uniform on (0, 1), less an exponential of mean σ²/2."""
     result = es.run_study(es.Model("v", 1, 0.5, events=LIF))
@@ -33,6 +34,7 @@ def test_a_model_that_settles_only_by_its_resets():
     assert "Rate of spike" in str(result)
 
 
+@pytest.mark.slow
 def test_counts_with_no_brownian_noise_start_from_whole_numbers():
     birth, death = {"rate": 5, "set": {"n": "n + 1"}}, {"rate": "n/2", "set": {"n": "n - 1"}}
     result = es.run_study(es.Model("n", 0, 0, events={"birth": birth, "death": death}))
@@ -47,6 +49,7 @@ def test_doses_give_a_periodic_law_and_none_is_given_twice():
     assert 2 / result.step.h == pytest.approx(round(2 / result.step.h))
 
 
+@pytest.mark.slow
 def test_a_total_that_events_keep_is_conserved():
     there = {"rate": "A", "set": {"A": "A - 1", "B": "B + 1"}}
     back = {"rate": "2*B", "set": {"A": "A + 1", "B": "B - 1"}}
@@ -55,6 +58,7 @@ def test_a_total_that_events_keep_is_conserved():
     assert result.conserved == ["A + B"] and has_moments(result, "A", 6, 2)
 
 
+@pytest.mark.slow
 def test_stable_noise_has_no_variance_under_a_linear_drift():
     result = es.run_study(es.Model("x", "-x", 1, noise="stable(1.5)", observables={"c": "cos(x)"}))
     found = result.answer["observables"]["c"]
@@ -68,6 +72,7 @@ def test_rare_jumps_are_waited_for_and_not_taken_for_a_heavy_tail():
     assert holds(found.value, found.error, 0.0551, 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "rate", "message"), [("-x", "x", "negative"), ("1 - x", "abs(x)", "without end")]
 )

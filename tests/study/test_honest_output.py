@@ -38,6 +38,7 @@ def test_jansen_and_rits_tails_are_light():
     assert found.verdict == "stationary" and found.data("settling")["tail_index"] > 6
 
 
+@pytest.mark.slow
 def test_the_burn_in_is_bracketed_by_the_tests(result):
     settling, answer = result.data("settling"), result.answer
     low, high = answer["burn_in_low"], answer["burn_in"]
@@ -58,6 +59,7 @@ def test_a_bracket_is_rounded_outwards(ends, text):
     assert bracket(*ends) == text
 
 
+@pytest.mark.slow
 def test_bars_are_95_percent_intervals(result):
     def half_widths(axis):
         return np.array([np.ptp(bar[:, 1]) / 2 for bar in axis.collections[0].get_segments()])

@@ -20,6 +20,7 @@ def uneven():
     return es.run_study(model, budget=3e8)
 
 
+@pytest.mark.slow
 def test_sites_that_differ_are_shown_by_three_and_by_a_profile(uneven):
     assert uneven.verdict == "stationary" and list(uneven.moments) == ["x[0]", "x[34]", "x[69]"]
     for i in 0, 34, 69:
@@ -33,6 +34,7 @@ def test_sites_that_differ_are_shown_by_three_and_by_a_profile(uneven):
     assert len(uneven.plot("profile").axes) == 2
 
 
+@pytest.mark.slow
 def test_a_mean_over_a_stiff_field():
     """The fastest mode is 6,400 times as fast as the slowest, and BEM would lose its variance."""
     drift = "1600*(u[i-1] - 2*u[i] + u[i+1]) - u[i]"
@@ -41,6 +43,7 @@ def test_a_mean_over_a_stiff_field():
     assert holds(es.expectation(model, "mean(i, u[i]^2)", 2e-4), truth)
 
 
+@pytest.mark.slow
 def test_a_magnet_that_keeps_its_sign_is_not_called_stationary():
     drift = "2*tanh(mean(j, x[j])) - x[i]"
     model = es.Model(["x[i]"], [drift], [0.5], indices={"i": N, "j": N})
@@ -48,6 +51,7 @@ def test_a_magnet_that_keeps_its_sign_is_not_called_stationary():
     assert result.verdict == "starts_differ"
 
 
+@pytest.mark.slow
 def test_the_gibbs_law_of_two_positions():
     """The masses and the frictions differ, and the springs are coupled."""
     keys = {"definitions": {"U": "x^2 + x*y + 2*y^2 - y"}, "variables": ["x", "u", "v", "y"]}
@@ -64,6 +68,7 @@ def test_the_gibbs_law_of_two_positions():
     assert es.expectation(hotter, "x", 0.05).method == "simulation"
 
 
+@pytest.mark.slow
 def test_a_held_end_excites_short_waves_and_so_needs_a_shorter_step():
     """From a uniform start, θ = ½ would keep the jump at the end ringing through the whole run."""
     drift = "6400*(u[i-1] - 2*u[i] + u[i+1]) - 4*u[i]"

@@ -20,6 +20,7 @@ def words(result):
     return " ".join(result.describe().split())
 
 
+@pytest.mark.slow
 def test_a_threshold_is_in_the_summary_and_in_words():
     result = es.run_study(LINEAR, threshold={"a": [1, -1]}, **SMALL)
     found = result.summary["threshold"]
@@ -28,6 +29,7 @@ def test_a_threshold_is_in_the_summary_and_in_words():
     assert f"between a = {found['low']:g} and {found['high']:g}" in words(result)
 
 
+@pytest.mark.slow
 def test_the_bracket_holds_the_sdes_limit_and_not_the_schemes():
     """With 64 steps in a period, BEM's own limit is 0.689."""
     look = {"every": "tau", "set": {"held": "x"}}
@@ -50,6 +52,7 @@ def test_verdicts_bracket_a_limit_that_has_no_growth_rate():
     assert -0.1 < found.low < 0 <= found.high < 0.1 and found.method == "verdicts"
 
 
+@pytest.mark.slow
 def test_ends_with_one_verdict_are_refused():
     result = es.run_study(LINEAR, threshold={"a": [-2, -1]}, **SMALL)
     assert result.summary["threshold"] is None
@@ -78,6 +81,7 @@ def test_bad_ends_and_grids_are_named(keys, message):
         es.run_study(es.Model("x", "-a*x(t - tau)", 1, {"a": 1, "tau": 1}), **keys)
 
 
+@pytest.mark.slow
 def test_noise_makes_a_second_peak_from_s_equal_to_2():
     keys = {"calculus": "stratonovich", "domain": {"x": [0, 1]}}
     model = es.Model("x", "1/2 - x", "s*x*(1 - x)", {"s": 1}, **keys)
@@ -87,6 +91,7 @@ def test_noise_makes_a_second_peak_from_s_equal_to_2():
     assert result.plot("sweep").axes[-1].lines[0].get_ydata().tolist() == [1, 1, 2, 2]
 
 
+@pytest.mark.slow
 def test_a_grid_maps_where_the_variance_is_infinite():
     """It is finite if 2a > s²."""
     model = es.Model("x", "-a*x", "s*sqrt(1 + x^2)", {"a": 4, "s": 1})
@@ -132,6 +137,7 @@ def test_noise_in_a_sample_is_no_peak():
     assert peaks_of_sample(rng.normal(size=4096) + rng.choice([-2, 2], 4096), False) == 2
 
 
+@pytest.mark.slow
 def test_samples_count_the_peaks_where_no_law_is_computed():
     model = es.Model(["x", "y", "z"], ["a*x - x^3", "-y", "-z"], [1, 1, 1], {"a": 1})
     found = study_at(model, "a", 1.5, None)

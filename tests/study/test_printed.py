@@ -14,6 +14,7 @@ STUDY = {"steps": ["T/4", "T/8"], "t_end": "20*T", "starts": [-3, 3], "sweep": {
 SLOW = es.Model("x", "-x/T", "1/sqrt(T)", {"T": 1}, study=STUDY)
 
 
+@pytest.mark.slow
 def test_a_studys_formulas_follow_the_swept_value():
     (point,) = es.run_study(SLOW, paths=64, settle_paths=8192).summary["sweep"]
     assert point["verdict"] == "stationary" and 100 < point["burn_in"] < 1000
@@ -28,6 +29,7 @@ def test_a_runs_setting_holds_at_every_value_even_if_it_equals_the_models_own():
     }
 
 
+@pytest.mark.slow
 def test_a_sweep_says_where_the_variance_is_infinite():
     """The law is Student's, with 1 + 2a degrees of freedom."""
     model = es.Model("x", "-a*x", "sqrt(1 + x^2)", {"a": 4})

@@ -62,6 +62,7 @@ def words(tmp_path):
     return ["run", str(file), "--out", str(tmp_path / "out"), "--config", *settings]
 
 
+@pytest.mark.slow
 def test_the_command_announces_a_given_plan_before_it_starts(
     words, all_is_long, monkeypatch, capsys
 ):

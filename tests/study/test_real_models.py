@@ -14,6 +14,7 @@ SMALL = {"paths": 256, "settle_paths": 8192, "exponents": [1]}
 QUICK = "membrane_si epidemic short_rate dry_friction washboard delayed forced switching logistic"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", QUICK.split())
 def test_a_model_gets_its_right_answer(name):
     result = es.run_study(CASES[name].model(name), **SMALL)
@@ -80,6 +81,7 @@ def check_in_other_units(name, seed):
             assert np.all(abs(found - known) < 4 * error + 1e-5) and error.max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(IN_UNITS) - {"langevin"}))
 def test_units_change_no_verdict_and_map_every_answer(name):
     check_in_other_units(name, 0)
@@ -102,6 +104,7 @@ def test_delay_regimes_and_forcing_together():
     assert abs(summary["mean"][0] - 2 / 3) < 4 * summary["mean_se"][0] < 0.02
 
 
+@pytest.mark.slow
 def test_a_reducible_chain_gives_several_laws():
     regimes = {"rates": [[0, 1, 1], [0, 0, 0], [0, 0, 0]], "parameters": {"b": [0, 1, 2]}}
     summary = es.run_study(es.Model("x", "b - x", 1, regimes=regimes), **SMALL).summary

@@ -26,6 +26,7 @@ def linear_model(slopes, noise, **keys):
     return es.Model(names, drift, list(noise), **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_step_does_and_four_times_it_does_not(seed):
     rng, d = np.random.default_rng(seed), 1 + seed
@@ -37,6 +38,7 @@ def test_the_step_does_and_four_times_it_does_not(seed):
     assert step.error / 2 < error <= 1.05 * step.error <= 0.0105 and larger > 0.01
 
 
+@pytest.mark.slow
 def test_the_step_of_a_model_with_square_roots_is_confirmed_by_its_paths():
     model = es.Model("rho", "2*(0.6 - rho)", "sqrt(1 - rho^2)")
     step, law = es.run_study(model, settle_paths=8192).step, stats.beta(3.2, 0.8, -1, 2)
@@ -50,11 +52,13 @@ def test_the_step_of_a_model_with_square_roots_is_confirmed_by_its_paths():
     assert error(step.h) < 0.012 < error(6 * step.h)  # The sampling floor is about 0.003.
 
 
+@pytest.mark.slow
 def test_the_step_allows_for_the_weights_of_wells_that_paths_seldom_leave():
     result = es.run_study(CASES["schloegl"].model("wells"), settle_paths=8192)
     assert result.step.method == "laws" and check_step(result)[1] == []
 
 
+@pytest.mark.slow
 def test_the_step_goes_beyond_a_grid_that_does_not_reach_it_and_suits_simulate():
     model = linear_model(-np.eye(3), [1, 1, 1])
     result = es.run_study(model, steps=[0.5, 0.25], paths=256, settle_paths=8192)
@@ -65,6 +69,7 @@ def test_the_step_goes_beyond_a_grid_that_does_not_reach_it_and_suits_simulate()
     assert not es.simulate(model, [0, 0, 0], step.h, 10 * step.h, 8, **keys)["failed"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("d", [1, 3])
 def test_an_observables_accuracy_shortens_the_step(d):
     model = linear_model(-np.eye(d), [1] * d, observables={"high": "x0 > 1"})

@@ -11,6 +11,7 @@ SMALL = {"paths": 256, "settle_paths": 8192}
 TOTAL = es.Model(**CASES["conserved_total"].keys | {"study": None})
 
 
+@pytest.mark.slow
 def test_a_conserved_total_without_a_start_asks_for_one():
     result = es.run_study(TOTAL, **SMALL)
     assert (result.verdict, result.conserved, result.step) == ("undecided", ["A + B"], None)
@@ -19,6 +20,7 @@ def test_a_conserved_total_without_a_start_asks_for_one():
         es.expectation(TOTAL, "A")
 
 
+@pytest.mark.slow
 def test_a_start_fixes_the_level_set_and_the_other_starts_lie_on_it():
     result = es.run_study(TOTAL, starts=[[350, 50]], **SMALL)
     starts = np.array(result.summary["settings"]["starts"])
@@ -28,6 +30,7 @@ def test_a_start_fixes_the_level_set_and_the_other_starts_lie_on_it():
     assert abs(found.value - 10) < 2 * found.error + 1e-6
 
 
+@pytest.mark.slow
 def test_starts_on_different_level_sets_are_named_as_the_cause():
     starts = [[350, 50], [350, 51]]
     result = es.run_study(TOTAL, starts=starts, **SMALL)
@@ -36,6 +39,7 @@ def test_starts_on_different_level_sets_are_named_as_the_cause():
         es.expectation(TOTAL, "A", starts=starts)
 
 
+@pytest.mark.slow
 def test_the_method_keeps_paths_on_the_sphere():
     model = CASES["sphere"].model("sphere")
     result = es.run_study(model, **SMALL)
@@ -71,6 +75,7 @@ def test_velocities_settle_while_their_common_angle_wanders():
     assert abs(variance.value - 0.01) < 2 * variance.error < 1e-3
 
 
+@pytest.mark.slow
 def test_a_slow_direction_that_is_no_symmetry_is_named_with_its_horizon(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 2e8)
     monkeypatch.setattr("ergosde.study.wells.WELLS", 1e4)
@@ -84,6 +89,7 @@ def test_a_slow_direction_that_is_no_symmetry_is_named_with_its_horizon(monkeypa
     assert abs(found["own"]["value"] - 1.5) < 2 * found["own"]["error"]
 
 
+@pytest.mark.slow
 def test_advice_does_not_ask_for_what_was_given(monkeypatch):
     monkeypatch.setattr("ergosde.study.pilot.BUDGET", 1e8)
     model = es.Model(list("xyz"), ["-1e-7*x", "x - y", "y - z"], [1e-4, 0.1, 0.1])
@@ -131,9 +137,10 @@ def cubic_variance():
 THREE = {"variables": list("xyz"), "drift": ["-x - x^3", "-y", "y - z"], "diffusion": [1, 1, 0]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["three", "conserved_total", "sphere", pytest.param("free_phase", marks=pytest.mark.slow)],
+    ["three", "conserved_total", "sphere", "free_phase"],
 )
 def test_units_change_neither_the_structure_nor_the_step(name):
     keys = THREE if name == "three" else CASES[name].keys

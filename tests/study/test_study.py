@@ -42,6 +42,7 @@ def test_a_study_of_ornstein_uhlenbeck_gives_the_closed_forms():
     )
 
 
+@pytest.mark.slow
 def test_an_infinite_variance_is_not_given_as_a_number():
     model = scalar("-x/4", "sqrt(1 + x^2)")
     summary = study(model, [[1]], [1 / 16], 16, paths=256).summary
@@ -50,6 +51,7 @@ def test_an_infinite_variance_is_not_given_as_a_number():
     assert summary["wasserstein_order"] is None and summary["wasserstein_order_reason"]
 
 
+@pytest.mark.slow
 def test_failed_paths_are_counted_and_reach_no_statistic(tmp_path):
     model = scalar("1 - x", "0.8*sqrt(x)")
     found = study(model, [[1]], [1 / 8], 4, paths=2000, schemes=["euler"], out=tmp_path)
@@ -63,6 +65,7 @@ def test_failed_paths_are_counted_and_reach_no_statistic(tmp_path):
     assert result["upper"].item() == pytest.approx(abs(x - y)[both].mean())
 
 
+@pytest.mark.slow
 def test_the_results_are_the_same_in_memory_and_in_shards(tmp_path):
     model = es.Model(list("xyz"), ["1 - x^3", "x - y", "y - z"], [1, "x/4", 0.5])
     whole, split = (
@@ -89,6 +92,7 @@ def chain(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_moments_and_observables_in_three_dimensions(chain):
     summary = chain[0].summary
     slopes = np.eye(3, k=-1) - np.eye(3)
@@ -121,12 +125,14 @@ def test_a_result_opens_prints_and_draws_without_touching_matplotlib(chain):
         opened.plot("densty")
 
 
+@pytest.mark.slow
 def test_every_null_answer_has_its_reason():
     summary = study(scalar("-x", 1), [[0]], [1 / 2], 8, paths=64).summary
     nulls = [key for key, value in summary.items() if value is None and key != "law_evidence"]
     assert "contraction_rate" in nulls and all(summary[f"{key}_reason"] for key in nulls)
 
 
+@pytest.mark.slow
 def test_the_strong_order_is_what_was_measured():
     summary = study(scalar("1 - x", "0.1*x"), [[1]], STEPS, 8).summary
     assert summary["strong_order"]["low"] > 0.6 and "order ½" in summary["strong_order_caveat"]

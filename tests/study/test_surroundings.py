@@ -105,6 +105,7 @@ def test_a_name_that_is_too_long_is_refused(call, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_second_model_in_a_folder_says_that_its_report_lacks_the_first(tmp_path):
     (first := tmp_path / "results/first").mkdir(parents=True)
     (first / "summary.json").write_bytes((FORMAT1 / "study/summary.json").read_bytes())

@@ -55,6 +55,7 @@ def test_a_number_is_written_to_its_uncertainty(numbers, form, text):
     assert concise(*numbers, **form) == text
 
 
+@pytest.mark.slow
 def test_the_errors_and_their_orders_are_those_of_the_gaussian_laws(result):
     rows = list(csv.DictReader(result.table("errors").to_csv().splitlines()))
     for scheme, variance in ("bem", 1 / (2 + STEPS)), ("mine", 1 / (2 - STEPS)):
@@ -178,9 +179,10 @@ def test_a_bad_choice_is_named(result, method, name, keys, message):
         getattr(result, method)(name, **keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "width", "across"),
-    [("strong", 3.4, 1), pytest.param("schemes", 7, 3, marks=pytest.mark.slow)],
+    [("strong", 3.4, 1), ("schemes", 7, 3)],
 )
 def test_a_figure_has_the_exact_width_and_the_users_fonts(result, name, width, across):
     with mpl.rc_context({"font.family": "STIXGeneral", "font.size": 8, "savefig.bbox": "tight"}):

@@ -26,6 +26,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_each_question_is_answered_or_refused(folder):
     result = es.open_study(folder / "results/line")
     found = result.summary["times"]

@@ -59,6 +59,7 @@ def test_the_pilot_starts_in_both_of_two_separate_wells(monkeypatch):
     assert np.prod(run_pilot(scalar("x - x^3", 0.1)).starts) < 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "diffusion", "starts", "t_end", "verdict"),
     [
@@ -86,6 +87,7 @@ def test_verdicts_that_steady_ensembles_alone_would_get_wrong(
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "verdict", "remedy", "variance"),
     [
@@ -133,6 +135,7 @@ def test_a_search_that_runs_out_of_budget_is_undecided_and_not_a_no(monkeypatch)
     assert "study.t_end" in result.summary["verdict_text"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drift", "verdict"), [(0, "unsettled"), ("x", "unsettled"), ("1 + x^2", "failed")]
 )
@@ -159,6 +162,7 @@ def test_escapes_that_are_seen_give_the_lifetime():
     assert abs(summary["lifetime"] - law.lifetime) < 2 * summary["lifetime_error"]
 
 
+@pytest.mark.slow
 def test_the_pilot_waits_for_a_slow_mode_that_every_variable_shares_with_a_fast_one():
     model = es.Model(["x", "y"], ["4000*(y - x) - x", "4000*(x - y) - y"], {"x": 1})
     found = find_scales(model)
@@ -226,6 +230,7 @@ def test_those_cases_reach_every_row_and_every_verdict():
     assert deciding == set(range(len(TABLE))) and {row[1] for row in ROWS} == set(VERDICTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift", ["1 + 2*x", "0.55*x"])
 def test_paths_that_fly_apart_have_not_collapsed(drift):
     assert es.run_study(es.Model("x", drift, "x")).verdict in ("unsettled", "undecided")

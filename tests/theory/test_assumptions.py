@@ -180,6 +180,7 @@ def test_constants_meet_the_inequalities_as_published(formulas):
     assert np.all(coercive <= k.c1 + k.c2 * squared(u))
 
 
+@pytest.mark.slow
 def test_search_agrees_with_the_exact_route():
     # An independent stable coordinate changes no supremum, but forces the search.
     rng = np.random.default_rng(0)

@@ -20,6 +20,7 @@ def reference(tmp_path_factory):
     return study
 
 
+@pytest.mark.slow
 def test_a_killed_run_keeps_its_shards_and_resumes_to_the_same_results(reference, tmp_path):
     with Study(tmp_path / "killed", SIMULATION) as study:
         kills = disturb(study, reference, 3, random.Random(403))

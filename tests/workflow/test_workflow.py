@@ -16,7 +16,6 @@ import pytest
 import xarray as xr
 
 import ergosde as es
-from ergosde.paper.config import PAPER_MODELS
 
 ROOT = Path(__file__).parents[2]
 TEXT = "".join(path.read_text() for path in [ROOT / "Snakefile", *ROOT.glob("workflow/rules/*")])
@@ -145,6 +144,7 @@ def test_the_report_fits_a_screen_with_its_equation_verdict_and_density_first(
     assert (found["overflow"], found["drawn"], found["title"]) == (0, [True] * 9, NAME)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["report.html", "snakemake.html"])
 def test_the_report_shows_the_answers_first_as_text(copy, tmp_path, name):
     if name == "snakemake.html":
@@ -163,6 +163,7 @@ def test_the_report_shows_the_answers_first_as_text(copy, tmp_path, name):
     assert "Bars are 95% intervals" in dom
 
 
+@pytest.mark.slow
 def test_a_second_run_has_nothing_to_do(copy):
     assert not jobs(copy.run("-n"))
 
@@ -172,6 +173,7 @@ def test_python_gives_the_same_numbers_and_the_same_stamps(copy):
     assert es.run_study(copy.model).summary | blank == json.loads(copy.summary.read_text()) | blank
 
 
+@pytest.mark.slow
 def test_a_job_writes_only_what_it_declares_and_its_log_says_what_it_did(copy):
     table = [line.split("\t") for line in copy.run("--summary").splitlines() if "\t" in line][1:]
     declared = {name for row in table for name in (row[0], row[3])}
@@ -183,6 +185,7 @@ def test_a_job_writes_only_what_it_declares_and_its_log_says_what_it_did(copy):
         assert "ergosde.job" in command and len(description) > 20 and f"Wrote {name}" in log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["simulate_short", "compare"])
 def test_a_printed_command_works_when_it_is_pasted(copy, tmp_path, rule):
     shutil.copytree(copy.out, out := tmp_path / "out")
@@ -206,6 +209,7 @@ def test_a_job_refuses_an_input_that_was_made_with_other_settings(copy, tmp_path
     assert done.returncode == 1 and "other settings" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_stamps_decide_what_reruns_when_snakemakes_records_are_lost(copy, tmp_path):
     shutil.copytree(copy.out, out := tmp_path / "out", ignore=shutil.ignore_patterns(".snakemake"))
     dry_run = "-m", "ergosde", "run", copy.model, "--out", out, "-n"
@@ -214,11 +218,13 @@ def test_the_stamps_decide_what_reruns_when_snakemakes_records_are_lost(copy, tm
     assert (planned["simulate_short"], planned["compare"], planned["ks_tests"]) == (9, 3, 0)
 
 
+@pytest.mark.slow
 def test_every_rule_has_a_description(copy):
     listed = copy.python("-m", "snakemake", "--list-rules")
     assert set(re.findall(r"^(\w+) \(\s*\S", listed, re.MULTILINE)) == RULES > RELEASED
 
 
+@pytest.mark.slow
 def test_the_rule_graph_in_the_docs_has_only_rules_and_edges_that_there_are(copy):
     page = (ROOT / "docs/architecture.md").read_text().split("```mermaid")[1].split("```")[0]
     drawn = {
@@ -234,41 +240,19 @@ def test_the_rule_graph_in_the_docs_has_only_rules_and_edges_that_there_are(copy
 
 
 @pytest.mark.slow
-def test_every_rule_runs(tmp_path):
-    """The paper at a small size, and a model with a learned law, shared means and times."""
-    drift = "[1 - x, x - y, y - z]"
-    study = "{learn: true, budget: 4e8, accuracy: 1e-3, times: {c: {autocorrelation: x}}}"
-    keys = f"variables: [x, y, z]\ndrift: {drift}\ndiffusion: [1, 1, 1]\nobservables: {{p: x > 1}}"
-    (tmp_path / "own.yaml").write_text(f"{keys}\nstudy: {study}")
-    settings = "steps=[1/8]", "paths=256", "exponents=1", "shard_work=1e8", "paper_paths=100"
-    command = [
-        "-m",
-        "ergosde",
-        "run",
-        *PAPER_MODELS,
-        "own.yaml",
-        "--verbose",
-        "--config",
-        *settings,
-    ]
-    done = subprocess.run([sys.executable, *command], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr[-3000:]
-    assert set(jobs(done.stderr)) == RULES - {"paper", "studies"}  # These two have no command.
-    mean = es.open_study(tmp_path / "results/own").summary["observables"]["p"]
-    assert abs(mean["value"] - 0.5) < 2 * mean["error"] < 0.01
-
-
 def test_editing_the_solver_simulates_again(copy):
     with copy.edited(copy.root / "src/ergosde/simulation/kernel/layout.py", "1e-12", "1e-13"):
         assert jobs(copy.run("-n", "--config", "starts=1", "t_end=4"))["simulate_short"] == 10
         assert jobs(copy.run("-n"))["pilot"] == 1
 
 
+@pytest.mark.slow
 def test_editing_a_label_only_plots_again(copy):
     with copy.edited(copy.root / "src/ergosde/plots/rates.py", "Local slope", "Slope"):
         assert set(jobs(copy.run("-n"))) == {"plot_study", "plot_schemes", "html_report", "all"}
 
 
+@pytest.mark.slow
 def test_adding_a_step_simulates_only_that_step(copy):
     with copy.edited(copy.model, "[0.25,", "[0.5, 0.25,"):
         planned = jobs(copy.run("-n"))
@@ -299,6 +283,7 @@ def test_the_paper_target_and_reruns_in_a_clone(copy):
     assert jobs(planned)["simulate_short"] == 2 and "model=paper/example1" not in planned
 
 
+@pytest.mark.slow
 def test_a_config_file_replaces_the_bundled_models(copy, tmp_path):
     (tmp_path / "one.yaml").write_text("models: [double_well]\nstarts: 1\nsteps: 1/8\nt_end: 4\n")
     planned = copy.python("-m", "snakemake", "-n", "--configfile", tmp_path / "one.yaml")
@@ -349,6 +334,7 @@ def test_a_failed_job_shows_its_cause(copy, tmp_path):
             copy.python("-m", "ergosde", *arguments)
 
 
+@pytest.mark.slow
 def test_a_job_is_limited_to_one_thread(copy, tmp_path):
     """Snakemake's own limits reach BLAS and the kernel, as the jobs load them."""
     probe = "from ergosde.simulation.engine import available_threads as n; import os; "

@@ -16,6 +16,7 @@ def agrees(value, error, truth):
     return np.all(abs(np.asarray(value) - np.asarray(truth)) <= 1.5 * np.asarray(error))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -33,6 +34,7 @@ def test_covariances_meet_independent_truths(name):
     assert np.all(found.error <= allowed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["law", "simulation"])
 def test_a_dataset_keeps_the_order_of_its_lags_and_is_one_at_zero(method):
     lags = np.array([0.7, 0, -0.3])
@@ -42,6 +44,7 @@ def test_a_dataset_keeps_the_order_of_its_lags_and_is_one_at_zero(method):
     assert agrees(found["value"], found["error"] + 1e-9, np.exp(-2 * abs(lags)))
 
 
+@pytest.mark.slow
 def test_the_spectrum_of_shot_noise():
     """Campbell's theorem: kicks of size 1 at the rate 3."""
     model = es.Model("x", "-x", 0, events={"kick": {"rate": 3, "set": {"x": "x + 1"}}})
@@ -93,6 +96,7 @@ def test_the_exponent_of_a_cubic_drift(method):
     assert agrees(found.value, found.error + 1e-9, truth)
 
 
+@pytest.mark.slow
 def test_a_linear_model_may_grow_and_switch():
     regimes = {"rates": [[-1, 1], [3, -3]], "parameters": {"a": [2, -1]}}
     model = es.Model("x", "a*x", "x", regimes=regimes)
@@ -100,6 +104,7 @@ def test_a_linear_model_may_grow_and_switch():
     assert agrees(found.value, found.error, 0.75 * 2 - 0.25 - 0.5)
 
 
+@pytest.mark.slow
 def test_close_exponents_are_within_their_errors():
     model = es.Model(["x", "y"], ["-x", "-1.004*y"], [1, 1])
     found = es.lyapunov_exponents(model, 2)

@@ -152,6 +152,7 @@ def test_passages_with_regimes():
     check(mean_time(switching("a*(x - x^3)", 0.1, [1, 1]), -1, "x > 1"), across_double_well(0.1))
 
 
+@pytest.mark.slow
 def test_curved_edges_in_the_plane():
     small = Model(XY, [0, 0], [1e-6, 1e-6])
     check(mean_time(small, [3e-10, 2e-10], "x^2 + y^2 > 1e-18"), (1 - 0.13) / 2 * 1e-6)
@@ -166,6 +167,7 @@ def test_a_rotated_double_well_has_the_time_of_one_variable():
     check(mean_time(model, [-0.8, -0.6], f"{u} > 1"), across_double_well(0.3))
 
 
+@pytest.mark.slow
 def test_a_barrier_of_twenty_kt_in_the_plane():
     model = Model(XY, ["x - x^3", "-y"], [0.158, 0.158])
     check(mean_time(model, [-1, 0], "x > 1"), across_double_well(0.158))

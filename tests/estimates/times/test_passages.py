@@ -36,12 +36,14 @@ def test_the_default_in_one_dimension_is_the_generator(noise, truth):
     assert (found.method, found.value) == ("law", pytest.approx(truth, rel=1e-6))
 
 
+@pytest.mark.slow
 def test_splitting_finds_a_rare_passage():
     found = es.passage_time(es.Model("x", "x - x^3", 0.2), -1, "x > 1", 0.1, **SIMULATED)
     assert agrees(found, 1.232135e6)
     assert found.work < 1e10  # Plain paths would take 400 times the mean, in steps of 0.1.
 
 
+@pytest.mark.slow
 def test_splitting_finds_a_rare_hit():
     model = es.Model("x", -1, 1)
     found = es.hitting_probability(model, 1, "x >= 6", "x <= 0", 0.15, **SIMULATED)
@@ -71,12 +73,14 @@ def test_a_deep_well_behind_the_start_is_not_missed():
     assert agrees(es.passage_time(model, 0, "x > 2", 0.15, **SIMULATED), truth)
 
 
+@pytest.mark.slow
 def test_the_edge_has_no_bias_of_order_one_half():
     """Looking only at the steps would add about 0.58 √h to each bound, which is 7% here."""
     found = es.passage_time(FREE, 0, "abs(x) > 1", 0.005, **SIMULATED)
     assert agrees(found, 1)
 
 
+@pytest.mark.slow
 def test_a_target_at_the_threshold_of_a_reset():
     """Siegert's formula, for a neuron in mV and ms."""
     spike = {"spike": {"when": "v > -50", "set": {"v": -65}}}
@@ -86,18 +90,21 @@ def test_a_target_at_the_threshold_of_a_reset():
     assert agrees(es.passage_time(model, -65, "v > -50", 0.01), truth)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["reflect", "absorb"])
 def test_a_target_on_a_wall(kind):
     model = es.Model("x", 0, 1, domain={"x": [0, 1]}, boundary={"x": ["reflect", kind]})
     assert agrees(es.passage_time(model, 0.5, "x >= 1", 0.01, **SIMULATED), 0.75)
 
 
+@pytest.mark.slow
 def test_a_passage_with_a_delay():
     """Until the delay has passed, the drift is the constant past. Few paths last so long."""
     model = es.Model("x", "x(t - 8)", 0.5)
     assert agrees(es.passage_time(model, 1, "x > 2", 0.01), 1)
 
 
+@pytest.mark.slow
 def test_a_large_model():
     model = es.Model("u[i]", "1", "1", indices={"i": 200})
     assert agrees(es.passage_time(model, 0, "mean(i, u[i]) > 1", 0.02), 1)
@@ -133,6 +140,7 @@ def test_results_depend_on_the_seed_and_not_on_the_threads():
     assert value(1, 1) == value(1, 2) != value(2, 2)
 
 
+@pytest.mark.slow
 def test_a_magnet_reverses_on_its_sphere():
     """Brown's equation for the height z on the sphere is one-dimensional, with D = (1 − z²) / 2."""
     drift = ["-s*z^2*x - x", "-s*z^2*y - y", "s*z*(1 - z^2) - z"]
@@ -177,3 +185,11 @@ def test_a_small_budget_gives_a_warning_and_an_honest_error():
 def test_bad_input_names_its_cause(keys, words):
     with pytest.raises(es.ErgosdeError, match=words):
         es.passage_time(**{"model": WELLS, "x0": -1, "target": "x > 1"} | keys)
+
+
+def test_the_pilot_waits_for_the_last_paths_once_most_have_ended():
+    """w shortens the step, so that following them takes over a hundredth of this budget."""
+    radius = {"r": "sqrt(x^2 + y^2 + z^2)"}
+    space = es.Model(list("xyzw"), [0, 0, 0, "-30*w"], [1] * 4, definitions=radius)
+    found = es.hitting_probability(space, [2, 0, 0, 0], "r > 8", "r < 1", 0.1, budget=2e8)
+    assert agrees(found, (1 - 1 / 2) / (1 - 1 / 8))

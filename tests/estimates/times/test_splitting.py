@@ -54,6 +54,7 @@ def test_wells_are_those_that_paths_stay_in(drift, noise, wells, escapes):
     assert (len(found.wells), found.has_escape) == (wells, escapes)
 
 
+@pytest.mark.slow
 def test_a_count_starts_from_a_whole_number_and_so_does_not_seem_to_escape():
     model = CASES["bursty_gene"].model("gene")
     found = find_wells(stepping_of(model, [0, 10]), np.array([[0.0, 10.0]]))
