@@ -211,7 +211,9 @@ def _orders(summary: Summary) -> Iterator[str]:
             elif order:
                 text = with_interval(order) + (f", from {method}." if method else ".")
                 if order.low <= 0:
-                    text += " The interval holds 0, so this shows no convergence. Add finer steps."
+                    more = ", or more paths" * (key in ("strong_order", "uniform_order"))
+                    text += " The interval holds 0, so this shows no convergence."
+                    text += f" Add finer steps{more}."
                 yield f"{title} for {label}: {text} {caveat or ''}".rstrip()
 
 

@@ -42,7 +42,7 @@ def on_the_long_runs(tests: xr.Dataset, verdict: Verdict) -> Iterator[str]:
             f"The study's method is {verdict.method}: plain BEM would lose paths at the square "
             "roots. In simulate, it is scheme='confined'."
         )
-    if tests.attrs["theta"] == 0.5:
+    if tests.attrs["theta"] == 0.5 and not scheme.conserves:
         yield (
             "The study takes θ = ½, since BEM would damp this model's oscillations or fast "
             "variables unless its steps were far shorter."
