@@ -123,6 +123,7 @@ def test_a_change_of_kind_or_shape_is_a_difference(old, new, tmp_path):
     assert found.different == 1 and found.differences[0].startswith("file: key")
 
 
+@pytest.mark.slow
 def test_what_cannot_be_reproduced_is_refused_with_its_cause(stored, folder, tmp_path, capsys):
     edit(folder / "summary.json", lambda keys: keys.update(identity="0" * 16))
     earlier, new = Path(__file__).parents[1] / "fixtures/format1/study_16dc850", tmp_path / "new"

@@ -106,6 +106,7 @@ def test_moments_and_observables_in_three_dimensions(chain):
         assert weak["bias"] == pytest.approx([1 / (2 + sign * h) - 0.5 for h in STEPS[:3]], rel=0.1)
 
 
+@pytest.mark.slow
 def test_an_estimate_in_parts_has_the_same_value(chain):
     whole, split, out = chain
     sizes = [xr.load_dataset(file).sizes["path"] for file in out.rglob("means/*-of-*.nc")]
@@ -114,6 +115,7 @@ def test_an_estimate_in_parts_has_the_same_value(chain):
         assert whole.summary[key] == split.summary[key]
 
 
+@pytest.mark.slow
 def test_a_result_opens_prints_and_draws_without_touching_matplotlib(chain):
     before = dict(matplotlib.rcParams)
     opened = es.open_study(chain[2] / "results" / "chain")

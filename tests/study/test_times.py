@@ -43,6 +43,7 @@ def test_each_question_is_answered_or_refused(folder):
     assert [axis.get_xlabel()[:3] for axis in result.plot("correlations").axes] == ["Lag", "Ang"]
 
 
+@pytest.mark.slow
 def test_the_report_shows_them(folder):
     page = next(folder.rglob("report.html")).read_text()
     assert "How long do things take?" in page
