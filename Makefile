@@ -3,7 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 UV := .tools/bin/uv
 
-.PHONY: all test test-slow lint test-wheel test-cluster bench score fuzz lock schema
+.PHONY: all test test-slow lint test-wheel test-cluster test-reproduce bench score fuzz lock schema
 
 # The jobs of `snakemake --cores all`, with one display of progress in place of its account of each.
 all: .venv/ready
@@ -31,6 +31,9 @@ test-wheel: $(UV)
 # and Slurm's looks for a cluster as it loads.
 test-cluster: .venv-cluster/ready
 	scripts/with-slurm .venv-cluster/bin/pytest tests/cluster
+
+test-reproduce: all
+	$(BIN)/ergosde reproduce results --out "$$(mktemp -d)"
 
 bench: .venv-bench/ready .venv-fplanck/ready
 	.venv-bench/bin/python -m benchmarks

@@ -8,6 +8,8 @@ import sys
 from workflow.test_workflow import ROOT, RULES
 
 import ergosde as es
+from ergosde.cli.reproduce import _planned
+from ergosde.paper.config import PAPER_MODELS
 
 OWN = """
 variables: [x, y, z]
@@ -34,7 +36,7 @@ def rules_run_in(folder):
 def test_every_rule_runs(tmp_path):
     """Those that `make` leaves out are for a learned law, shards, shared means and times."""
     (tmp_path / "own.yaml").write_text(OWN)
-    settings = "steps=[1/8]", "paths=256", "exponents=1", "shard_work=1e8"
+    settings = "steps=[1/8]", "paths=32768", "exponents=1", "shard_work=1e8"
     ergosde("run", "own.yaml", "--config", *settings, cwd=tmp_path)
     without_output = {"all", "paper", "studies"}
     assert rules_run_in(ROOT) | rules_run_in(tmp_path) == RULES - without_output
@@ -42,7 +44,14 @@ def test_every_rule_runs(tmp_path):
     assert abs(mean["value"] - 0.5) < 2 * mean["error"] < 0.01
 
 
-def test_the_papers_results_are_reproduced_from_their_folder_alone(tmp_path):
-    shutil.copytree(ROOT / "results", tmp_path / "sent", ignore=shutil.ignore_patterns("ensembles"))
+def test_a_study_of_the_paper_is_reproduced_from_its_folder_alone(tmp_path):
+    without = shutil.ignore_patterns("ensembles")
+    shutil.copytree(ROOT / "results/example2", tmp_path / "sent", ignore=without)
     printed = ergosde("reproduce", "sent", "--out", "new", cwd=tmp_path)
-    assert "paper: " in printed and "Not compared" not in printed, printed
+    assert "Reproduced." in printed and "Not compared" not in printed, printed
+
+
+def test_reproducing_the_claims_plans_all_that_they_rest_on(tmp_path):
+    """`make test-reproduce` carries that plan out, which takes as long as `make` on one core."""
+    rerun = _planned(ROOT / "results/paper", tmp_path)
+    assert rerun.name == "paper" and set(rerun.pipeline.studies) == set(PAPER_MODELS)
