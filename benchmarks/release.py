@@ -109,10 +109,11 @@ def kernels(old: Path, repeats: int) -> list[list[str]]:
 
     gallery = {path.stem: str(path) for path in sorted(old.glob("config/models/*.yaml"))}
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    one_thread = {"OMP_NUM_THREADS": "1"}  # An idle thread of BLAS spins, and would count as work.
     command, rows = [sys.executable, "-W", "ignore", "-c", KERNEL], []
     with (
-        subprocess.Popen(command, env=environment(old), **pipes) as before,
-        subprocess.Popen(command, env=environment(ROOT), **pipes) as now,
+        subprocess.Popen(command, env=environment(old) | one_thread, **pipes) as before,
+        subprocess.Popen(command, env=environment(ROOT) | one_thread, **pipes) as now,
     ):
 
         def ask(process: subprocess.Popen, name: str) -> float:
