@@ -69,7 +69,7 @@ def test_a_phase_that_does_not_diffuse_is_not_called_uniform(monkeypatch):
 @pytest.mark.slow
 def test_velocities_settle_while_their_common_angle_wanders():
     result = es.run_study(CASES["two_machines"].model("grid"), **SMALL)
-    assert faults(CASES["two_machines"], result.answer) == [] and result.step
+    assert faults(CASES["two_machines"], result.summary) == [] and result.step
     assert result.moments["a1"] is None and "never settle: a1 and a2" in str(result)
     variance = result.moments["w2"].variance
     assert abs(variance.value - 0.01) < 2 * variance.error < 1e-3

@@ -156,7 +156,7 @@ def test_escapes_that_are_seen_give_the_lifetime():
     keys = {"domain": {"x": ["-inf", 2.2]}, "boundary": {"x": "absorb"}}
     summary = es.run_study(
         es.Model(list("xyz"), ["-x", "-y", "-z"], [1, 1, 1], **keys), paths=64
-    ).answer
+    ).summary
     law = es.stationary_law(scalar("-x", 1, **keys), quasi=True)
     assert summary["verdict"] in ("metastable", "failed") and not summary["lifetime_is_lower_bound"]
     assert abs(summary["lifetime"] - law.lifetime) < 2 * summary["lifetime_error"]
