@@ -93,6 +93,11 @@ def digest(item: object) -> str:
     return hashlib.sha256(repr(item).encode()).hexdigest()[:32]
 
 
+def assembly(source: str) -> str:
+    machine = _machine()
+    return str(machine.emit_assembly(_optimised(source, machine)))
+
+
 def cache_folder() -> Path:
     if chosen := os.environ.get("ERGOSDE_CACHE_DIR"):
         return Path(chosen)
